@@ -1,0 +1,7 @@
+//! Statistical model checking of FMUs under random faults. `docs/architecture.md` maps the modules.
+
+mod clock;
+mod diagnostic;
+mod quantity;
+
+fn main() {}
