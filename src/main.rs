@@ -3,5 +3,6 @@
 mod clock;
 mod diagnostic;
 mod quantity;
+mod text;
 
 fn main() {}
