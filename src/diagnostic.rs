@@ -1,10 +1,26 @@
-//! An error in what the user gave: what is wrong, where, and what to do about it.
+//! Errors in what the user gave, and warnings: what is wrong, where, and what to do about it.
 
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A reason to read a result with care.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Warning {
+    /// A stable name for scripts, such as `knife-edge`.
+    pub code: String,
+    pub message: String,
+}
+
+impl Warning {
+    pub fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into() }
+    }
+}
 
 /// A text that errors can point into: a file, or a command-line argument.
 #[derive(Debug)]

@@ -1,0 +1,85 @@
+//! What is asked of a series of runs, and what each run answers.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::Model;
+use crate::clock::Point;
+use crate::faults::{Event, Sampling};
+
+/// A series of runs. The outcome of each is a function of the job and the run's index.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub model: Arc<Model>,
+    pub task: Task,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Task {
+    pub seed: u64,
+    pub sampling: Sampling,
+    /// The formulas to monitor, as indices into the model's.
+    pub watch: Vec<usize>,
+    /// The last point of each run. Without it, a run ends once all that it watches is decided.
+    pub until: Option<Point>,
+    pub record: Record,
+}
+
+/// What a run keeps beyond its judgements.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Record {
+    Judgements,
+    /// How near the first watched formula came to a violation, and the events of every run.
+    Nearness,
+    /// A digest of every output at every point.
+    Digest,
+    /// Every signal at every point, in this file: see [`super::Trace`]. For local workers only.
+    Trace(PathBuf),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outcome {
+    /// One for each watched formula.
+    pub judgements: SmallVec<[Judgement; 1]>,
+    /// What happened. Empty for a plain run in which every formula held.
+    pub events: Vec<Event>,
+    /// The logarithm of the true likelihood over the sampled one, where a formula did not hold.
+    pub log_weight: f64,
+    /// With [`Record::Nearness`]: smaller is nearer to a violation.
+    pub distance: f64,
+    /// Of the last values; with [`Record::Digest`] or a trace, of all values on the way.
+    pub digest: u64,
+    /// The point at which the run ended.
+    pub last: Point,
+    /// A unit ended the simulation itself.
+    pub stopped_early: bool,
+    /// The connections found no fixed point in initialisation mode.
+    pub unsettled: bool,
+    /// Why the run, or one of its formulas, could not be completed.
+    pub failure: Option<Box<Failure>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Judgement {
+    /// None where the run ended first.
+    pub holds: Option<bool>,
+    /// The point at which it was decided, or at which the run ended.
+    pub at: Point,
+    /// Bit i: the left side of the formula's i-th implication held at some point.
+    pub triggered: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Failure {
+    pub cause: String,
+    /// None before the first point.
+    pub at: Option<Point>,
+    pub active_faults: Vec<String>,
+    /// The last lines that the units logged or printed. The pool fills it in.
+    pub log: String,
+    /// The units' libraries are corrupt, so the process must not be used again.
+    pub is_fatal: bool,
+}

@@ -1,0 +1,105 @@
+//! A validated design: what to simulate, what to check, and how.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::{Place, Warning};
+use crate::quantity::{Probability, Rate, Seconds};
+use crate::sim::Model;
+use crate::stats::{Parameters, Verdict};
+
+#[derive(Clone, Debug)]
+pub struct Design {
+    /// The study file's name without its extension.
+    pub study: String,
+    /// The study file, as the user named it.
+    pub path: PathBuf,
+    pub name: String,
+    pub model: Arc<Model>,
+    /// In the order of the model's formulas.
+    pub properties: Vec<Property>,
+    pub analysis: Analysis,
+    /// The length of `simulate`: the study's `stop`, or else what its units suggest.
+    pub stop: Option<Seconds>,
+    /// The design as a study of its own, with every override laid over it.
+    pub resolved: serde_json::Value,
+    pub files: Vec<UsedFile>,
+    /// What holds for every property of the design.
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Property {
+    pub name: String,
+    /// As written.
+    pub formula: String,
+    /// None where the property is only estimated.
+    pub max_failure: Option<Probability>,
+    pub expected: Verdict,
+    pub place: Place,
+    pub warnings: Vec<Warning>,
+}
+
+/// An FMU or a CSV file that a design reads.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct UsedFile {
+    /// The key that names it, such as `fmus.engine`.
+    pub key: String,
+    /// As the study spells it.
+    pub file: String,
+    pub sha256: String,
+}
+
+/// The `[analysis]` table, with its defaults filled in.
+#[derive(Clone, Debug)]
+pub struct Analysis {
+    pub method: Method,
+    pub seed: u64,
+    pub confidence: Probability,
+    pub relative_error: f64,
+    pub runs: Option<u64>,
+    pub max_runs: u64,
+    pub max_time: Option<Seconds>,
+    pub run_timeout: Option<Seconds>,
+    pub regression_factor: Option<f64>,
+    pub on_error: OnError,
+    pub parameters: Parameters,
+    /// The table of `ceil`, `cesva` or `his`, whichever `method` is.
+    pub schedule: Schedule,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Auto,
+    Hybrid,
+    Sprt,
+    Biet,
+    Bht,
+    Ssp,
+    Apmc,
+    Mc,
+    Ce,
+    Ceil,
+    Cesva,
+    His,
+}
+
+/// The parameters of the published cross-entropy methods.
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub initial_rate: Rate,
+    pub smoothing: f64,
+    pub rounds: u32,
+    pub round_runs: u64,
+}
+
+/// What a run that could not be completed does to a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnError {
+    Abort,
+    Violation,
+}
