@@ -1,5 +1,6 @@
 //! Statistical model checking of FMUs under random faults. `docs/architecture.md` maps the modules.
 
+mod bundled;
 mod clock;
 mod diagnostic;
 mod quantity;

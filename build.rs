@@ -1,0 +1,140 @@
+//! Builds what the binary embeds: the bundled FMUs, the example studies and the FMI logger.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Mutex;
+use std::{env, fs, thread};
+
+// The models describe themselves here, on the host, so a library built for the target is never run.
+#[path = "fmus/lib.rs"]
+pub mod fmus;
+
+use fmus::export::{Model, identifier, model_description};
+
+struct Unit {
+    name: &'static str,
+    /// The model's type, as a path inside `fmus`.
+    model: &'static str,
+    identifier: String,
+    description: String,
+}
+
+macro_rules! units {
+    ($($module:ident::$model:ident),+ $(,)?) => {
+        [$(Unit {
+            name: fmus::$module::$model::NAME,
+            model: stringify!($module::$model),
+            identifier: identifier::<fmus::$module::$model>(),
+            description: model_description::<fmus::$module::$model>(),
+        }),+]
+    };
+}
+
+fn main() {
+    let units = units![
+        ffcs_engine::Engine,
+        ffcs_controller::Controller,
+        elevator_plant::Plant,
+        elevator_controller::Controller,
+        atcs_plant::Plant,
+        atcs_controller::ShiftLogic,
+        abs_plant::Plant,
+        abs_controller::Controller,
+        following::Car,
+        water_tank::Tank
+    ];
+    let (root, out) = (directory("CARGO_MANIFEST_DIR"), directory("OUT_DIR"));
+    println!("cargo::rerun-if-changed=fmus");
+    println!("cargo::rerun-if-changed=fault_models");
+    compile_logger();
+    compile_units(&units, &root, &out);
+    write(&out.join("units.rs"), &list_units(&units));
+    write(&out.join("examples.rs"), &list_examples(&root));
+}
+
+/// FMI's logger is variadic, and stable Rust cannot define such a function.
+fn compile_logger() {
+    const LOGGER: &str = "src/fmi/logger.c";
+    println!("cargo::rerun-if-changed={LOGGER}");
+    if Path::new(LOGGER).exists() {
+        cc::Build::new().file(LOGGER).compile("fmi_logger");
+    }
+}
+
+/// Compiles the models once, then links each with the FMI entry points into a library of its own.
+fn compile_units(units: &[Unit], root: &Path, out: &Path) {
+    let models = out.join("libfmus.rlib");
+    run(rustc("fmus", "rlib", &root.join("fmus/lib.rs"), &models));
+    let link = |Unit { model, identifier, .. }: &Unit| {
+        let source = out.join(format!("{identifier}.rs"));
+        let entry = root.join("fmus/entry.rs");
+        let code =
+            format!("use fmus::{{export, {model} as Unit}};\n#[path = {entry:?}]\nmod entry;\n");
+        write(&source, &code);
+        let mut command = rustc(identifier, "cdylib", &source, &source.with_extension("library"));
+        command.arg("--extern").arg(format!("fmus={}", models.display()));
+        run(command);
+    };
+    let waiting = Mutex::new(units.iter());
+    let next = || waiting.lock().ok()?.next();
+    let jobs = env::var("NUM_JOBS").ok().and_then(|jobs| jobs.parse().ok()).unwrap_or(1);
+    thread::scope(|scope| {
+        for _ in 0..units.len().min(jobs) {
+            scope.spawn(|| std::iter::from_fn(next).for_each(link));
+        }
+    });
+}
+
+/// The flags are the same in every profile, so that a debug build gives a release build's traces.
+fn rustc(name: &str, kind: &str, source: &Path, output: &Path) -> Command {
+    let mut command = Command::new(env::var_os("RUSTC").expect("cargo sets RUSTC"));
+    command.args(["--edition=2024", "--crate-name", name, "--crate-type", kind]);
+    command.args(["-Copt-level=3", "-Ccodegen-units=1", "-Cpanic=abort", "-Cstrip=symbols"]);
+    command.arg("--target").arg(env::var_os("TARGET").expect("cargo sets TARGET"));
+    // Without this, an FMU's bytes and its SHA-256 would depend on where it was built.
+    for place in ["CARGO_MANIFEST_DIR", "OUT_DIR"] {
+        command.arg(format!("--remap-path-prefix={}=.", directory(place).display()));
+    }
+    if let Ok(linker) = env::var("RUSTC_LINKER") {
+        command.arg(format!("-Clinker={linker}"));
+    }
+    command.arg(source).arg("-o").arg(output);
+    command
+}
+
+fn run(mut command: Command) {
+    let status = command.status().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    assert!(status.success(), "{command:?} failed");
+}
+
+fn list_units(units: &[Unit]) -> String {
+    let entries = units.iter().map(|Unit { name, identifier, description, .. }| {
+        format!(
+            "Unit {{ name: {name:?}, identifier: {identifier:?}, description: {description:?}, \
+             library: include_bytes!(\"{identifier}.library\") }},\n"
+        )
+    });
+    format!("&[\n{}]", entries.collect::<String>())
+}
+
+fn list_examples(root: &Path) -> String {
+    let folder = fs::read_dir(root.join("fault_models")).expect("fault_models/ can be listed");
+    let mut studies: Vec<_> = folder.flatten().map(|entry| entry.path()).collect();
+    studies.retain(|path| path.extension() == Some(OsStr::new("toml")));
+    studies.sort();
+    let entries = studies.iter().map(|path| {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let text = fs::read_to_string(path).expect("a bundled study is UTF-8 text");
+        format!("Example {{ name: {name:?}, text: {text:?} }},\n")
+    });
+    format!("&[\n{}]", entries.collect::<String>())
+}
+
+fn directory(variable: &str) -> PathBuf {
+    env::var_os(variable).unwrap_or_else(|| panic!("cargo sets {variable}")).into()
+}
+
+fn write(path: &Path, text: &str) {
+    fs::write(path, text).unwrap_or_else(|error| panic!("cannot write {path:?}: {error}"));
+}

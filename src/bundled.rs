@@ -1,0 +1,24 @@
+//! The FMUs and studies inside the binary. `build.rs` makes them from `fmus/` and `fault_models/`.
+
+/// An FMI 2.0 co-simulation FMU for this platform.
+pub struct Unit {
+    /// A study uses it as `file = "builtin:NAME"`.
+    pub name: &'static str,
+    /// The model identifier, which names the library's file.
+    pub identifier: &'static str,
+    /// The text of `modelDescription.xml`.
+    pub description: &'static str,
+    /// The shared library.
+    pub library: &'static [u8],
+}
+
+/// A study of `fault_models/`.
+pub struct Example {
+    /// The file's name, without `.toml`.
+    pub name: &'static str,
+    pub text: &'static str,
+}
+
+pub static UNITS: &[Unit] = include!(concat!(env!("OUT_DIR"), "/units.rs"));
+
+pub static EXAMPLES: &[Example] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
