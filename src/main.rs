@@ -4,6 +4,7 @@ mod bundled;
 mod clock;
 mod diagnostic;
 mod quantity;
+mod stats;
 mod text;
 
 fn main() {}
