@@ -94,7 +94,7 @@ impl Engine {
         let choked = [self.choked_flow, middle, choked_flow(v.throttle)];
         let per_fuel = 1.0 / v.fuel_rate.max(0.1);
         let slope = |share: f64, [pressure, ratio]: [f64; 2]| {
-            let inflow = MANIFOLD_GAIN * choked[(2.0 * share) as usize] * flow_factor(pressure);
+            let inflow = throttle_flow(MANIFOLD_GAIN * choked[(2.0 * share) as usize], pressure);
             let outflow = pumped_flow(v.engine_speed, pressure);
             [inflow - MANIFOLD_GAIN * outflow, 3.0 * (outflow * per_fuel - ratio)]
         };
@@ -125,12 +125,22 @@ fn choked_flow(throttle: f64) -> f64 {
     2.821 + angle * (-0.05231 + angle * (0.10299 - 0.00063 * angle))
 }
 
-/// The share of the choked flow that enters from an ambient pressure of 1 bar.
+/// The flow into the manifold from an ambient pressure of 1 bar.
 #[inline]
-fn flow_factor(pressure: f64) -> f64 {
-    let subsonic =
-        |ratio: f64| if ratio < 0.5 { 1.0 } else { 2.0 * (ratio - ratio * ratio).sqrt() };
-    if pressure <= 1.0 { subsonic(pressure) } else { -subsonic(1.0 / pressure) }
+fn throttle_flow(choked: f64, pressure: f64) -> f64 {
+    if pressure < 0.5 {
+        choked
+    } else if pressure <= 1.0 {
+        2.0 * choked * (pressure - pressure * pressure).sqrt()
+    } else {
+        backflow(choked, pressure)
+    }
+}
+
+#[cold]
+fn backflow(choked: f64, pressure: f64) -> f64 {
+    let ratio = (1.0 / pressure).max(0.5);
+    -2.0 * choked * (ratio - ratio * ratio).sqrt()
 }
 
 /// The air that the cylinders draw, in g/s.

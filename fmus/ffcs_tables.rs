@@ -42,7 +42,7 @@ impl<const R: usize, const C: usize> Table<R, C> {
         Self { rows, columns, values }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, row: f64, column: f64) -> f64 {
         let column = Position::clamped(&self.columns, column);
         Position::clamped(&self.rows, row).read_table(column, &self.values)

@@ -18,7 +18,7 @@ pub fn runge_kutta<const N: usize>(
 }
 
 /// -1, 0 or 1. `f64::signum` has no 0.
-#[inline]
+#[inline(always)]
 pub fn sign(x: f64) -> f64 {
     if x == 0.0 { 0.0 } else { x.signum() }
 }
@@ -32,26 +32,26 @@ pub struct Position {
 
 impl Position {
     /// Beyond the axis, the end segments go on in a straight line.
-    #[inline]
+    #[inline(always)]
     pub fn extrapolated<const N: usize>(axis: &[f64; N], x: f64) -> Self {
         let segment = axis[1..N - 1].iter().take_while(|&&breakpoint| breakpoint <= x).count();
         Self { segment, share: (x - axis[segment]) / (axis[segment + 1] - axis[segment]) }
     }
 
     /// Beyond the axis, its ends hold.
-    #[inline]
+    #[inline(always)]
     pub fn clamped<const N: usize>(axis: &[f64; N], x: f64) -> Self {
         Self::extrapolated(axis, x.clamp(axis[0], axis[N - 1]))
     }
 
     /// Interpolates `values`, which has one for each breakpoint.
-    #[inline]
+    #[inline(always)]
     pub fn read<const N: usize>(self, values: &[f64; N]) -> f64 {
         self.between(values[self.segment], values[self.segment + 1])
     }
 
     /// Interpolates a table that has one row for each breakpoint.
-    #[inline]
+    #[inline(always)]
     pub fn read_table<const R: usize, const C: usize>(
         self,
         column: Self,
@@ -60,7 +60,7 @@ impl Position {
         self.between(column.read(&rows[self.segment]), column.read(&rows[self.segment + 1]))
     }
 
-    #[inline]
+    #[inline(always)]
     fn between(self, low: f64, high: f64) -> f64 {
         low + self.share * (high - low)
     }
