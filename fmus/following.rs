@@ -28,7 +28,7 @@ variables! {
     /// Holding turns to braking at this gap
     Parameter brake_gap: f64 = 4.0, "m";
     /// Deceleration while braking
-    Parameter braking: f64 = 2.5, "m/s2";
+    Parameter braking: f64 = 3.0, "m/s2";
 }
 
 /// Chasing pulls the gap towards `hold_gap` at 0.3 rad/s, with a damping ratio of 0.5.

@@ -50,7 +50,7 @@ fn without_noise_the_car_chases_holds_brakes_and_drops_back() {
 
 #[test]
 fn braking_is_free_of_noise_and_takes_the_textbook_distance() {
-    let trace = run(|v| (v.start_gap, v.start_speed) = (4.0, 29.0));
+    let trace = run(|v| (v.start_gap, v.start_speed, v.braking) = (4.0, 29.0, 2.5));
     let nearest = trace[..400].iter().map(|car| car.gap).fold(f64::INFINITY, f64::min);
     assert_near(nearest, 4.0 - 4.0 * 4.0 / (2.0 * 2.5), 1e-9);
 }
