@@ -3,6 +3,8 @@
 mod bundled;
 mod clock;
 mod diagnostic;
+mod fmi;
+mod os;
 mod quantity;
 mod stats;
 mod text;

@@ -1,0 +1,195 @@
+//! `modelDescription.xml`, read leniently: only what a run needs must be valid.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::fmt;
+
+use roxmltree::Node;
+use serde::{Deserialize, Serialize};
+
+use super::model_variables::{self, Counts};
+use super::variable::Variable;
+use super::xml::{self, EXPORT_AGAIN, XmlFile};
+use crate::diagnostic::Diagnostic;
+use crate::quantity::Seconds;
+
+const MOST_WARNINGS: usize = 10;
+
+const EXPORT_FOR_US: &str = "export the model for co-simulation, as FMI 2.0 or 3.0";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Version {
+    #[serde(rename = "2.0")]
+    Fmi2,
+    #[serde(rename = "3.0")]
+    Fmi3,
+}
+
+/// What a unit says that it can do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Capabilities {
+    pub once_per_process: bool,
+    pub variable_step: bool,
+    pub saves_state: bool,
+    pub needs_tool: bool,
+}
+
+/// The model description of a co-simulation unit.
+#[derive(Clone, Debug)]
+pub struct Description {
+    pub version: Version,
+    pub model_name: String,
+    pub tool: Option<String>,
+    pub default_step: Option<Seconds>,
+    pub default_stop: Option<Seconds>,
+    /// The internal step, of which a communication step must be a multiple. FMI 3.0 only.
+    pub fixed_step: Option<Seconds>,
+    pub capabilities: Capabilities,
+    pub variables: Vec<Variable>,
+    pub counts: Counts,
+    /// Where the file bends the standard, and what was made of it.
+    pub warnings: Vec<String>,
+    pub(super) identifier: String,
+    /// The GUID or instantiation token.
+    pub(super) token: String,
+    pub(super) log_categories: Vec<String>,
+    pub(super) source_files: Vec<String>,
+    by_name: HashMap<String, usize>,
+}
+
+impl Description {
+    pub fn parse(bytes: &[u8], file_name: &str) -> Result<Self, Diagnostic> {
+        let file = XmlFile::decode(bytes, file_name)?;
+        let document = file.parse()?;
+        let root = document.root_element();
+        let version = version(&file, root)?;
+        let interface = co_simulation(&file, root)?;
+        let identifier = interface.attribute("modelIdentifier").unwrap_or_default().trim();
+        if identifier.is_empty() || identifier.contains(['/', '\\']) {
+            let reason = "has no `modelIdentifier` that can name its library";
+            return Err(file.error(interface, reason).help(EXPORT_AGAIN));
+        }
+
+        let mut warnings = Vec::from_iter(file.warning.clone());
+        let experiment = xml::children(root, "DefaultExperiment").next();
+        let start = experiment.and_then(|element| xml::finite(element.attribute("startTime")?));
+        if let Some(start) = start.filter(|start| *start != 0.0).map(Seconds) {
+            warnings.push(format!("its default experiment starts at {start}, but runs start at 0"));
+        }
+        let mut time = |element: Option<Node>, name| {
+            let text = element?.attribute(name)?;
+            let seconds = xml::finite(text);
+            if seconds.is_none() {
+                warnings
+                    .push(format!("its `{name}` of \"{text}\" is not a number, and is ignored"));
+            }
+            seconds.filter(|seconds| *seconds > 0.0).map(Seconds)
+        };
+        let default_step = time(experiment, "stepSize");
+        let default_stop = time(experiment, "stopTime");
+        let fixed_step = time(Some(interface), "fixedInternalStepSize");
+        let (variables, counts) = model_variables::read(root, version, &mut warnings);
+        let by_name = index(&variables, &mut warnings);
+        if warnings.len() > MOST_WARNINGS {
+            let more = warnings.drain(MOST_WARNINGS..).count();
+            warnings.push(format!("and {more} more warnings about its description"));
+        }
+
+        let text = |name| root.attribute(name).filter(|text| !text.is_empty()).map(String::from);
+        let flag = |name| interface.attribute(name).and_then(xml::boolean).unwrap_or(false);
+        Ok(Self {
+            version,
+            model_name: text("modelName").unwrap_or_else(|| identifier.into()),
+            tool: text("generationTool"),
+            default_step,
+            default_stop,
+            fixed_step,
+            capabilities: Capabilities {
+                once_per_process: flag("canBeInstantiatedOnlyOncePerProcess"),
+                variable_step: flag("canHandleVariableCommunicationStepSize"),
+                saves_state: flag("canGetAndSetFMUstate") || flag("canGetAndSetFMUState"),
+                needs_tool: flag("needsExecutionTool"),
+            },
+            variables,
+            counts,
+            warnings,
+            identifier: identifier.into(),
+            token: text("instantiationToken").or_else(|| text("guid")).unwrap_or_default(),
+            log_categories: xml::names(xml::list(root, "LogCategories")),
+            source_files: xml::names(xml::list(interface, "SourceFiles")),
+            by_name,
+        })
+    }
+
+    /// The variable with exactly this name.
+    pub fn find(&self, name: &str) -> Option<&Variable> {
+        self.variables.get(*self.by_name.get(name)?)
+    }
+}
+
+fn version(file: &XmlFile, root: Node) -> Result<Version, Diagnostic> {
+    if root.tag_name().name() != "fmiModelDescription" {
+        return Err(file
+            .error(root, "is not a model description")
+            .help("give a .fmu file, or the `modelDescription.xml` from inside one"));
+    }
+    let reason = match root.attribute("fmiVersion").map(str::trim) {
+        Some(text) if text.split('.').next() == Some("2") => return Ok(Version::Fmi2),
+        // The drafts of 3.0 differ from it in their function signatures.
+        Some(text) if text.split('.').next() == Some("3") && !is_draft(text) => {
+            return Ok(Version::Fmi3);
+        }
+        Some(text) => format!("is for FMI {text}, which is not supported"),
+        None => "has no `fmiVersion`".into(),
+    };
+    Err(file.error(root, reason).help(EXPORT_FOR_US))
+}
+
+fn is_draft(version: &str) -> bool {
+    version.contains("alpha") || version.contains("beta")
+}
+
+/// The `<CoSimulation>` element of a unit that can be run in plain steps.
+fn co_simulation<'a, 'x>(file: &XmlFile, root: Node<'a, 'x>) -> Result<Node<'a, 'x>, Diagnostic> {
+    let child = |name| xml::children(root, name).next();
+    let Some(interface) = child("CoSimulation") else {
+        let (element, reason) = match (child("ModelExchange"), child("ScheduledExecution")) {
+            (Some(element), _) => (element, "offers model exchange only, not co-simulation"),
+            (_, Some(element)) => (element, "offers scheduled execution only, not co-simulation"),
+            _ => (root, "offers no co-simulation"),
+        };
+        return Err(file.error(element, reason).help(EXPORT_FOR_US));
+    };
+    match xml::list(root, "ModelVariables").find(|element| element.tag_name().name() == "Clock") {
+        None => Ok(interface),
+        Some(clock) => {
+            let name = clock.attribute("name").unwrap_or_default();
+            Err(file
+                .error(clock, format!("has the clock `{name}`, and clocks are not supported"))
+                .help("export the model without clocks, or as FMI 2.0"))
+        }
+    }
+}
+
+fn index(variables: &[Variable], warnings: &mut Vec<String>) -> HashMap<String, usize> {
+    let mut by_name = HashMap::with_capacity(variables.len());
+    for (at, Variable { name, port, .. }) in variables.iter().enumerate() {
+        match by_name.entry(name.clone()) {
+            Entry::Vacant(free) => _ = free.insert(at),
+            Entry::Occupied(first) if variables[*first.get()].port == *port => {}
+            Entry::Occupied(_) => {
+                warnings.push(format!("two variables are named `{name}`; the first is used"));
+            }
+        }
+    }
+    by_name
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Fmi2 => "2.0",
+            Self::Fmi3 => "3.0",
+        })
+    }
+}

@@ -1,0 +1,345 @@
+//! One running copy of a unit: initialise, exchange values, step, save and restore.
+
+use std::ffi::{CString, c_void};
+use std::ptr;
+use std::rc::{Rc, Weak};
+use std::time::Duration;
+
+use self::Direction::{Get, Set};
+use super::abi::{self, Handle, Status};
+use super::component::{Component, succeeded};
+use super::error::FmiError;
+use super::library::{Fmi2Functions, Library, OwnFunctions, StateFunctions, Transfer};
+use super::ports::{Arrays, Ports};
+use super::variable::{Kind, Port, Value};
+use crate::quantity::Seconds;
+
+/// The wait between two questions to a unit that steps in the background.
+const POLL_INTERVAL: Duration = Duration::from_micros(50);
+
+/// An instance of a unit. Dropping it terminates and frees it, as far as its state allows.
+///
+/// The caller keeps to the standard's order of calls. After an error, only [`Self::reset`] and
+/// [`Self::restore`] lead on, and after a fatal one nothing does.
+pub struct Instance {
+    component: Rc<Component>,
+    /// The arrays that have been set, as they now are in the unit.
+    written: Arrays,
+}
+
+/// How a step ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stepped {
+    Done,
+    /// The unit has ended the simulation. Its values can still be read.
+    Stopped {
+        at: Seconds,
+    },
+}
+
+/// A saved state. It is freed with its instance, if it is not dropped first.
+pub struct State {
+    owner: Weak<Component>,
+    /// Null unless it holds a complete state.
+    handle: Handle,
+    is_stepping: bool,
+    written: Arrays,
+}
+
+impl Instance {
+    pub fn new(library: &Library, name: &str) -> Result<Self, FmiError> {
+        let component = Rc::new(Component::new(&library.0, name)?);
+        let instance = Self { component, written: Arrays::new() };
+        instance.set_up().map(|()| instance)
+    }
+
+    /// Runs start at 0. They have no stop time, which rounding could overstep.
+    fn set_up(&self) -> Result<(), FmiError> {
+        let unit = &*self.component;
+        let OwnFunctions::Fmi2(own) = &unit.library.functions.own else { return Ok(()) };
+        // SAFETY: the instance is live.
+        unit.check(unsafe { (own.set_up)(unit.handle, 0, 0.0, 0.0, 0, 0.0) }, "SetupExperiment")
+    }
+
+    /// Sets one value of any kind. It allocates, so it is not for the stepping loop.
+    pub fn set_start(&mut self, port: Port, value: &Value) -> Result<(), FmiError> {
+        let unit = &*self.component;
+        let kind = port.kind;
+        match value {
+            Value::Number(number) => match kind.narrow(*number) {
+                Some(number) => self.set(&mut Ports::new(&[port]), &[number]),
+                None => Err(unit.error(&format!("a variable of type {kind} cannot hold {number}"))),
+            },
+            Value::Text(text) => match CString::new(text.as_str()) {
+                Ok(text) if kind == Kind::String && port.length == 0 => {
+                    let mut first = text.as_ptr();
+                    // SAFETY: one string is passed for one scalar.
+                    unsafe {
+                        self.transfer(Set, kind, &[port.reference], (&raw mut first).cast(), 1)
+                    }
+                }
+                _ => Err(unit.error(&format!("a variable of type {kind} cannot hold {text:?}"))),
+            },
+        }
+    }
+
+    pub fn enter_initialization(&mut self) -> Result<(), FmiError> {
+        let unit = &*self.component;
+        // SAFETY: the instance is live.
+        let status = unsafe {
+            match &unit.library.functions.own {
+                OwnFunctions::Fmi2(own) => (own.enter_initialization)(unit.handle),
+                OwnFunctions::Fmi3(own) => {
+                    (own.enter_initialization)(unit.handle, false, 0.0, 0.0, false, 0.0)
+                }
+            }
+        };
+        unit.check(status, "EnterInitializationMode")
+    }
+
+    pub fn exit_initialization(&mut self) -> Result<(), FmiError> {
+        let unit = &*self.component;
+        // SAFETY: the instance is live.
+        let status = unsafe { (unit.library.functions.exit_initialization)(unit.handle) };
+        unit.is_stepping.set(true);
+        unit.check(status, "ExitInitializationMode")
+    }
+
+    /// Asks the unit to be as new. Not every unit that says it is, is.
+    pub fn reset(&mut self) -> Result<(), FmiError> {
+        let unit = &*self.component;
+        let reset = unit.library.functions.reset.ok_or_else(|| unit.lacks("Reset"))?;
+        unit.terminate()?;
+        self.written.clear();
+        // SAFETY: the instance is live.
+        unit.check(unsafe { reset(unit.handle) }, "Reset")?;
+        self.set_up()
+    }
+
+    /// Reads the i-th port into `values[i]`. While stepping, no get may follow a set.
+    #[inline]
+    pub fn get(&mut self, ports: &mut Ports, values: &mut [f64]) -> Result<(), FmiError> {
+        let count = ports.direct.len();
+        if count > 0 {
+            let first = values[..count].as_mut_ptr().cast();
+            // SAFETY: there is one `f64` for each of these scalars.
+            unsafe { self.transfer(Get, Kind::Float64, &ports.direct, first, count) }?;
+        }
+        for batch in &mut ports.batches {
+            let (first, count) = batch.buffer();
+            // SAFETY: a batch has room for all values of its variables.
+            unsafe { self.transfer(Get, batch.kind, &batch.references, first, count) }?;
+            batch.unpack(self.component.version(), values);
+        }
+        Ok(())
+    }
+
+    /// Writes `values[i]`, which has been through [`Kind::narrow`], to the i-th port.
+    #[inline]
+    pub fn set(&mut self, ports: &mut Ports, values: &[f64]) -> Result<(), FmiError> {
+        let count = ports.direct.len();
+        if count > 0 {
+            let first = values[..count].as_ptr().cast_mut().cast();
+            // SAFETY: there is one `f64` for each of these scalars, and a setter only reads them.
+            unsafe { self.transfer(Set, Kind::Float64, &ports.direct, first, count) }?;
+        }
+        for batch in &mut ports.batches {
+            let binary = &self.component.library.binary;
+            batch.pack(binary.version, values, &mut self.written, &binary.array_starts);
+            let (first, count) = batch.buffer();
+            // SAFETY: a batch holds all values of its variables.
+            unsafe { self.transfer(Set, batch.kind, &batch.references, first, count) }?;
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    /// `values` points to `count` C values of `kind`: as many as these variables hold.
+    #[inline]
+    unsafe fn transfer(
+        &self,
+        direction: Direction,
+        kind: Kind,
+        references: &[u32],
+        values: *mut c_void,
+        count: usize,
+    ) -> Result<(), FmiError> {
+        let function = self.function(direction, kind);
+        // SAFETY: the instance is live, and the caller vouches for the values.
+        let status = unsafe { function.call(self.component.handle, references, values, count) };
+        if succeeded(status) { Ok(()) } else { Err(self.not_transferred(status, direction, kind)) }
+    }
+
+    #[inline]
+    fn function(&self, direction: Direction, kind: Kind) -> Transfer {
+        let functions = &self.component.library.functions;
+        match direction {
+            Get => functions.get[kind as usize],
+            Set => functions.set[kind as usize],
+        }
+    }
+
+    #[cold]
+    fn not_transferred(&self, status: Status, direction: Direction, kind: Kind) -> FmiError {
+        let name = format!("{direction:?}{}", abi::suffix(self.component.version(), kind));
+        match self.function(direction, kind) {
+            Transfer::Missing => self.component.lacks(&name),
+            _ => self.component.failure(status, &name),
+        }
+    }
+
+    /// Advances from `time` by `step`.
+    #[inline]
+    pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
+        let unit = &*self.component;
+        let never_goes_back = !unit.library.binary.saves_state;
+        match &unit.library.functions.own {
+            OwnFunctions::Fmi2(own) => {
+                // SAFETY: the instance is live.
+                let status = unsafe { (own.step)(unit.handle, time, step, never_goes_back.into()) };
+                if succeeded(status) { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
+            }
+            OwnFunctions::Fmi3(own) => {
+                let (mut event, mut stops, mut is_early, mut reached) = (0, 0, 0, time + step);
+                // SAFETY: the instance is live, and each result has a place.
+                let status = unsafe {
+                    (own.step)(
+                        unit.handle,
+                        time,
+                        step,
+                        never_goes_back,
+                        &mut event,
+                        &mut stops,
+                        &mut is_early,
+                        &mut reached,
+                    )
+                };
+                if succeeded(status) && stops | is_early == 0 {
+                    return Ok(Stepped::Done);
+                }
+                self.finish3(status, stops != 0, reached, (reached - time) / step)
+            }
+        }
+    }
+
+    /// Waits for a pending step, and tells a request to stop from a failure.
+    #[cold]
+    fn finish2(
+        &self,
+        own: &Fmi2Functions,
+        mut status: Status,
+        time: f64,
+    ) -> Result<Stepped, FmiError> {
+        while status == abi::PENDING {
+            std::thread::sleep(POLL_INTERVAL);
+            // With no answer the step may still be running, which `check` takes as fatal.
+            let Some(now) = self.ask(own.status, abi::STEP_STATUS, abi::PENDING) else { break };
+            status = now;
+        }
+        let stops = || self.ask(own.boolean_status, abi::TERMINATED, 0).is_some_and(|is| is != 0);
+        if status == abi::DISCARD && stops() {
+            let at = self.ask(own.real_status, abi::LAST_SUCCESSFUL_TIME, time).unwrap_or(time);
+            return self.component.ensure_sound().map(|()| Stepped::Stopped { at: Seconds(at) });
+        }
+        self.component.ensure_sound()?;
+        self.component.check(status, "DoStep").map(|()| Stepped::Done)
+    }
+
+    fn ask<T>(&self, query: Option<abi::Query<T>>, question: i32, mut answer: T) -> Option<T> {
+        // SAFETY: the instance is live, and `answer` has the type that this query writes.
+        let status = unsafe { query?(self.component.handle, question, &mut answer) };
+        if status == abi::FATAL {
+            self.component.library.is_corrupt.set(true);
+        }
+        succeeded(status).then_some(answer)
+    }
+
+    /// `share` is how much of the step was done.
+    #[cold]
+    fn finish3(
+        &self,
+        status: Status,
+        stops: bool,
+        reached: f64,
+        share: f64,
+    ) -> Result<Stepped, FmiError> {
+        // Exporters that grew from FMI 2.0 still ask to stop with Discard.
+        if stops && (succeeded(status) || status == abi::DISCARD) {
+            return Ok(Stepped::Stopped { at: Seconds(reached) });
+        }
+        self.component.check(status, "DoStep")?;
+        if share > 1.0 - 1e-6 {
+            return Ok(Stepped::Done);
+        }
+        let reason = format!("fmi3DoStep returned early, at {}, unasked", Seconds(reached));
+        Err(self.component.error(&reason))
+    }
+
+    /// Saves the unit's state, if its description says that it can.
+    pub fn save(&mut self) -> Result<State, FmiError> {
+        let mut state = self.empty_state();
+        self.save_over(&mut state).map(|()| state)
+    }
+
+    /// Saves into the memory of an earlier state.
+    pub fn save_over(&mut self, state: &mut State) -> Result<(), FmiError> {
+        let (unit, functions) = (&*self.component, self.state_functions()?);
+        if !self.owns(state) {
+            *state = self.empty_state();
+        }
+        let mut handle = std::mem::replace(&mut state.handle, ptr::null_mut());
+        unit.states.borrow_mut().remove(&handle);
+        // SAFETY: the instance is live, and the handle is null or one of its states. After a
+        // failure it is not known to be valid, so it is forgotten rather than freed.
+        unit.check(unsafe { (functions.get)(unit.handle, &mut handle) }, "GetFMUstate")?;
+        if handle.is_null() {
+            return Err(unit.error("it was asked for its state, and gave none"));
+        }
+        unit.states.borrow_mut().insert(handle);
+        state.handle = handle;
+        state.is_stepping = unit.is_stepping.get();
+        state.written.clone_from(&self.written);
+        Ok(())
+    }
+
+    /// Goes back to a state that this instance saved. The state can be used again.
+    pub fn restore(&mut self, state: &State) -> Result<(), FmiError> {
+        let (unit, functions) = (&*self.component, self.state_functions()?);
+        if !self.owns(state) || !unit.states.borrow().contains(&state.handle) {
+            return Err(unit.error("the state to restore is not one that it saved"));
+        }
+        // SAFETY: the instance is live, and the state is in its list.
+        unit.check(unsafe { (functions.set)(unit.handle, state.handle) }, "SetFMUstate")?;
+        unit.is_stepping.set(state.is_stepping);
+        self.written.clone_from(&state.written);
+        Ok(())
+    }
+
+    fn state_functions(&self) -> Result<StateFunctions, FmiError> {
+        self.component.ensure_sound()?;
+        self.component.library.functions.states.ok_or_else(|| self.component.lacks("GetFMUstate"))
+    }
+
+    fn empty_state(&self) -> State {
+        let owner = Rc::downgrade(&self.component);
+        State { owner, handle: ptr::null_mut(), is_stepping: false, written: Arrays::new() }
+    }
+
+    fn owns(&self, state: &State) -> bool {
+        ptr::eq(state.owner.as_ptr(), Rc::as_ptr(&self.component))
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        if let Some(owner) = self.owner.upgrade() {
+            owner.free_state(self.handle);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Direction {
+    Get,
+    Set,
+}

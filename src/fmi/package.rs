@@ -1,0 +1,207 @@
+//! An FMU on disk, in a folder of its own. Nothing here runs its code.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::{fs, io};
+
+use serde::{Deserialize, Serialize};
+
+use super::archive::{Contents, DESCRIPTION, Hash};
+use super::description::{Description, Version};
+use super::sources;
+use super::variable::{Port, Value};
+use crate::diagnostic::Diagnostic;
+use crate::os::loader;
+
+/// An unpacked FMU. Each package has its own copy of the library, so two share no statics.
+#[derive(Clone, Debug)]
+pub struct Package {
+    pub description: Arc<Description>,
+    pub sha256: String,
+    /// The folders under `binaries` that hold a library.
+    pub platforms: Vec<String>,
+    pub has_sources: bool,
+    /// About the archive. The description has warnings of its own.
+    pub warnings: Vec<String>,
+    /// The FMU as the user named it.
+    name: String,
+    folder: PathBuf,
+    /// The library for this platform, from `folder`.
+    library: Option<String>,
+}
+
+/// All that a worker needs to load a unit. Its paths start from the scratch folder.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Binary {
+    pub(super) version: Version,
+    pub(super) name: String,
+    pub(super) identifier: String,
+    pub(super) token: String,
+    pub(super) library: PathBuf,
+    pub(super) resources: PathBuf,
+    pub(super) saves_state: bool,
+    /// The tool that must be installed for the unit to run.
+    pub(super) needed_tool: Option<String>,
+    pub(super) log_categories: Vec<String>,
+    /// The start values of each array that can be set, by value reference.
+    pub(super) array_starts: BTreeMap<u32, Vec<f64>>,
+}
+
+impl Package {
+    /// Unpacks a `.fmu` file, or copies an unpacked one, into a new folder in `scratch`.
+    pub fn open(path: &Path, scratch: &Path) -> Result<Self, Diagnostic> {
+        let mut contents = Contents::open(path)?;
+        let (bytes, file_name) = contents.description()?;
+        let description = Description::parse(&bytes, &file_name)?;
+        let library = find_library(&contents, &description.identifier);
+        let platforms: BTreeSet<&str> = contents.names().filter_map(platform_of).collect();
+        let platforms = platforms.into_iter().map(String::from).collect();
+        let has_sources =
+            contents.names().any(|n| n.starts_with("sources/") && sources::is_code(n));
+
+        let folder = new_folder(scratch).map_err(|error| no_scratch(scratch, &error))?;
+        let native = loader::platforms();
+        contents.unpack(&folder, |name| match name.split_once('/') {
+            Some(("documentation", _)) => false,
+            Some(("sources", _)) => library.is_none(),
+            _ => platform_of(name).is_none_or(|platform| native.iter().any(|own| own == platform)),
+        })?;
+        Ok(Self {
+            description: Arc::new(description),
+            sha256: contents.sha256()?,
+            platforms,
+            has_sources,
+            warnings: contents.warnings,
+            name: path.display().to_string(),
+            folder,
+            library,
+        })
+    }
+
+    /// A unit that is held in memory. Its hash is over the description and the library.
+    pub fn from_parts(
+        description: &str,
+        identifier: &str,
+        library: &[u8],
+        scratch: &Path,
+    ) -> Result<Self, Diagnostic> {
+        let parsed = Description::parse(description.as_bytes(), DESCRIPTION)?;
+        let platform = loader::platforms().swap_remove(0);
+        let path = loader::library_path(&platform, identifier);
+        let write = || {
+            let folder = new_folder(scratch)?;
+            fs::create_dir_all(folder.join("binaries").join(&platform))?;
+            fs::write(folder.join(&path), library).map(|()| folder)
+        };
+        Ok(Self {
+            folder: write().map_err(|error| no_scratch(scratch, &error))?,
+            description: Arc::new(parsed),
+            sha256: Hash::of(&[description.as_bytes(), library]),
+            platforms: vec![platform],
+            has_sources: false,
+            warnings: Vec::new(),
+            name: identifier.into(),
+            library: Some(path),
+        })
+    }
+
+    /// The unit for this platform, compiled from its sources if it has no library for it.
+    pub fn binary(&self) -> Result<Binary, Diagnostic> {
+        self.binary_with_cache(sources::cache_folder().as_deref())
+    }
+
+    pub(super) fn binary_with_cache(&self, cache: Option<&Path>) -> Result<Binary, Diagnostic> {
+        let description = &*self.description;
+        let library = match &self.library {
+            Some(library) => library.clone(),
+            None if self.has_sources => {
+                sources::build(&self.folder, description, &self.sha256, cache)
+                    .map_err(|why| self.no_binary(&format!("Its sources do not compile: {why}")))?
+            }
+            None => return Err(self.no_binary("It has no sources to compile.")),
+        };
+        let folder = Path::new(self.folder.file_name().unwrap_or_default());
+        let tool = || description.tool.clone().unwrap_or_else(|| "the exporting tool".into());
+        Ok(Binary {
+            version: description.version,
+            name: self.name.clone(),
+            identifier: description.identifier.clone(),
+            token: description.token.clone(),
+            library: folder.join(library),
+            resources: folder.join("resources"),
+            saves_state: description.capabilities.saves_state,
+            needed_tool: description.capabilities.needs_tool.then(tool),
+            log_categories: description.log_categories.clone(),
+            array_starts: array_starts(description),
+        })
+    }
+
+    fn no_binary(&self, sources: &str) -> Diagnostic {
+        let platforms = loader::platforms();
+        let platform = match self.description.version {
+            Version::Fmi2 => &platforms[0],
+            Version::Fmi3 => &platforms[platforms.len() - 1],
+        };
+        let needed = loader::library_path(platform, &self.description.identifier);
+        let present = match self.platforms.join("`, `binaries/") {
+            none if none.is_empty() => "no binaries".into(),
+            _ if self.platforms.contains(platform) => "no library of that name".into(),
+            folders => format!("only `binaries/{folders}`"),
+        };
+        Diagnostic::new(format!(
+            "`{}` has no binary for this platform: it needs `{needed}`, and has {present}. {sources}",
+            self.name
+        ))
+        .help(format!(
+            "export it for {platform}, or with complete C sources, which are compiled with `cc` or $CC"
+        ))
+    }
+}
+
+/// A folder whose name is unique, and needs no encoding in a URI.
+fn new_folder(scratch: &Path) -> io::Result<PathBuf> {
+    let folder = tempfile::Builder::new().prefix("unit-").tempdir_in(scratch)?.keep();
+    fs::create_dir(folder.join("resources"))?;
+    Ok(folder)
+}
+
+fn no_scratch(scratch: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::new(format!("cannot unpack into `{}`: {error}", scratch.display()))
+        .help("set TMPDIR to a folder with free space that you may write to")
+}
+
+/// The platform that the file `name` is a library for.
+fn platform_of(name: &str) -> Option<&str> {
+    let (platform, file) = name.strip_prefix("binaries/")?.split_once('/')?;
+    let extension = file.rsplit_once('.')?.1.to_lowercase();
+    ["so", "dll", "dylib"].contains(&extension.as_str()).then_some(platform)
+}
+
+/// Exporters on Windows do not mind the case of the name, and CMake puts `lib` before it.
+fn find_library(contents: &Contents, identifier: &str) -> Option<String> {
+    loader::platforms().iter().find_map(|platform| {
+        let exact = loader::library_path(platform, identifier);
+        let prefixed = loader::library_path(platform, &format!("lib{identifier}"));
+        let is_like =
+            |name: &&str| [&exact, &prefixed].iter().any(|p| p.eq_ignore_ascii_case(name));
+        contents.names().filter(is_like).min_by_key(|name| *name != exact).map(String::from)
+    })
+}
+
+fn array_starts(description: &Description) -> BTreeMap<u32, Vec<f64>> {
+    let mut arrays = BTreeMap::new();
+    for variable in &description.variables {
+        let Port { length, reference, element, .. } = variable.port;
+        if length > 0
+            && let Some(Value::Number(start)) = variable.start
+            && (variable.can_set_before_start() || variable.can_set_while_stepping())
+        {
+            let array = arrays.entry(reference).or_insert_with(|| vec![0.0; length as usize]);
+            if let Some(value) = array.get_mut(element as usize) {
+                *value = start;
+            }
+        }
+    }
+    arrays
+}
