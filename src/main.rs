@@ -4,6 +4,7 @@ mod bundled;
 mod clock;
 mod diagnostic;
 mod fmi;
+mod logic;
 mod os;
 mod quantity;
 mod stats;

@@ -1,0 +1,27 @@
+//! Formulas of bounded temporal logic: their text, their meaning, and monitors that follow a run.
+//!
+//! Text is [`parse`]d into [`Syntax`], whose names the caller binds to slots of a `&[f64]`, giving an
+//! [`Expr`]. That is computed by a [`Program`], decided by a [`Monitor`] or graded by [`Nearness`].
+
+mod bands;
+mod circuit;
+mod expr;
+mod knowledge;
+mod lexer;
+mod monitor;
+mod nearness;
+mod parser;
+mod profile;
+mod program;
+mod spans;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+pub use expr::{Expr, Window};
+pub use lexer::quote_name;
+pub use monitor::{Decision, Monitor, NotFinite};
+pub use nearness::Nearness;
+pub use parser::parse;
+pub use program::Program;
+pub use syntax::{FormulaError, Syntax};

@@ -1,0 +1,116 @@
+//! Computes an expression at one point.
+
+use super::expr::{Arithmetic, Comparison, Expr, Node, Op};
+
+/// An expression without temporal operators, ready to be computed without allocation.
+///
+/// NaN passes through every operator, comparisons and logic too, so it is never taken for false.
+#[derive(Clone, Debug)]
+pub struct Program(Code);
+
+#[derive(Clone, Debug)]
+enum Code {
+    Number(f64),
+    Slot(usize),
+    Abs(Box<Code>),
+    Binary(Binary, Box<[Code; 2]>),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Binary {
+    Arithmetic(Arithmetic),
+    Compare(Comparison),
+    And,
+    Or,
+    Implies,
+}
+
+impl Program {
+    /// A temporal operator has no value at a single point, and computes to NaN.
+    pub fn compile(expr: &Expr) -> Self {
+        Self(Code::compile(expr))
+    }
+
+    #[inline]
+    pub fn eval(&self, values: &[f64]) -> f64 {
+        self.0.eval(values)
+    }
+
+    /// Its value, if that depends on no slot.
+    pub(super) fn constant(&self) -> Option<f64> {
+        if let Code::Number(number) = self.0 { Some(number) } else { None }
+    }
+}
+
+impl Code {
+    fn compile(expr: &Expr) -> Self {
+        let (op, operands) = match &expr.0 {
+            Node::Number(number) => return Self::Number(*number),
+            Node::Slot(slot) => return Self::Slot(*slot),
+            Node::Apply(op, operands) => (op, operands),
+        };
+        let left = Self::compile(&operands[0]);
+        let right = operands.get(1).map_or(Self::Number(0.0), Self::compile);
+        let is_constant = matches!((&left, &right), (Self::Number(_), Self::Number(_)));
+        let binary = |op, left| Self::Binary(op, Box::new([left, right]));
+        let code = match op {
+            Op::Abs => Self::Abs(Box::new(left)),
+            Op::Arithmetic(op) => binary(Binary::Arithmetic(*op), left),
+            Op::Compare(op) => binary(Binary::Compare(*op), left),
+            Op::Not => binary(Binary::Compare(Comparison::Equal), left),
+            Op::And => binary(Binary::And, left),
+            Op::Or => binary(Binary::Or, left),
+            Op::Implies(_) => binary(Binary::Implies, left),
+            Op::Next | Op::Eventually(_) | Op::Always(_) | Op::Until(_) => Self::Number(f64::NAN),
+        };
+        if is_constant { Self::Number(code.eval(&[])) } else { code }
+    }
+
+    /// Inlined, so that a number or a slot costs no call.
+    #[inline(always)]
+    fn eval(&self, values: &[f64]) -> f64 {
+        match self {
+            Self::Number(number) => *number,
+            Self::Slot(slot) => values[*slot],
+            Self::Abs(operand) => magnitude(operand, values),
+            Self::Binary(op, operands) => op.eval(operands, values),
+        }
+    }
+}
+
+fn magnitude(operand: &Code, values: &[f64]) -> f64 {
+    operand.eval(values).abs()
+}
+
+impl Binary {
+    fn eval(self, [left, right]: &[Code; 2], values: &[f64]) -> f64 {
+        let (left, right) = (left.eval(values), right.eval(values));
+        match self {
+            _ if left.is_nan() || right.is_nan() => f64::NAN,
+            Self::Arithmetic(Arithmetic::Add) => left + right,
+            Self::Arithmetic(Arithmetic::Subtract) => left - right,
+            Self::Arithmetic(Arithmetic::Multiply) => left * right,
+            Self::Arithmetic(Arithmetic::Divide) => left / right,
+            Self::Arithmetic(Arithmetic::Min) => left.min(right),
+            Self::Arithmetic(Arithmetic::Max) => left.max(right),
+            Self::Compare(comparison) => f64::from(comparison.holds(left, right)),
+            Self::And => f64::from(left != 0.0 && right != 0.0),
+            Self::Or => f64::from(left != 0.0 || right != 0.0),
+            Self::Implies => f64::from(left == 0.0 || right != 0.0),
+        }
+    }
+}
+
+impl Comparison {
+    #[inline]
+    pub(super) fn holds(self, left: f64, right: f64) -> bool {
+        match self {
+            Self::Equal => left == right,
+            Self::Unequal => left != right,
+            Self::Less => left < right,
+            Self::AtMost => left <= right,
+            Self::Greater => left > right,
+            Self::AtLeast => left >= right,
+        }
+    }
+}
