@@ -73,7 +73,7 @@ impl Description {
         let mut warnings = Vec::from_iter(file.warning.clone());
         let experiment = xml::children(root, "DefaultExperiment").next();
         let start = experiment.and_then(|element| xml::finite(element.attribute("startTime")?));
-        if let Some(start) = start.filter(|start| *start != 0.0).map(Seconds) {
+        if let Some(start) = start.filter(|start| start.is_normal()).map(Seconds) {
             warnings.push(format!("its default experiment starts at {start}, but runs start at 0"));
         }
         let mut time = |element: Option<Node>, name| {

@@ -17,6 +17,11 @@ use crate::quantity::Seconds;
 /// The wait between two questions to a unit that steps in the background.
 const POLL_INTERVAL: Duration = Duration::from_micros(50);
 
+/// The standard's `noSetFMUStatePriorToCurrentPoint`. Some units take `false` to mean that the step
+/// is repeated, and silently undo the one before. So it is `true` even while a state is kept, and
+/// whoever restores a state must first prove that it gives the trace of a fresh process.
+const NEVER_GOES_BACK: bool = true;
+
 /// An instance of a unit. Dropping it terminates and frees it, as far as its state allows.
 ///
 /// The caller keeps to the standard's order of calls. After an error, only [`Self::reset`] and
@@ -192,11 +197,10 @@ impl Instance {
     #[inline]
     pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
         let unit = &*self.component;
-        let never_goes_back = !unit.library.binary.saves_state;
         match &unit.library.functions.own {
             OwnFunctions::Fmi2(own) => {
                 // SAFETY: the instance is live.
-                let status = unsafe { (own.step)(unit.handle, time, step, never_goes_back.into()) };
+                let status = unsafe { (own.step)(unit.handle, time, step, NEVER_GOES_BACK.into()) };
                 if succeeded(status) { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
             }
             OwnFunctions::Fmi3(own) => {
@@ -207,7 +211,7 @@ impl Instance {
                         unit.handle,
                         time,
                         step,
-                        never_goes_back,
+                        NEVER_GOES_BACK,
                         &mut event,
                         &mut stops,
                         &mut is_early,

@@ -18,6 +18,9 @@ mod sources;
 mod variable;
 mod xml;
 
+#[cfg(test)]
+mod tests;
+
 pub use archive::write_archive;
 pub use description::{Capabilities, Description, Version};
 pub use error::FmiError;

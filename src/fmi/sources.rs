@@ -116,7 +116,7 @@ fn compile(
     }
     let complaint = String::from_utf8_lossy(&output.stderr);
     let lines = complaint.lines().take(MOST_LINES).map(|line| format!("\n{line:.200}"));
-    Err(format!("`{compiler}` failed.{}", lines.collect::<String>()))
+    Err(format!("`{compiler}` failed.{}", lines.collect::<String>().trim_end()))
 }
 
 /// The folders under `root`/`folder`, each before its own, in an order that does not vary.
@@ -172,13 +172,17 @@ impl Recipe {
         let file = XmlFile::decode(bytes, "buildDescription.xml").map_err(|error| error.message)?;
         let document = file.parse().map_err(|error| error.message)?;
         let platforms = loader::platforms();
-        let configuration = xml::children(document.root_element(), "BuildConfiguration")
-            .filter(|option| option.attribute("modelIdentifier") == Some(identifier))
-            .min_by_key(|option| match option.attribute("platform") {
+        // Real files keep the identifier of the model that they were copied from.
+        let misfit = |option: &roxmltree::Node| {
+            let platform = match option.attribute("platform") {
                 Some(platform) if platforms.iter().any(|own| platform.starts_with(own)) => 0,
                 None => 1,
                 Some(_) => 2,
-            });
+            };
+            (option.attribute("modelIdentifier") != Some(identifier), platform)
+        };
+        let configuration =
+            xml::children(document.root_element(), "BuildConfiguration").min_by_key(misfit);
         let mut recipe = Self::default();
         for element in configuration.into_iter().flat_map(|c| xml::list(c, "SourceFileSet")) {
             let Some(name) = element.attribute("name").map(String::from) else { continue };
