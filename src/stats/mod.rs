@@ -12,6 +12,10 @@ mod rise;
 mod rule;
 mod search;
 mod special;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
 
 pub use interval::{Guarantee, Interval, Tally, Verdict};
 pub use methods::runs_to_pass;
