@@ -38,6 +38,8 @@ pub struct Binary {
     pub(super) name: String,
     pub(super) identifier: String,
     pub(super) token: String,
+    sha256: String,
+    folder: PathBuf,
     pub(super) library: PathBuf,
     pub(super) resources: PathBuf,
     pub(super) saves_state: bool,
@@ -46,6 +48,18 @@ pub struct Binary {
     pub(super) log_categories: Vec<String>,
     /// The start values of each array that can be set, by value reference.
     pub(super) array_starts: BTreeMap<u32, Vec<f64>>,
+}
+
+impl Binary {
+    /// Of the FMU that it comes from.
+    pub fn sha256(&self) -> &str {
+        &self.sha256
+    }
+
+    /// The folder that holds all its files.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
 }
 
 impl Package {
@@ -128,6 +142,8 @@ impl Package {
             name: self.name.clone(),
             identifier: description.identifier.clone(),
             token: description.token.clone(),
+            sha256: self.sha256.clone(),
+            folder: folder.into(),
             library: folder.join(library),
             resources: folder.join("resources"),
             saves_state: description.capabilities.saves_state,

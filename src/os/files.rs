@@ -1,0 +1,130 @@
+//! Files that are whole or absent, and folders that do not outlive the job.
+
+use std::fs::{File, Permissions};
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use super::checked;
+
+/// Waits for a line that says all is well. If its input ends without one, the tool has died, so it
+/// removes the folder: twice if a dying worker was still writing there.
+const JANITOR: &str =
+    r#"trap '' HUP INT TERM; read -r _ || rm -rf "$1" || { sleep 1; rm -rf "$1"; }"#;
+
+/// The temporary folder of a job. It is removed on drop, or by a janitor if the tool is killed.
+pub struct Scratch {
+    path: PathBuf,
+    janitor: Option<Child>,
+}
+
+impl Scratch {
+    pub fn new() -> io::Result<Self> {
+        let within = |parent: &Path| {
+            let mut builder = tempfile::Builder::new();
+            builder.prefix("rarefault-").permissions(Permissions::from_mode(0o700));
+            builder.tempdir_in(parent)
+        };
+        let usual = std::path::absolute(std::env::temp_dir())?;
+        // Many FMUs do not decode the URI of their resources.
+        let folder = if is_plain(&usual) {
+            within(&usual)?
+        } else {
+            within(Path::new("/tmp")).or_else(|_| within(&usual))?
+        };
+        let path = folder.keep();
+        let janitor = Command::new("/bin/sh")
+            .args(["-c", JANITOR, "janitor"])
+            .arg(&path)
+            .env("PATH", "/usr/bin:/bin")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn();
+        Ok(Self { path, janitor: janitor.ok() })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        let is_removed = std::fs::remove_dir_all(&self.path).is_ok();
+        if let Some(janitor) = &mut self.janitor {
+            if let Some(mut input) = janitor.stdin.take().filter(|_| is_removed) {
+                let _ = input.write_all(b"\n");
+            }
+            let _ = janitor.wait();
+        }
+    }
+}
+
+/// Whether `path` is its own URI encoding.
+fn is_plain(path: &Path) -> bool {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || b"/-._~".contains(byte))
+}
+
+/// Writes a file so that a reader sees the old contents or the new, never a part.
+pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
+    // Renaming would replace a link or a device in place of writing to it.
+    let path = path.canonicalize().unwrap_or_else(|_| path.into());
+    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        return std::fs::write(path, contents);
+    }
+    let mut file = tempfile::Builder::new()
+        .prefix(".rarefault-")
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
+    file.write_all(contents)?;
+    file.persist(path)?;
+    Ok(())
+}
+
+/// Waits for an exclusive lock, which lasts until `file` is closed.
+pub fn lock(file: &File) -> io::Result<()> {
+    flock(file, libc::LOCK_EX)
+}
+
+/// Takes an exclusive lock; false if another process holds it. A file system without locks refuses nobody.
+pub fn try_lock(file: &File) -> bool {
+    let result = flock(file, libc::LOCK_EX | libc::LOCK_NB);
+    !result.is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
+}
+
+fn flock(file: &File, operation: libc::c_int) -> io::Result<()> {
+    // SAFETY: the descriptor stays open while `file` is borrowed.
+    checked(unsafe { libc::flock(file.as_raw_fd(), operation) }).map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_janitor_removes_the_folder_of_a_tool_that_died() {
+        let mut scratch = Scratch::new().unwrap();
+        std::fs::write(scratch.path().join("left"), "behind").unwrap();
+        let mut janitor = scratch.janitor.take().unwrap();
+        drop(janitor.stdin.take());
+        janitor.wait().unwrap();
+        assert!(!scratch.path().exists());
+    }
+
+    #[test]
+    fn an_atomic_write_follows_a_link_and_leaves_no_other_file() {
+        let scratch = Scratch::new().unwrap();
+        let (file, link) = (scratch.path().join("file"), scratch.path().join("link"));
+        write_atomically(&file, b"old").unwrap();
+        std::os::unix::fs::symlink(&file, &link).unwrap();
+        write_atomically(&link, b"new").unwrap();
+        assert_eq!(std::fs::read(&file).unwrap(), b"new");
+        assert_eq!(scratch.path().read_dir().unwrap().count(), 2);
+    }
+}

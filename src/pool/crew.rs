@@ -1,0 +1,328 @@
+//! The workers of one place, as the coordinator sees them: started on demand, and replaced if lost.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::{Child, Command};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::Halt;
+use super::link::{Inbox, frame, is_passing};
+use super::protocol::{Finding, GREETING, HEARTBEAT, Order, Reply, identity};
+use super::slurm::{Slurm, end_within};
+use crate::os::{self, Interest};
+use crate::sim::Model;
+
+/// A worker that owes an answer and is silent for this long is lost.
+const SILENCE: Duration = HEARTBEAT.saturating_mul(15);
+
+/// How long a worker may take to start: `srun` may have to wait for a task to come free.
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// After this many workers in a row were lost before their first result, there is no hope.
+const MOST_STRIKES: u32 = 8;
+
+/// Some faults of reuse show only after many runs; a few workers are enough to look for them early.
+const VIGILANT_WORKERS: usize = 2;
+
+/// An order that workers need once, framed once. Its address tells whether a worker has it.
+pub type Briefing = Rc<[u8]>;
+
+/// A worker's place in the crew. Its replacement takes the same.
+pub type Seat = usize;
+
+pub enum News {
+    Found(Finding),
+    Lost,
+}
+
+struct Worker {
+    process: Child,
+    stream: File,
+    inbox: Inbox,
+    outbox: Vec<u8>,
+    has_greeted: bool,
+    has_delivered: bool,
+    /// It has been given work in this call.
+    is_engaged: bool,
+    /// The orders to abandon that it has not yet answered.
+    abandoning: usize,
+    heard: Instant,
+    parcels: usize,
+    /// The model and the task that it has.
+    briefings: [Option<Briefing>; 2],
+}
+
+impl Worker {
+    fn send(&mut self, bytes: &[u8]) {
+        self.outbox.extend(bytes);
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        while self.has_greeted && !self.outbox.is_empty() {
+            match self.stream.write(&self.outbox) {
+                Ok(count) => drop(self.outbox.drain(..count)),
+                Err(error) if is_passing(&error) => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+pub struct Crew {
+    /// None for this machine.
+    slurm: Option<Slurm>,
+    scratch: PathBuf,
+    binary: PathBuf,
+    identity: String,
+    seats: Vec<Option<Worker>>,
+    /// The most workers that it may have.
+    pub size: usize,
+    /// Numbers the calls, so that late results of earlier ones are known.
+    call: u64,
+    strikes: u32,
+    no_start_before: Instant,
+    last_words: String,
+    pub steps: u64,
+}
+
+impl Crew {
+    pub fn new(scratch: PathBuf, size: usize, slurm: Option<Slurm>) -> io::Result<Self> {
+        Ok(Self {
+            identity: identity(slurm.is_some())?,
+            binary: std::env::current_exe()?,
+            slurm,
+            scratch,
+            seats: Vec::new(),
+            size,
+            call: 0,
+            strikes: 0,
+            no_start_before: Instant::now(),
+            last_words: String::new(),
+            steps: 0,
+        })
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.slurm.is_some()
+    }
+
+    pub fn call(&self) -> u64 {
+        self.call
+    }
+
+    /// Makes the files of `model` available to the workers.
+    pub fn provide(&mut self, model: &Model) -> Result<(), Halt> {
+        let provided = self.slurm.as_mut().map_or(Ok(()), |s| s.provide(model, &self.scratch));
+        provided.map_err(|error| match os::interrupted() {
+            true => Halt::Interrupted,
+            false => Halt::Broken(error.to_string()),
+        })
+    }
+
+    /// The workers that can take orders.
+    pub fn ready(&self) -> impl Iterator<Item = Seat> {
+        let is_ready = |worker: &Worker| worker.has_greeted && worker.abandoning == 0;
+        let seats = self.seats.iter().enumerate();
+        seats
+            .filter_map(move |(seat, worker)| worker.as_ref().is_some_and(is_ready).then_some(seat))
+    }
+
+    /// Starts workers towards `wanted`, a few at a time so that those at work are not kept waiting.
+    pub fn grow(&mut self, wanted: usize) -> Result<(), Halt> {
+        const AT_A_TIME: usize = 8;
+        let alive = self.seats.iter().flatten().count();
+        if alive == 0 && self.strikes >= MOST_STRIKES {
+            let log = std::fs::read_to_string(self.log_path()).unwrap_or_default();
+            let said = log.lines().next_back().unwrap_or_default();
+            let message = format!("no worker can be started or kept: {}\n{said}", self.last_words);
+            return Err(Halt::Broken(message.trim_end().into()));
+        }
+        for _ in (alive..wanted.min(self.size)).take(AT_A_TIME) {
+            if Instant::now() < self.no_start_before {
+                break;
+            }
+            let seat = self.seats.iter().position(Option::is_none).unwrap_or_else(|| {
+                self.seats.push(None);
+                self.seats.len() - 1
+            });
+            match self.start(seat) {
+                Ok(worker) => self.seats[seat] = Some(worker),
+                Err(error) => self.strike(&error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends `order`, after whichever of the model and the task the worker lacks.
+    pub fn order(&mut self, seat: Seat, briefings: &[Briefing], order: &Order) {
+        let Some(worker) = &mut self.seats[seat] else { return };
+        for parcel in self.slurm.iter().flat_map(|slurm| &slurm.parcels).skip(worker.parcels) {
+            worker.send(&frame(&Order::Unpack(parcel.clone())));
+            worker.parcels += 1;
+        }
+        for (held, briefing) in worker.briefings.iter_mut().zip(briefings) {
+            if !held.as_ref().is_some_and(|held| Rc::ptr_eq(held, briefing)) {
+                worker.outbox.extend_from_slice(briefing);
+                *held = Some(briefing.clone());
+            }
+        }
+        worker.send(&frame(order));
+        if !std::mem::replace(&mut worker.is_engaged, true) {
+            worker.heard = Instant::now();
+        }
+        // A broken stream shows in `listen`.
+        let _ = worker.flush();
+    }
+
+    /// Notes that a worker owes nothing, so that its silence means nothing.
+    pub fn release(&mut self, seat: Seat) {
+        if let Some(worker) = &mut self.seats[seat] {
+            worker.is_engaged = false;
+        }
+    }
+
+    /// Ends a call: work in flight is abandoned, and its results will be ignored.
+    pub fn end_call(&mut self) {
+        self.call += 1;
+        for worker in self.seats.iter_mut().flatten().filter(|worker| worker.is_engaged) {
+            (worker.is_engaged, worker.abandoning) = (false, worker.abandoning + 1);
+            worker.send(&frame(&Order::Abandon));
+            let _ = worker.flush();
+        }
+    }
+
+    /// Waits at most `timeout` for news of this call.
+    pub fn listen(&mut self, timeout: Duration) -> Result<Vec<(Seat, News)>, Halt> {
+        let interest = |worker: &Worker| match Interest::input(&worker.stream) {
+            interest if worker.has_greeted && !worker.outbox.is_empty() => interest.or_room(),
+            interest => interest,
+        };
+        let mut interests: Vec<Interest> = self.seats.iter().flatten().map(interest).collect();
+        os::await_streams(&mut interests, timeout)
+            .map_err(|error| Halt::Broken(format!("cannot wait for the workers: {error}")))?;
+        if os::interrupted() {
+            return Err(Halt::Interrupted);
+        }
+        let (mut news, now, mut interests) = (Vec::new(), Instant::now(), interests.iter());
+        for seat in 0..self.seats.len() {
+            let Some(worker) = &mut self.seats[seat] else { continue };
+            let limit = match worker.has_greeted {
+                true => (worker.is_engaged || worker.abandoning > 0).then_some(SILENCE),
+                false => Some(START_TIMEOUT),
+            };
+            let heard = if interests.next().is_some_and(Interest::has_input) {
+                worker.heard = now;
+                self.hear(seat, &mut news)
+            } else if limit.is_some_and(|limit| now - worker.heard > limit) {
+                Err(io::Error::other("a worker fell silent"))
+            } else {
+                worker.flush()
+            };
+            if let Err(error) = heard {
+                self.lose(seat, &error);
+                news.push((seat, News::Lost));
+            }
+        }
+        Ok(news)
+    }
+
+    fn hear(&mut self, seat: Seat, news: &mut Vec<(Seat, News)>) -> io::Result<()> {
+        let Some(worker) = &mut self.seats[seat] else { return Ok(()) };
+        worker.inbox.fill(&worker.stream).map_err(|_| io::Error::other("a worker has ended"))?;
+        // A cluster's prologue scripts may print lines of their own first.
+        while !worker.has_greeted {
+            let Some(line) = worker.inbox.take_line() else { return Ok(()) };
+            let Some(identity) = line.strip_prefix(GREETING) else { continue };
+            if identity != self.identity {
+                let ours = &self.identity;
+                let refusal =
+                    format!("refused a worker of another version: {identity}, not {ours}");
+                return Err(io::Error::other(refusal));
+            }
+            worker.has_greeted = true;
+        }
+        while let Some(reply) = worker.inbox.take()? {
+            match reply {
+                Reply::Heartbeat => {}
+                Reply::Idle => worker.abandoning = worker.abandoning.saturating_sub(1),
+                Reply::Farewell(reason) => return Err(io::Error::other(reason)),
+                Reply::Result { call, result } => {
+                    if !std::mem::replace(&mut worker.has_delivered, true) {
+                        self.strikes = 0;
+                    }
+                    if let Finding::Outcomes(done) = &result {
+                        self.steps += done.steps;
+                    }
+                    if call == self.call {
+                        news.push((seat, News::Found(result)));
+                    }
+                }
+            }
+        }
+        worker.flush()
+    }
+
+    fn start(&self, seat: Seat) -> io::Result<Worker> {
+        let (mut command, scratch) = match &self.slurm {
+            Some(slurm) => (slurm.worker(), slurm.folder.clone()),
+            None => {
+                let mut command = Command::new(&self.binary);
+                command.arg("worker");
+                (command, self.scratch.clone())
+            }
+        };
+        command.stderr(File::options().create(true).append(true).open(self.log_path())?);
+        let (process, stream) = os::spawn_connected(command)?;
+        Ok(Worker {
+            process,
+            stream,
+            inbox: Inbox::default(),
+            outbox: frame(&Order::Settle { scratch, vigilant: seat < VIGILANT_WORKERS }),
+            has_greeted: false,
+            has_delivered: false,
+            is_engaged: false,
+            abandoning: 0,
+            heard: Instant::now(),
+            parcels: 0,
+            briefings: Default::default(),
+        })
+    }
+
+    /// Where workers and `srun` write their own errors.
+    fn log_path(&self) -> PathBuf {
+        self.scratch.join("workers.log")
+    }
+
+    fn lose(&mut self, seat: Seat, error: &io::Error) {
+        let Some(Worker { mut process, has_delivered, .. }) = self.seats[seat].take() else {
+            return;
+        };
+        end_within(&mut process, Duration::ZERO);
+        if !has_delivered {
+            self.strike(error);
+        }
+    }
+
+    /// Waits longer before each new start while starts come to nothing.
+    fn strike(&mut self, error: &io::Error) {
+        self.strikes = MOST_STRIKES.min(self.strikes + 1);
+        self.no_start_before = Instant::now() + Duration::from_millis(2 << self.strikes);
+        self.last_words = error.to_string();
+    }
+}
+
+impl Drop for Crew {
+    fn drop(&mut self) {
+        let deadline = Instant::now() + Duration::from_secs(if self.is_remote() { 5 } else { 1 });
+        // Every stream is closed before the first wait, so that all workers wind up together.
+        let workers = self.seats.drain(..).flatten();
+        let processes: Vec<_> = workers.map(|w| (w.has_greeted, w.process)).collect();
+        for (has_greeted, mut process) in processes {
+            let time = deadline.saturating_duration_since(Instant::now());
+            end_within(&mut process, if has_greeted { time } else { Duration::ZERO });
+        }
+    }
+}

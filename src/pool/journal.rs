@@ -1,0 +1,249 @@
+//! The outcomes that a job has used, on disk, so that the same job can be resumed.
+//!
+//! An analysis is a function of its outcomes. To resume, it is simply run again, and served from
+//! here for as long as that lasts. The file is [`MAGIC`], a header, and entries; each of the latter
+//! two is a length, a checksum and a body, so that a tail torn by a kill is known and dropped.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::keys::{Key, key_of};
+use super::link::encode;
+use super::packed::{Packed, Packer};
+use crate::diagnostic::Diagnostic;
+use crate::os;
+use crate::sim::Outcome;
+
+/// It changes with the layout of the file.
+const MAGIC: &[u8] = b"rarefault journal 1\n";
+
+/// An entry is written once it is this old, or this large.
+const FLUSH_EVERY: Duration = Duration::from_millis(500);
+const FLUSH_BYTES: usize = 1 << 20;
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    fingerprint: String,
+    seed: u64,
+}
+
+pub struct Journal {
+    path: PathBuf,
+    file: File,
+    /// Where the entries start.
+    entries_at: u64,
+    /// The entries of earlier sittings: from job and first run to the end of the runs and the offset.
+    index: BTreeMap<(Key, u64), (u64, u64)>,
+    /// The entry that is being gathered.
+    open: (Key, Packer),
+    flushed: Instant,
+    is_writable: bool,
+}
+
+impl Journal {
+    /// Starts a journal, or with `resume` goes on with the one at `path` if there is one.
+    /// `fingerprint` stands for all that the results depend on.
+    pub fn open(
+        path: &Path,
+        fingerprint: &str,
+        seed: u64,
+        resume: bool,
+    ) -> Result<Self, Diagnostic> {
+        let shown = path.display();
+        let unusable = |error: io::Error| {
+            Diagnostic::new(format!("cannot keep the checkpoint {shown}: {error}"))
+                .help("give `--out` a folder that can be written")
+        };
+        let file = File::options().read(true).append(true).create(true).open(path);
+        let mut file = file.map_err(unusable)?;
+        if !os::try_lock(&file) {
+            return Err(Diagnostic::new(format!("another job is using the checkpoint {shown}"))
+                .help("wait for it, or give this job an `--out` folder of its own"));
+        }
+        let refusal = |reason: &str| {
+            Diagnostic::new(format!("cannot resume from {shown}: {reason}"))
+                .help("leave `--resume` out to start afresh")
+        };
+        if resume && file.metadata().map_err(unusable)?.len() > 0 {
+            let header = read_header(&mut file)
+                .ok_or_else(|| refusal("it is damaged, or was written by another version"))?;
+            if header.fingerprint != fingerprint || header.seed != seed {
+                return Err(refusal(
+                    "the study, an FMU, an option or the version of rarefault has changed since",
+                ));
+            }
+        } else {
+            let header = record(&Header { fingerprint: fingerprint.into(), seed });
+            file.set_len(0)
+                .and_then(|()| file.write_all(&[MAGIC, &header].concat()))
+                .map_err(unusable)?;
+        }
+        let mut journal = Self {
+            path: std::path::absolute(path).map_err(unusable)?,
+            entries_at: file.stream_position().map_err(unusable)?,
+            file,
+            index: BTreeMap::new(),
+            open: Default::default(),
+            flushed: Instant::now(),
+            is_writable: true,
+        };
+        journal.read_index().map_err(unusable)?;
+        Ok(journal)
+    }
+
+    /// The seed of the job that the journal at `path` belongs to.
+    pub fn stored_seed(path: &Path) -> Option<u64> {
+        read_header(&mut File::open(path).ok()?).map(|header| header.seed)
+    }
+
+    fn read_index(&mut self) -> io::Result<()> {
+        let mut offset = self.entries_at;
+        while let Some((key, Packed { runs, .. })) = read_record::<(Key, Packed)>(&mut self.file) {
+            let known = self.index.entry((key, runs.start)).or_default();
+            *known = (runs.end, offset).max(*known);
+            offset = self.file.stream_position()?;
+        }
+        self.file.set_len(offset)
+    }
+
+    /// Outcomes from an earlier sitting that include run `index` of the job `key`.
+    pub(super) fn recall(&mut self, key: Key, index: u64) -> Option<Packed> {
+        let mut earlier = self.index.range((key, 0)..=(key, index)).rev();
+        let (_, &(_, offset)) = earlier.find(|(_, (end, _))| index < *end)?;
+        self.file.seek(SeekFrom::Start(offset)).ok()?;
+        read_record::<(Key, Packed)>(&mut self.file).map(|(_, outcomes)| outcomes)
+    }
+
+    pub(super) fn append(&mut self, key: Key, index: u64, outcome: &Outcome) {
+        if self.open.0 != key || self.open.1.next() != index {
+            self.flush();
+            self.open = (key, Packer::starting_at(index));
+        }
+        self.open.1.push(outcome);
+    }
+
+    pub(super) fn flush_if_due(&mut self) {
+        if self.flushed.elapsed() > FLUSH_EVERY || self.open.1.size() > FLUSH_BYTES {
+            self.flush();
+        }
+    }
+
+    /// A full disk ends the journal, not the job.
+    fn flush(&mut self) {
+        self.flushed = Instant::now();
+        let outcomes = self.open.1.take();
+        if self.is_writable
+            && !outcomes.runs.is_empty()
+            && let Err(error) = self.file.write_all(&record(&(self.open.0, outcomes)))
+        {
+            self.is_writable = false;
+            let path = self.path.display();
+            let _ = writeln!(io::stderr(), "warning: the checkpoint {path} ends here: {error}");
+        }
+    }
+
+    /// Forgets every outcome.
+    pub(super) fn clear(&mut self) {
+        self.open = Default::default();
+        self.index.clear();
+        if self.file.set_len(self.entries_at).is_err() {
+            self.remove();
+        }
+    }
+
+    pub(super) fn remove(&mut self) {
+        self.is_writable = false;
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}
+
+fn record(value: &impl Serialize) -> Vec<u8> {
+    let mut body = Vec::new();
+    encode(value, &mut body);
+    [&(body.len() as u32).to_le_bytes()[..], &key_of(&[&body]), &body].concat()
+}
+
+/// The next record, if it is whole.
+fn read_record<T: DeserializeOwned>(file: &mut File) -> Option<T> {
+    let (mut length, mut checksum, mut body) = ([0; 4], Key::default(), Vec::new());
+    file.read_exact(&mut length).and_then(|()| file.read_exact(&mut checksum)).ok()?;
+    file.take(u32::from_le_bytes(length).into()).read_to_end(&mut body).ok()?;
+    postcard::from_bytes(&body).ok().filter(|_| key_of(&[&body]) == checksum)
+}
+
+fn read_header(file: &mut File) -> Option<Header> {
+    let mut magic = [0; MAGIC.len()];
+    file.read_exact(&mut magic).ok().filter(|()| magic == MAGIC)?;
+    read_record(file)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const JOBS: [Key; 2] = [[1; 16], [2; 16]];
+
+    fn outcome(index: u64) -> Outcome {
+        Outcome { digest: index / 3, ..Outcome::default() }
+    }
+
+    /// How many runs of `key` the journal has from 0 on, all of which must be right.
+    fn served(journal: &mut Journal, key: Key) -> u64 {
+        let mut next = 0;
+        while let Some(outcomes) = journal.recall(key, next) {
+            assert!(outcomes.outcomes().all(|(index, found)| found == outcome(index)));
+            next = outcomes.runs.end;
+        }
+        next
+    }
+
+    #[test]
+    fn a_journal_cut_anywhere_serves_its_whole_entries_and_goes_on() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal");
+        let mut journal = Journal::open(&path, "study", 7, false).unwrap();
+        let header = journal.entries_at as usize;
+        for key in JOBS {
+            (0..10).for_each(|index| journal.append(key, index, &outcome(index)));
+        }
+        drop(journal);
+        let bytes = fs::read(&path).unwrap();
+        let first_entry = header + (bytes.len() - header) / 2;
+        for length in header..=bytes.len() {
+            fs::write(&path, &bytes[..length]).unwrap();
+            let mut journal = Journal::open(&path, "study", 7, true).unwrap();
+            let expected = [first_entry, bytes.len()].map(|end| if length < end { 0 } else { 10 });
+            assert_eq!(JOBS.map(|key| served(&mut journal, key)), expected);
+            (expected[1]..20).for_each(|index| journal.append(JOBS[1], index, &outcome(index)));
+            drop(journal);
+            assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[1]), 20);
+        }
+    }
+
+    #[test]
+    fn another_job_is_refused_and_loses_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal");
+        let refusal = |name, resume| Journal::open(&path, name, 7, resume).err().unwrap().message;
+        let mut journal = Journal::open(&path, "study", 7, true).unwrap();
+        journal.append(JOBS[0], 0, &outcome(0));
+        assert!(refusal("study", false).contains("another job"));
+        drop(journal);
+        assert!(refusal("other", true).contains("has changed"));
+        assert_eq!(Journal::stored_seed(&path), Some(7));
+        assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
+        assert_eq!(served(&mut Journal::open(&path, "study", 7, false).unwrap(), JOBS[0]), 0);
+    }
+}

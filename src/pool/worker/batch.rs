@@ -1,0 +1,180 @@
+//! Sees a batch of runs through, whatever becomes of the executors that make them.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::executor::{Answer, Charter, Ending, Request, Setback};
+use super::host::{Handle, Host, Patience};
+use super::{Stop, is_same};
+use crate::pool::packed::Packed;
+use crate::pool::protocol::{Finding, Reply, Yield};
+use crate::pool::reuse::{Start, Way};
+use crate::sim::{Outcome, Task};
+
+/// What outlasts a batch, as long as the model stays the same.
+pub struct Tenure {
+    executor: Option<(Handle, Charter)>,
+    /// A way that an executor found it could not take after all.
+    unfit: Option<Way>,
+    audits: Audits,
+}
+
+impl Tenure {
+    pub fn new(vigilant: bool) -> Self {
+        Self { executor: None, unfit: None, audits: Audits { vigilant, ..Audits::default() } }
+    }
+}
+
+/// When to repeat a run in a fresh process.
+#[derive(Default)]
+struct Audits {
+    vigilant: bool,
+    runs: u64,
+    busy: Duration,
+    due: Duration,
+}
+
+impl Audits {
+    /// Audits take about one part in this many of the time.
+    const SHARE: u32 = 100;
+
+    fn is_due(&self) -> bool {
+        let least_runs = if self.vigilant { 4 } else { Self::SHARE.into() };
+        self.runs >= least_runs && self.busy >= self.due
+    }
+
+    fn schedule(&mut self, cost: Duration) {
+        let pause = cost * Self::SHARE;
+        self.due = self.busy + if self.vigilant { pause.min(3 * self.busy) } else { pause };
+    }
+}
+
+pub struct Batch<'a> {
+    pub host: Host<'a>,
+    pub tenure: &'a mut Tenure,
+    pub task: &'a Arc<Task>,
+    pub call: u64,
+    pub patience: Patience,
+}
+
+impl Batch<'_> {
+    /// Sends the outcomes of `runs` to the coordinator, in order.
+    pub fn run(&mut self, mut runs: Range<u64>, way: Way) -> Result<(), Stop> {
+        // The runs that went wrong under reuse, latest first.
+        let mut suspects = Vec::new();
+        while !runs.is_empty() {
+            if self.host.uplink.abandoned().is_some() {
+                return Err(Stop::Abandoned);
+            }
+            let way = self.fit(way);
+            let was_suspect = suspects.pop_if(|suspect| *suspect == runs.start).is_some();
+            if was_suspect || way == Way::FRESH {
+                self.run_alone(runs.start, !was_suspect)?;
+                runs.start += 1;
+            } else {
+                let mut part = runs.start..suspects.last().copied().unwrap_or(runs.end);
+                suspects.extend(self.run_together(&mut part, way)?);
+                runs.start = part.start;
+            }
+        }
+        Ok(())
+    }
+
+    /// `way`, or the next safer one if it has proved unfit.
+    fn fit(&self, way: Way) -> Way {
+        match self.tenure.unfit {
+            None => way,
+            Some(unfit) if unfit.branch.is_some() => Way::whole(way.start),
+            Some(_) => Way::FRESH,
+        }
+    }
+
+    /// Runs `index` in a fresh process, whose outcome is final.
+    fn run_alone(&mut self, index: u64, may_retry: bool) -> Result<(), Stop> {
+        let began = Instant::now();
+        let mut attempt = self.host.fresh(self.task, index, self.patience)?;
+        if attempt.is_err() && may_retry {
+            attempt = self.host.fresh(self.task, index, self.patience)?;
+        }
+        let run = attempt.or_else(|loss| self.host.account_for(self.task, index, loss))?;
+        let outcomes = Packed::single(index, &run.outcome);
+        self.report(Finding::Outcomes(Yield { outcomes, steps: run.steps, time: began.elapsed() }))
+    }
+
+    /// Has one executor make as many of `runs` as it can, and takes those off the front. Returns
+    /// the run that went wrong, if one did.
+    fn run_together(&mut self, runs: &mut Range<u64>, way: Way) -> Result<Option<u64>, Stop> {
+        let mut executor = self.executor_for(way)?;
+        executor.ask(&Request::Runs(runs.clone()));
+        loop {
+            let Answer { done, ending } = match self.host.listen(&mut executor, self.patience)? {
+                Ok(answer) => answer,
+                Err(loss) => {
+                    let run = loss.position.run.filter(|run| runs.contains(run));
+                    return Ok(Some(run.unwrap_or(runs.start)));
+                }
+            };
+            self.tenure.audits.runs += done.outcomes.runs.end - runs.start;
+            self.tenure.audits.busy += done.time;
+            runs.start = done.outcomes.runs.end;
+            let suspect = match ending {
+                None => {
+                    self.report(Finding::Outcomes(done))?;
+                    continue;
+                }
+                Some(Ending::Finished { sample }) => {
+                    let charter = Charter { task: self.task.clone(), way, is_trial: false };
+                    self.tenure.executor = Some((executor, charter));
+                    // Before the batch is complete, so that no job ends with a mismatch unheard.
+                    sample.map_or(Ok(()), |(index, outcome)| self.audit(index, &outcome))?;
+                    None
+                }
+                Some(Ending::Leaking) => None,
+                Some(Ending::Setback(Setback::Failed(_))) => Some(runs.start),
+                Some(Ending::Setback(Setback::Unfit(_))) => {
+                    self.tenure.unfit = Some(way);
+                    None
+                }
+            };
+            self.report(Finding::Outcomes(done))?;
+            return Ok(suspect);
+        }
+    }
+
+    /// The executor of the last batch if it can go on, or else a new one.
+    fn executor_for(&mut self, way: Way) -> Result<Handle, Stop> {
+        match self.tenure.executor.take().filter(|(_, charter)| charter.way == way) {
+            Some((executor, charter)) if Arc::ptr_eq(&charter.task, self.task) => Ok(executor),
+            Some((mut executor, _)) if way.start != Start::Fork => {
+                executor.ask(&Request::Assign(self.task.clone()));
+                Ok(executor)
+            }
+            _ => Ok(self.host.start(Charter { task: self.task.clone(), way, is_trial: false })?),
+        }
+    }
+
+    fn audit(&mut self, index: u64, outcome: &Outcome) -> Result<(), Stop> {
+        if !self.tenure.audits.is_due() || self.host.uplink.abandoned().is_some() {
+            return Ok(());
+        }
+        // `run_timeout` is not for runs that have been completed.
+        let (began, patience) = (Instant::now(), Patience::new(None));
+        let fresh = self.host.fresh(self.task, index, patience)?.map(|run| run.outcome);
+        self.tenure.audits.schedule(began.elapsed());
+        if fresh.as_ref().is_ok_and(|fresh| is_same(fresh, outcome)) {
+            return Ok(());
+        }
+        let deterministic = match (fresh, self.host.fresh(self.task, index, patience)?) {
+            (Ok(fresh), Ok(again)) => is_same(&fresh, &again.outcome),
+            (Err(_), Ok(again)) if is_same(&again.outcome, outcome) => return Ok(()),
+            _ => true,
+        };
+        self.report(Finding::Mismatch { index, deterministic })?;
+        Err(Stop::Abandoned)
+    }
+
+    fn report(&mut self, result: Finding) -> Result<(), Stop> {
+        self.host.uplink.reply(&Reply::Result { call: self.call, result })
+    }
+}

@@ -1,0 +1,49 @@
+//! Where an executor stands, in memory that its supervisor can read after a crash or in a hang.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::os::SharedWords;
+
+const RUN: usize = 0;
+const PROGRESS: usize = 1;
+const RECALLED: usize = 2;
+
+pub struct Board(SharedWords<3>);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Position {
+    /// The run that it started last. None while it loads the libraries.
+    pub run: Option<u64>,
+    /// One more than the last point that it reached.
+    pub progress: u64,
+}
+
+impl Board {
+    pub fn new() -> io::Result<Self> {
+        SharedWords::new().map(Self)
+    }
+
+    pub fn enter(&self, index: u64) {
+        self.progress().store(0, Relaxed);
+        self.0[RUN].store(index.saturating_add(1), Relaxed);
+    }
+
+    pub fn progress(&self) -> &AtomicU64 {
+        &self.0[PROGRESS]
+    }
+
+    pub fn position(&self) -> Position {
+        let run = self.0[RUN].load(Relaxed).checked_sub(1);
+        Position { run, progress: self.progress().load(Relaxed) }
+    }
+
+    /// A recalled executor starts no further run of its batch.
+    pub fn set_recalled(&self, recalled: bool) {
+        self.0[RECALLED].store(recalled.into(), Relaxed);
+    }
+
+    pub fn is_recalled(&self) -> bool {
+        self.0[RECALLED].load(Relaxed) != 0
+    }
+}

@@ -1,0 +1,74 @@
+//! A worker's line to the coordinator, which it keeps an ear on whatever else it waits for.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, Write};
+use std::time::Instant;
+
+use super::Stop;
+use crate::os::{self, Interest};
+use crate::pool::link::{self, Inbox};
+use crate::pool::protocol::{GREETING, HEARTBEAT, IS_COPY, Order, Reply, identity};
+
+pub struct Uplink {
+    input: File,
+    output: File,
+    inbox: Inbox,
+    orders: VecDeque<Order>,
+    /// When the work in hand was abandoned.
+    abandoned: Option<Instant>,
+    spoke: Instant,
+}
+
+impl Uplink {
+    pub fn open() -> io::Result<Self> {
+        let (input, mut output) = os::standard_streams();
+        let identity = identity(std::env::var_os(IS_COPY).is_some())?;
+        output.write_all(format!("\n{GREETING}{identity}\n").as_bytes())?;
+        let (inbox, orders) = Default::default();
+        Ok(Self { input, output, inbox, orders, abandoned: None, spoke: Instant::now() })
+    }
+
+    /// Waits for the next order.
+    pub fn next_order(&mut self) -> Result<Order, Stop> {
+        loop {
+            match self.orders.pop_front() {
+                Some(order) => {
+                    self.abandoned = None;
+                    return Ok(order);
+                }
+                None => self.listen()?,
+            }
+        }
+    }
+
+    pub fn interest(&self) -> Interest {
+        Interest::input(&self.input)
+    }
+
+    /// Reads once, and queues the orders that came.
+    pub fn listen(&mut self) -> Result<(), Stop> {
+        self.inbox.fill(&self.input).map_err(|_| Stop::Dismissed)?;
+        while let Some(order) = self.inbox.take()? {
+            if let Order::Abandon = order {
+                self.orders.retain(|order| !matches!(order, Order::Work { .. }));
+                self.abandoned.get_or_insert_with(Instant::now);
+            }
+            self.orders.push_back(order);
+        }
+        Ok(())
+    }
+
+    pub fn abandoned(&self) -> Option<Instant> {
+        self.abandoned
+    }
+
+    pub fn reply(&mut self, reply: &Reply) -> Result<(), Stop> {
+        self.spoke = Instant::now();
+        link::send(&self.output, reply).map_err(|_| Stop::Dismissed)
+    }
+
+    pub fn keep_alive(&mut self) -> Result<(), Stop> {
+        if self.spoke.elapsed() < HEARTBEAT { Ok(()) } else { self.reply(&Reply::Heartbeat) }
+    }
+}
