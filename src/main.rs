@@ -7,7 +7,9 @@ mod fmi;
 mod logic;
 mod os;
 mod quantity;
+mod recording;
 mod stats;
+mod table;
 mod text;
 
 fn main() {}

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::expr::{Expr, Node, Op};
-use crate::diagnostic::{Diagnostic, Place, Source};
 
 /// A mistake in the text of a formula.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,12 +20,6 @@ impl FormulaError {
 
     pub(super) fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
-    }
-
-    /// The error in a formula that stands alone, outside any file.
-    pub fn in_text(self, formula: &str) -> Diagnostic {
-        let place = Place { source: Source::new("formula", formula), span: self.span };
-        Diagnostic { message: self.message, place: Some(place), help: self.help }
     }
 }
 

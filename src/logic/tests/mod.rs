@@ -1,4 +1,7 @@
 mod definition;
+mod monitor;
+mod nearness;
+mod parser;
 
 use super::{Expr, parse};
 

@@ -1,0 +1,129 @@
+//! What was found in a trace, for scripts and in plain words.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::quantity::{Seconds, significant};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Outcome {
+    Holds,
+    Violated,
+    TooShort,
+    NotFinite,
+}
+
+/// The result of checking one formula on one trace. Times are those of the file.
+#[derive(Debug, Serialize)]
+pub struct Finding {
+    pub formula: String,
+    pub verdict: Outcome,
+    /// Where the check ended, unless the trace ended first.
+    pub decision: Option<Moment>,
+    /// For a violation: where the stretch begins that ends with the decision.
+    pub violated_from: Option<Seconds>,
+    /// The length of trace that settles the formula whatever the values.
+    pub needed: Seconds,
+    pub length: Seconds,
+    pub rows: u64,
+    /// None if the rows are unevenly spaced.
+    pub step: Option<Seconds>,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Moment {
+    pub time: Seconds,
+    /// The line whose values hold at that time.
+    pub line: u64,
+    pub conditions: Vec<Condition>,
+    pub signals: Vec<Signal>,
+}
+
+/// A comparison or a lone signal of the formula.
+#[derive(Debug, Serialize)]
+pub struct Condition {
+    pub text: String,
+    /// None if it computes to NaN.
+    pub holds: Option<bool>,
+    pub since: Seconds,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Signal {
+    pub name: String,
+    pub value: f64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Warning {
+    pub code: &'static str,
+    pub message: String,
+}
+
+/// With enough digits for a time stamp that counts from 1970.
+fn stamp(time: Seconds) -> String {
+    if time.0.abs() < 1e6 {
+        time.to_string()
+    } else {
+        format!("{} s", (time.0 * 1e6).round() / 1e6)
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let verdict = match self.verdict {
+            Outcome::Holds => "holds",
+            Outcome::Violated => "violated",
+            Outcome::TooShort => "too short to tell",
+            Outcome::NotFinite => "no verdict",
+        };
+        writeln!(f, "{verdict}: {}", self.formula)?;
+        match &self.decision {
+            Some(moment) => self.explain(moment, f)?,
+            None => {
+                let more =
+                    if self.needed <= self.length { " and further rows for `X`" } else { "" };
+                let (needed, length) = (self.needed, self.length);
+                writeln!(f, "The formula needs up to {needed} of trace{more}; there is {length}.")?;
+            }
+        }
+        match (self.step, self.rows) {
+            (_, 1) => write!(f, "The trace has one row.")?,
+            (Some(step), rows) => write!(f, "The trace has {rows} rows, {step} apart.")?,
+            (None, rows) => {
+                write!(f, "The trace has {rows} unevenly spaced rows; each holds until the next.")?
+            }
+        }
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {}", warning.message))
+    }
+}
+
+impl Finding {
+    fn explain(&self, moment: &Moment, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = format!("{} (line {})", stamp(moment.time), moment.line);
+        match (self.verdict, self.violated_from) {
+            (Outcome::Holds, _) => return writeln!(f, "Decided at {place}."),
+            (Outcome::NotFinite, _) => writeln!(f, "A value is not finite at {place}:")?,
+            (_, Some(from)) if from < moment.time => {
+                writeln!(
+                    f,
+                    "Decided at {place}, by the stretch from {}. At its end:",
+                    stamp(from)
+                )?;
+            }
+            _ => writeln!(f, "Decided at {place}, where:")?,
+        }
+        for Condition { text, holds, since } in &moment.conditions {
+            match holds {
+                Some(holds) => writeln!(f, "  {text} is {holds}, since {}", stamp(*since))?,
+                None => writeln!(f, "  {text} is not a number")?,
+            }
+        }
+        let line =
+            |Signal { name, value }: &Signal| writeln!(f, "  {name} = {}", significant(*value, 15));
+        moment.signals.iter().try_for_each(line)
+    }
+}

@@ -1,0 +1,72 @@
+//! What the heading of a column says: a name, perhaps a unit, and whether it is the time.
+
+use std::borrow::Cow;
+
+use crate::quantity::Seconds;
+
+/// Other spellings of the units that [`Seconds`] knows, without a plural `s`.
+const SPELLINGS: [(&str, &str); 13] = [
+    ("sec", "s"),
+    ("second", "s"),
+    ("msec", "ms"),
+    ("millisecond", "ms"),
+    ("μs", "us"),
+    ("usec", "us"),
+    ("microsecond", "us"),
+    ("nsec", "ns"),
+    ("nanosecond", "ns"),
+    ("min", "min"),
+    ("minute", "min"),
+    ("hr", "h"),
+    ("hour", "h"),
+];
+
+/// `cell` for writing, such that a spreadsheet shows it as text and does not run it as a formula.
+pub fn guard(cell: &str) -> Cow<'_, str> {
+    if needs_guard(cell) { format!("'{cell}").into() } else { cell.into() }
+}
+
+/// Apostrophes that a text has of its own are looked past, so that a guard can always be undone.
+fn needs_guard(cell: &str) -> bool {
+    cell.trim_start_matches(['\'', ' ']).starts_with(['=', '+', '-', '@', '\t', '\r', '\n'])
+}
+
+pub(super) fn unguard(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(cell)
+}
+
+/// Splits `speed [m/s]` or `speed (m/s)` into name and unit. An index, as in `x[1]`, is no unit.
+pub(super) fn split_unit(heading: &str) -> Option<(&str, &str)> {
+    let within = |open, close| heading.strip_suffix(close)?.rsplit_once(open);
+    let (name, unit) = within('[', ']').or_else(|| within('(', ')'))?;
+    let is_index = !name.ends_with(' ') && unit.chars().all(|c| c.is_ascii_digit() || c == ',');
+    (!is_index).then(|| (name.trim_end(), unit.trim()))
+}
+
+/// As [`split_unit`], and also for `time_ms`, `time/ms` and `time in ms`.
+pub(super) fn split_time_unit(heading: &str) -> Option<(&str, &str)> {
+    split_unit(heading).or_else(|| {
+        let (name, unit) = heading.rsplit_once(['_', '/', ' '])?;
+        let name = name.trim_end_matches([' ', '/', ',']);
+        time_unit(unit).map(|_| (name.strip_suffix(" in").unwrap_or(name), unit))
+    })
+}
+
+/// The symbol of the unit of time that `text` names.
+pub(super) fn time_unit(text: &str) -> Option<String> {
+    let text = text.trim_matches(['[', ']', '(', ')', ' ']).to_lowercase();
+    let singular = text.strip_suffix('s').unwrap_or(&text);
+    let spelling = SPELLINGS.iter().find(|(word, _)| *word == text || *word == singular);
+    let symbol = spelling.map_or(text.as_str(), |(_, symbol)| symbol);
+    Seconds::in_unit(1.0, symbol).map(|_| symbol.into())
+}
+
+/// The column named `time`, or else `t`. A capital `T` is more often a temperature.
+pub(super) fn time_column(headings: &[String]) -> Option<usize> {
+    let names = || {
+        headings.iter().map(|text| split_time_unit(text).map_or(text.as_str(), |(name, _)| name))
+    };
+    names()
+        .position(|name| name.eq_ignore_ascii_case("time"))
+        .or_else(|| names().position(|name| name == "t"))
+}

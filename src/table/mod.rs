@@ -1,0 +1,30 @@
+//! Time series in CSV files, as people and spreadsheets save them.
+
+mod header;
+mod layout;
+mod number;
+mod reader;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+pub use header::guard;
+pub use reader::Table;
+
+use crate::diagnostic::Diagnostic;
+use crate::quantity::Seconds;
+
+/// The times and values of one column. It need not be named if it is the only one beside the time.
+pub fn read_series(path: &Path, column: Option<&str>) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
+    let mut table = Table::open(path, path)?;
+    let column = match column {
+        Some(name) => table.column(name)?,
+        None => table.only_column()?,
+    };
+    let mut series = Vec::new();
+    while let Some(time) = table.next_row()? {
+        series.push((time, table.finite_number(column)?));
+    }
+    Ok(series)
+}

@@ -1,0 +1,304 @@
+//! Reads a table row by row, in constant memory.
+
+use std::fmt::Display;
+use std::io::{self, BufRead, BufReader, Cursor, Read, Take};
+use std::path::Path;
+
+use super::header::{split_time_unit, split_unit, time_unit};
+use super::layout::{self, Layout, cell_text};
+use super::number::Unreadable;
+use crate::diagnostic::Diagnostic;
+use crate::quantity::Seconds;
+use crate::text;
+
+/// The header and the first row must lie within this many lines.
+const START_LINES: usize = 200;
+
+const MAX_ROW_BYTES: u64 = 16 << 20;
+
+/// A CSV file with a column of times that never fall.
+pub struct Table {
+    /// The file, as messages call it.
+    name: String,
+    layout: Layout,
+    time_unit: String,
+    records: csv::Reader<Take<Box<dyn Read>>>,
+    row: csv::StringRecord,
+    time: Option<Seconds>,
+}
+
+impl Table {
+    /// Opens `path`, which holds the contents of what the user knows as `name`.
+    pub fn open(path: &Path, name: &Path) -> Result<Self, Diagnostic> {
+        let mut rest = BufReader::new(LineFeeds { text: text::open(path)?, last: b'\n' });
+        let mut start = Vec::new();
+        let mut limited = (&mut rest).take(MAX_ROW_BYTES);
+        for _ in 0..START_LINES {
+            limited
+                .read_until(b'\n', &mut start)
+                .map_err(|error| text::unreadable(name, &error))?;
+        }
+        let name = format!("`{}`", name.display());
+        let Some(layout) = Layout::find(&String::from_utf8_lossy(&start)) else {
+            let fault = if start.trim_ascii().is_empty() {
+                "is empty".into()
+            } else {
+                format!(
+                    "has no row of column names above rows of numbers in its first {START_LINES} lines"
+                )
+            };
+            return Err(Diagnostic::new(format!("{name} {fault}")).help(
+                "start it with a line such as `time,speed`, and separate cells by commas, semicolons or tabs",
+            ));
+        };
+        let text: Box<dyn Read> = Box::new(Cursor::new(start).chain(rest));
+        Ok(Self {
+            time_unit: unit_of_time(&layout, &name)?,
+            records: layout::records(text.take(MAX_ROW_BYTES), layout.separator),
+            row: csv::StringRecord::new(),
+            time: None,
+            name,
+            layout,
+        })
+    }
+
+    pub fn time_column(&self) -> usize {
+        self.layout.time
+    }
+
+    pub fn heading(&self, column: usize) -> &str {
+        &self.layout.headings[column]
+    }
+
+    /// The column that `name` means. A heading's `[unit]`, and the `unit.` before a variable, can be
+    /// left out where only one column fits.
+    pub fn column(&self, name: &str) -> Result<usize, Diagnostic> {
+        fn bare(heading: &str) -> &str {
+            split_unit(heading).map_or(heading, |(name, _)| name)
+        }
+        let is_variable = |heading: &str| {
+            heading.split_once('.').is_some_and(|(unit, rest)| unit != "fault" && rest == name)
+        };
+        let ways: [&dyn Fn(usize, &str) -> bool; 4] = [
+            &|_, heading| heading == name,
+            &|_, heading| bare(heading) == name,
+            &|column, _| name == "time" && column == self.layout.time,
+            &|_, heading| is_variable(heading) || is_variable(bare(heading)),
+        ];
+        for fits in ways {
+            let found: Vec<_> =
+                self.columns().filter(|(column, text)| fits(*column, text)).collect();
+            match found[..] {
+                [] => {}
+                [(column, _)] => return Ok(column),
+                [(one, a), (other, b), ..] => {
+                    let (file, one, other) = (&self.name, one + 1, other + 1);
+                    let message = format!(
+                        "`{name}` fits columns {one} (`{a}`) and {other} (`{b}`) of {file}"
+                    );
+                    let help = if a == b { "rename one of them" } else { "give the whole name" };
+                    return Err(Diagnostic::new(message).help(help));
+                }
+            }
+        }
+        let unknown = Diagnostic::new(format!("{} has no column `{name}`", self.name));
+        Err(unknown.suggest(name, self.columns().map(|(_, heading)| heading)))
+    }
+
+    /// The one column beside the time.
+    pub(super) fn only_column(&self) -> Result<usize, Diagnostic> {
+        let others: Vec<_> =
+            self.columns().filter(|(column, _)| *column != self.layout.time).collect();
+        match others[..] {
+            [(column, _)] => Ok(column),
+            [] => {
+                Err(Diagnostic::new(format!("{} has no named column beside the time", self.name))
+                    .help("give the column of values a heading"))
+            }
+            [(_, first), ..] => {
+                let message = format!("{} has {} columns of values", self.name, others.len());
+                Err(Diagnostic::new(message)
+                    .help(format!("choose one, as in `column = {first:?}`")))
+            }
+        }
+    }
+
+    fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, &str)> {
+        self.layout
+            .headings
+            .iter()
+            .map(String::as_str)
+            .enumerate()
+            .filter(|(_, text)| !text.is_empty())
+    }
+
+    /// Moves to the next row and gives its time. A table without any row is an error.
+    pub fn next_row(&mut self) -> Result<Option<Seconds>, Diagnostic> {
+        if !self.next_record()? {
+            let empty = || Diagnostic::new(format!("{} has no rows under its header", self.name));
+            return self.time.map(|_| None).ok_or_else(|| empty().help("add a row for each time"));
+        }
+        let named = self.columns().next_back().map_or(0, |(column, _)| column + 1);
+        let has_extra =
+            self.row.iter().skip(self.layout.headings.len()).any(|cell| !cell.trim().is_empty());
+        if has_extra || self.row.len() < named {
+            let (cells, headings) = (self.row.len(), self.layout.headings.len());
+            let error =
+                self.error(format!("the header has {headings} cells, but this row has {cells}"));
+            return Err(error.help(if has_extra && self.layout.separator == b',' {
+                "write decimals with a point, or separate cells by semicolons"
+            } else {
+                "give the row one cell for each column, or delete it"
+            }));
+        }
+        let amount = self.finite_number(self.layout.time)?;
+        let time = Seconds::in_unit(amount, &self.time_unit).filter(|time| time.0.is_finite());
+        let time = time.ok_or_else(|| self.error("the time is too large"))?;
+        match self.time.replace(time) {
+            Some(before) if time < before => Err(self
+                .error(format!("the time goes back from {before} to {time}"))
+                .help(format!(
+                    "sort the rows by `{}`, or head the right column `time`",
+                    self.heading(self.layout.time)
+                ))),
+            _ => Ok(Some(time)),
+        }
+    }
+
+    /// Moves to the next record under the header that is neither blank nor a comment.
+    fn next_record(&mut self) -> Result<bool, Diagnostic> {
+        loop {
+            let start = self.line() + 1;
+            self.records.get_mut().set_limit(MAX_ROW_BYTES);
+            let found = self.records.read_record(&mut self.row);
+            // A quote that is never closed takes in the line feed that ends the file.
+            let is_open =
+                self.row.as_slice().ends_with('\n') && !self.row[self.row.len() - 1].is_empty();
+            if self.records.get_ref().limit() == 0 || is_open {
+                let (name, most) = (&self.name, MAX_ROW_BYTES >> 20);
+                let fault = if is_open {
+                    "a quote is still open at the end of the row".into()
+                } else {
+                    format!("the row is over {most} MB long")
+                };
+                return Err(Diagnostic::new(format!("{name}, line {start}: {fault}"))
+                    .help("close the quote, and double any quote inside a cell"));
+            }
+            if !found.map_err(|error| self.error(error).help("save the file in UTF-8"))? {
+                return Ok(false);
+            }
+            let is_blank = self.row.iter().all(|cell| cell.trim().is_empty());
+            let is_comment = self.cell(0).starts_with("# ")
+                || self.cell(0).starts_with('#') && self.row.len() == 1;
+            if self.line() > self.layout.last_line && !is_blank && !is_comment {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// The line of the present row.
+    pub fn line(&self) -> u64 {
+        layout::line(&self.records)
+    }
+
+    /// A cell of the present row, as written.
+    pub fn cell(&self, column: usize) -> &str {
+        cell_text(self.row.get(column).unwrap_or_default())
+    }
+
+    /// A cell of the present row, which may be NaN or infinite. A time is given in seconds.
+    pub fn value(&mut self, column: usize) -> Result<f64, Diagnostic> {
+        match self.time {
+            Some(time) if column == self.layout.time => Ok(time.0),
+            _ => self.number(column),
+        }
+    }
+
+    pub(super) fn finite_number(&mut self, column: usize) -> Result<f64, Diagnostic> {
+        let number = Some(self.number(column)?).filter(|number| number.is_finite());
+        number.ok_or_else(|| {
+            self.cell_error(column, "is not finite").help("put a number there, or delete the row")
+        })
+    }
+
+    fn number(&mut self, column: usize) -> Result<f64, Diagnostic> {
+        let cell = cell_text(self.row.get(column).unwrap_or_default());
+        self.layout.decimals.read(cell).map_err(|reason| match reason {
+            Unreadable::Empty => self
+                .error(format!("the cell in column `{}` is empty", self.heading(column)))
+                .help("fill it in, or delete the row"),
+            Unreadable::DoubtfulMark => self
+                .cell_error(column, "may have its digits grouped, or another decimal mark than the rest")
+                .help("save numbers without thousands separators, with commas between cells and a point for decimals"),
+            Unreadable::NotANumber if column == self.layout.time => self
+                .cell_error(column, "is not a time")
+                .help("give times as plain numbers, in a column headed `time` or, say, `time [ms]`"),
+            Unreadable::NotANumber => self
+                .cell_error(column, "is not a number")
+                .help("write a plain number without a unit, or `true` or `false`"),
+        })
+    }
+
+    fn cell_error(&self, column: usize, fault: &str) -> Diagnostic {
+        let cell: String = self.cell(column).chars().take(60).collect();
+        self.error(format!("`{cell}` in column `{}` {fault}", self.heading(column)))
+    }
+
+    fn error(&self, message: impl Display) -> Diagnostic {
+        Diagnostic::new(format!("{}, line {}: {message}", self.name, self.line()))
+    }
+}
+
+/// The unit that the heading of the time or the units row gives, or else seconds.
+fn unit_of_time(layout: &Layout, file: &str) -> Result<String, Diagnostic> {
+    let error = |fault| Diagnostic::new(format!("{file}, line {}: {fault}", layout.last_line));
+    let heading = layout.headings.get(layout.time).map_or("", String::as_str);
+    if heading.is_empty() {
+        return Err(error("the first column has no heading, and none is headed `time`".into())
+            .help("head the column of times `time`"));
+    }
+    let written = [split_time_unit(heading).map(|(_, unit)| unit), layout.time_unit.as_deref()];
+    let written = written.into_iter().flatten().filter(|unit| unit.contains(char::is_alphanumeric));
+    let known = |unit| {
+        time_unit(unit).ok_or_else(|| {
+            error(format!("`{unit}`, given for column `{heading}`, is not a unit of time"))
+                .help("use ns, us, ms, s, min or h, in a column headed `time`")
+        })
+    };
+    match &written.map(known).collect::<Result<Vec<_>, _>>()?[..] {
+        [one, other] if one != other => {
+            Err(error(format!("the time is in {one} by its heading, but in {other} by this row"))
+                .help("give it one unit"))
+        }
+        units => Ok(units.first().map_or("s", String::as_str).into()),
+    }
+}
+
+/// Ends every line, the last too, with one line feed, so that lines are counted alike in any file.
+struct LineFeeds<R> {
+    text: R,
+    last: u8,
+}
+
+impl<R: Read> Read for LineFeeds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.text.read(buffer)?;
+            if count == 0 {
+                let is_ended = matches!(std::mem::replace(&mut self.last, b'\n'), b'\n' | b'\r');
+                return if is_ended { Ok(0) } else { b"\n".as_slice().read(buffer) };
+            }
+            let mut kept = 0;
+            for index in 0..count {
+                let byte = buffer[index];
+                if (std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n') {
+                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                    kept += 1;
+                }
+            }
+            if kept > 0 {
+                return Ok(kept);
+            }
+        }
+    }
+}

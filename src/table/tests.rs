@@ -1,0 +1,121 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::{guard, read_series};
+
+fn read(bytes: impl AsRef<[u8]>, column: Option<&str>) -> Result<Vec<(f64, f64)>, String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let series = read_series(file.path(), column).map_err(|error| error.to_string())?;
+    Ok(series.into_iter().map(|(time, value)| (time.0, value)).collect())
+}
+
+const SAVED_FORMS: [&str; 24] = [
+    "time,load\n0,1\n0.5,-2.25\n",
+    "\u{FEFF}time,load\r\n0,1\r\n0.5,-2.25",
+    "time,load\r0,1\r0.5,-2.25\r",
+    "time;load\n0;1\n0,5;-2,25\n",
+    "time;load\n0;1\n0.5;-2.25\n",
+    "time\tload\n0\t1\n0,5\t−2,25\n",
+    "sep=;\ntime;load\n0;1\n0,5;-2,25\n",
+    "time,load\n0,1\n\"0,5\",\"-2,25\"\n",
+    "Drive 7, cold; wet\n\nRate,100\ntime,load\n0,1\n0.5,-2.25\n",
+    "Drive 7,\n2024,\nZeit,load\n0,1\n0.5,-2.25\n",
+    "time,load\nms,1\n0,1\n500,-2.25\n",
+    "Drive;\nZeit;load\n[ms];[N]\n0;1\n500;-2,25\n",
+    "time,load\n,N\n0,1\n0.5,-2.25\n",
+    "Time [ms],load (N)\n0,1\n500,-2.25\n",
+    "time_ms,load\n0,1\n500,-2.25\n",
+    "load,T,t (milliseconds)\n1,9,0\n-2.25,8,500\n",
+    "\n,\ntime,load\n\n0,1\n,\n  \n0.5,-2.25\n\n",
+    "time,\"x[1,1]\",\"a;b\",load,note\n0,0,0,TRUE,\"two\nlines\"\n0.5,0,0,-2.25,\n",
+    " time , \"load\" ,\n 0 , 1 ,\n 5e-1 , '-2.25 ,\n",
+    ",time,load\n0,0,1\n1,0.5,-2.25\n",
+    ",Zeit,load\n,0,1\n,0.5,-2.25\n",
+    "# time,load\n0,1\n0.5,-2.25\n",
+    "# drive\ntime,load\n# start, cold\n0,1\n0.5,-2.25\n",
+    "time,fault.load,engine.load\n0,0,1\n0.5,0,-2.25\n",
+];
+
+#[test]
+fn every_saved_form_gives_the_clean_result() {
+    let clean = Ok(vec![(0.0, 1.0), (0.5, -2.25)]);
+    for text in SAVED_FORMS {
+        assert_eq!(read(text, Some("load")), clean, "{text}");
+        let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(read(utf16, Some("load")), clean, "{text}");
+    }
+    assert_eq!(read(b"t [\xB5s];\xB0C\n0;1\n500000;-2,25\n", Some("°C")), clean);
+    assert_eq!(read(SAVED_FORMS[0], None), clean);
+}
+
+#[test]
+fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
+    for (text, expected) in [
+        ("", "is empty"),
+        ("0,1\n1,2\n", "no row of column names"),
+        ("time,x\n", "no rows under"),
+        ("time,x\r\n\r\n1,1\r\n\r\n0.5,1", "line 5: the time goes back from 1 s to 0.5 s"),
+        ("time,x\n0,1\n0,5,2,5\n", "line 3: the header has 2 cells, but this row has 4"),
+        ("time,x,y\n0,1,1\n1,1", "line 3: the header has 3 cells"),
+        ("time,x\n0,\n", "line 2: the cell in column `x` is empty"),
+        ("time,x\n,1\n1,1\n", "line 2: the cell in column `time` is empty"),
+        ("time,x\n0,NaN\n", "line 2: `NaN` in column `x` is not finite"),
+        ("time,x\n0,5 V\n", "`5 V` in column `x` is not a number"),
+        ("time,x\n12:00:00,1\n", "line 2: `12:00:00` in column `time` is not a time"),
+        ("time,x\n0,\"1,234\"\n", "line 2: `1,234` in column `x` may have its digits grouped"),
+        ("time;x\n0;1.234\n", "may have its digits grouped"),
+        ("time;x\n0,5;1.25\n", "another decimal mark"),
+        ("time;x\n0;1.234,5\n", "may have its digits grouped"),
+        ("time [days],x\n0,1\n", "line 1: `days`, given for column `time [days]`, is not a unit"),
+        ("time [s],x\nms,V\n0,1\n", "in s by its heading, but in ms"),
+        ("time,x,note\n0,1,\"open\n1,1,\n", "line 2: a quote is still open"),
+        ("time,x,x\n0,1,1\n", "fits columns 2 (`x`) and 3 (`x`)"),
+        ("time,a.x,b.x\n0,1,1\n", "give the whole name"),
+        ("time,X\n0,1\n", "did you mean `X`?"),
+    ] {
+        let error = read(text, Some("x")).unwrap_err();
+        assert!(error.contains(expected), "{text}\n{error}");
+    }
+    assert!(read("t,a,b\n0,1,2\n", None).unwrap_err().contains("column = \"a\""));
+}
+
+#[test]
+fn guarded_names_stay_text_and_read_back() {
+    for name in ["=1+1", "-x", "@a", "'=q'", "'a \"b\" <c>'", "der(y,2)", "x[1,1]"] {
+        assert!(!guard(name).starts_with(['=', '+', '-', '@']));
+        let mut file = csv::Writer::from_writer(Vec::new());
+        file.write_record(["time", &guard(name)]).unwrap();
+        file.write_record(["0", "7"]).unwrap();
+        assert_eq!(read(file.into_inner().unwrap(), Some(name)), Ok(vec![(0.0, 7.0)]), "{name}");
+    }
+    assert_eq!(guard("engine.x"), "engine.x");
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 3000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_mutated_file_gives_a_sound_series_or_an_error(
+        text in prop::sample::select(&SAVED_FORMS[..]),
+        edits in prop::collection::vec(
+            (0..99usize, 0..4usize, prop::sample::select(&b",;\t\n\r\"#'[( 0.e-\0\xB5\xFF"[..])),
+            1..6,
+        ),
+    ) {
+        let mut bytes = text.as_bytes().to_vec();
+        for (at, removed, byte) in edits {
+            let at = at % bytes.len();
+            bytes.splice(at..(at + removed).min(bytes.len()), [byte]);
+        }
+        if let Ok(series) = read(bytes, Some("load")) {
+            prop_assert!(!series.is_empty() && series.is_sorted_by_key(|(time, _)| *time));
+            prop_assert!(series.iter().all(|(time, value)| time.is_finite() && value.is_finite()));
+        }
+    }
+}
