@@ -3,11 +3,13 @@
 mod bundled;
 mod clock;
 mod diagnostic;
+mod faults;
 mod fmi;
 mod logic;
 mod os;
 mod quantity;
 mod recording;
+mod sim;
 mod stats;
 mod table;
 mod text;

@@ -38,9 +38,17 @@ pub enum Arrival {
 pub enum Recovery {
     Never,
     /// An `overlap` other than `Ignore` needs a single unit that does not wear out.
-    After { duration: Duration, overlap: Overlap },
+    After {
+        duration: Duration,
+        overlap: Overlap,
+    },
     /// At `rate` × min(`crews`, units down) while `when` holds; `all` mends every unit at once.
-    Repair { rate: Rate, crews: u32, when: Option<Expr>, all: bool },
+    Repair {
+        rate: Rate,
+        crews: u32,
+        when: Option<Expr>,
+        all: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

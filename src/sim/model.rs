@@ -77,10 +77,22 @@ pub enum Origin {
     /// `value` in an effect's expression. Traces leave it out.
     Operand,
     /// An output, or another variable that an expression reads.
-    Read { unit: usize, port: Port, is_output: bool },
-    Input { unit: usize, port: Port, feed: Feed },
+    Read {
+        unit: usize,
+        port: Port,
+        is_output: bool,
+    },
+    Input {
+        unit: usize,
+        port: Port,
+        feed: Feed,
+    },
     /// A tunable parameter that a fault targets. `start` holds unless the unit's parameters set it.
-    Tunable { unit: usize, port: Port, start: f64 },
+    Tunable {
+        unit: usize,
+        port: Port,
+        start: f64,
+    },
 }
 
 /// Where an input's value comes from.
@@ -91,7 +103,10 @@ pub enum Feed {
     Constant(f64),
     Series(Series),
     /// The signal `from`, an output; `start` until initialisation has passed that on.
-    Wire { from: usize, start: f64 },
+    Wire {
+        from: usize,
+        start: f64,
+    },
 }
 
 /// An input over time. The first and last values hold beyond its ends.

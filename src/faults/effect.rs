@@ -1,0 +1,153 @@
+//! What one fault does to one signal, point by point.
+
+use std::collections::VecDeque;
+
+use super::spec::Effect;
+use super::streams::{RunId, Stream};
+use crate::clock::{Clock, Point, Tick};
+use crate::fmi::Kind;
+use crate::logic::Program;
+use crate::quantity::Seconds;
+use crate::stats::normal_quantile;
+
+/// History is kept for a random delay of this many means, which one draw in 10²¹ exceeds.
+const LONGEST_RANDOM_DELAY: f64 = 50.0;
+
+/// An active fault, as its effect needs to know it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Status {
+    pub onset: Tick,
+    /// What it drew for its delay, in means.
+    pub delay_depth: f64,
+}
+
+#[derive(Clone)]
+pub struct Stage {
+    pub fault: usize,
+    effect: Effect,
+    kind: Kind,
+    clock: Clock,
+    /// An expression, and the slot from which it reads `value`.
+    program: Option<(Program, usize)>,
+    noise: Stream,
+    /// What it last let through.
+    held: Option<f64>,
+    /// What came in at the latest points, newest first, and how many of them a delay may need.
+    history: VecDeque<f64>,
+    reach: usize,
+}
+
+impl Stage {
+    /// `name` keys its noise. An expression's slots must be those of the values given to `apply`.
+    pub fn new(
+        fault: usize,
+        name: &str,
+        effect: Effect,
+        kind: Kind,
+        clock: Clock,
+        operand: usize,
+    ) -> Self {
+        let longest = match effect {
+            Effect::Delay(delay) => Some(delay),
+            Effect::RandomDelay(mean) => Some(Seconds(mean.0 * LONGEST_RANDOM_DELAY)),
+            _ => None,
+        };
+        let program = match &effect {
+            Effect::Expression(expression) => Some((Program::compile(expression), operand)),
+            _ => None,
+        };
+        let reach = longest.map_or(0, |delay| points_back(clock, delay).saturating_add(1));
+        let (noise, history) = (Stream::new(name), VecDeque::new());
+        Self { fault, effect, kind, clock, program, noise, held: None, history, reach }
+    }
+
+    /// Whether it must see the signal while its fault is not active, too.
+    pub fn remembers(&self) -> bool {
+        self.reach > 0 || matches!(self.effect, Effect::Freeze | Effect::Drop(_))
+    }
+
+    pub fn forget(&mut self) {
+        self.held = None;
+        self.history.clear();
+    }
+
+    /// Noise is a function of the run and the point, whatever other faults do.
+    pub fn take_noise_from(&mut self, run: RunId) {
+        self.noise.start(run);
+    }
+
+    /// What becomes of `value` at `point`. `status` is none while the fault is not active.
+    #[inline]
+    pub fn apply(
+        &mut self,
+        value: f64,
+        status: Option<Status>,
+        point: Point,
+        values: &mut [f64],
+    ) -> f64 {
+        if self.reach > 0 {
+            self.history.truncate(self.reach - 1);
+            self.history.push_front(value);
+        }
+        let result = match (status, &self.effect) {
+            (None, _) => value,
+            (_, &Effect::StuckAt(stuck)) => stuck,
+            (Some(status), _) => self.distort(value, status, point, values),
+        };
+        self.held = Some(result);
+        result
+    }
+
+    fn distort(&mut self, value: f64, status: Status, point: Point, values: &mut [f64]) -> f64 {
+        let mut chance = || {
+            self.noise.seek(point.unsigned_abs());
+            self.noise.uniform()
+        };
+        let delayed =
+            |delay| self.history[points_back(self.clock, delay).min(self.history.len() - 1)];
+        match self.effect {
+            Effect::StuckAt(stuck) => stuck,
+            Effect::Freeze => self.held.unwrap_or(value),
+            Effect::Offset(offset) => value + offset,
+            Effect::Gain(gain) => value * gain,
+            Effect::Drift(slope) => {
+                value + slope * self.clock.seconds(self.clock.tick_of(point) - status.onset).0
+            }
+            Effect::Noise(sigma) => value + sigma * normal_quantile(chance()),
+            Effect::Negate if self.kind == Kind::Boolean => f64::from(u8::from(value == 0.0)),
+            Effect::Negate => -value,
+            Effect::Abs => value.abs(),
+            Effect::Saturate(low, high) => value.clamp(low, high),
+            Effect::Quantize(quantum) => (value / quantum).round() * quantum,
+            Effect::BitFlip(bit) => flip(self.kind, value, bit),
+            Effect::Drop(share) if chance() < share.0 => self.held.unwrap_or(value),
+            Effect::Drop(_) => value,
+            Effect::Delay(delay) => delayed(delay),
+            Effect::RandomDelay(mean) => delayed(Seconds(mean.0 * status.delay_depth)),
+            Effect::Expression(_) => self.program.as_ref().map_or(value, |(program, operand)| {
+                values[*operand] = value;
+                program.eval(values)
+            }),
+        }
+    }
+}
+
+/// A delayed signal shows the newest sample that is at least that old.
+fn points_back(clock: Clock, delay: Seconds) -> usize {
+    usize::try_from(clock.point_from(clock.ticks(delay))).unwrap_or(usize::MAX)
+}
+
+/// Flips a bit of the value as its own type stores it, with integers in two's complement.
+fn flip(kind: Kind, value: f64, bit: u32) -> f64 {
+    let mask = 1u64 << (bit % 64);
+    let bits = (value.round() as i128 as u64) ^ mask;
+    match kind {
+        Kind::Float64 => f64::from_bits(value.to_bits() ^ mask),
+        Kind::Float32 => f64::from(f32::from_bits((value as f32).to_bits() ^ mask as u32)),
+        Kind::Int8 => f64::from(bits as i8),
+        Kind::Int16 => f64::from(bits as i16),
+        Kind::Int32 | Kind::Enumeration => f64::from(bits as i32),
+        Kind::Int64 => bits as i64 as f64,
+        _ => bits as f64,
+    }
+}

@@ -1,0 +1,179 @@
+//! Laws to sample from in place of the true ones: each hazard times a multiplier.
+//!
+//! A multiplier depends on the run so far and is constant piece by piece, so the likelihood ratio
+//! of a run is exactly Π m⁻ᶜ · exp((m − 1) Λ) over its pieces, with c events and exposure Λ in each.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::laws::{Laws, Role};
+use super::state::{Course, State};
+use crate::clock::{NEVER, Tick};
+
+/// A mixture: each run follows one policy, picked by its share. The shares add up to 1.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Proposal {
+    pub parts: Vec<(f64, Policy)>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Policy {
+    Truth,
+    /// A tree for each process. After `patience` arrivals the true laws hold, so that a run ends.
+    Trees {
+        trees: Vec<Tree>,
+        patience: u32,
+    },
+    /// A multiplier for each process in each discrete state, which is the count of each fault.
+    ByState {
+        table: BTreeMap<Vec<u32>, Vec<f64>>,
+        elsewhere: Vec<f64>,
+        /// Scales them so that only the choice of the next event changes, not the wait for it.
+        /// While a known end is pending there is no such wait, and they apply as they are.
+        jumps_only: bool,
+    },
+}
+
+/// A decision tree from the features of a run to a multiplier. Its root is the first node.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Tree(pub Vec<Node>);
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Node {
+    Leaf(f64),
+    /// The next node serves below the threshold, and node `above` from there on.
+    Split {
+        feature: Feature,
+        threshold: f64,
+        above: usize,
+    },
+}
+
+/// What a policy can know. `None` stands for all faults together. Times are in spans and count from
+/// the point at which an event is first seen, so "at most 0" means "seen at the same point".
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Feature {
+    Load(Option<usize>),
+    Arrivals(Option<usize>),
+    /// What this process last drew.
+    Drawn(usize),
+    Elapsed,
+    SinceArrival(Option<usize>),
+    SinceRecovery(Option<usize>),
+    /// Negative: the time to the next known end.
+    BeforeEnd(Option<usize>),
+    /// Negative: the time to the last known end of a fault that extends or queues.
+    BeforeClear(usize),
+    /// How deep the draw in hand has gone.
+    Depth,
+}
+
+impl Feature {
+    /// Whether it grows, at rate 1, while a process in this role waits to fire.
+    #[inline]
+    pub fn grows(self, role: Role) -> bool {
+        match self {
+            Self::Load(_) | Self::Arrivals(_) | Self::Drawn(_) => false,
+            Self::Depth => role == Role::Draw,
+            _ => role != Role::Draw,
+        }
+    }
+
+    /// Its value at the state's latest event.
+    #[inline]
+    pub fn value(self, laws: &Laws, state: &State) -> f64 {
+        let course =
+            |of: Option<usize>| -> &Course { of.map_or(&state.overall, |f| &state.courses[f]) };
+        let since =
+            |tick: Tick| laws.span(state.now - laws.clock.tick_of(laws.clock.point_from(tick)));
+        let before = |end: Option<&Tick>| {
+            end.filter(|&&end| end < NEVER).map_or(f64::NEG_INFINITY, |&end| since(end))
+        };
+        match self {
+            Self::Load(of) => f64::from(course(of).load),
+            Self::Arrivals(of) => f64::from(course(of).arrivals),
+            Self::Drawn(process) => state.depths[process],
+            Self::Elapsed => laws.span(state.now),
+            Self::SinceArrival(of) => course(of).last_arrival.map_or(f64::INFINITY, since),
+            Self::SinceRecovery(of) => course(of).last_recovery.map_or(f64::INFINITY, since),
+            Self::BeforeEnd(None) => before(Some(&state.next_end)),
+            Self::BeforeEnd(Some(fault)) => before(state.ends[fault].front()),
+            Self::BeforeClear(fault) => before(state.ends[fault].back()),
+            Self::Depth => 0.0,
+        }
+    }
+}
+
+impl Tree {
+    pub fn flat(multiplier: f64) -> Self {
+        Self(vec![Node::Leaf(multiplier)])
+    }
+
+    pub fn split(feature: Feature, threshold: f64, below: Self, above: Self) -> Self {
+        let start = 1 + below.0.len();
+        let moved = |tree: Self, by: usize| {
+            tree.0.into_iter().map(move |node| match node {
+                Node::Split { feature, threshold, above } => {
+                    Node::Split { feature, threshold, above: above + by }
+                }
+                leaf => leaf,
+            })
+        };
+        let root = Node::Split { feature, threshold, above: start };
+        Self([root].into_iter().chain(moved(below, 1)).chain(moved(above, start)).collect())
+    }
+}
+
+impl Policy {
+    /// The multiplier of `process` just after `offset`, and the offset up to which it holds.
+    #[inline]
+    pub(super) fn piece(
+        &self,
+        laws: &Laws,
+        state: &State,
+        process: usize,
+        offset: f64,
+    ) -> (f64, f64) {
+        let mut until = f64::INFINITY;
+        match self {
+            Self::Trees { trees, patience } if state.overall.arrivals < *patience => {
+                let (nodes, role) = (&trees[process].0, laws.processes[process].role);
+                let mut at = 0;
+                loop {
+                    match nodes[at] {
+                        Node::Leaf(multiplier) => return (multiplier, until),
+                        Node::Split { feature, threshold, above } => {
+                            let room = threshold - feature.value(laws, state);
+                            let grows = feature.grows(role);
+                            let is_below = room > if grows { offset } else { 0.0 };
+                            if is_below && grows {
+                                until = until.min(room);
+                            }
+                            at = if is_below { at + 1 } else { above };
+                        }
+                    }
+                }
+            }
+            Self::Truth | Self::Trees { .. } => (1.0, until),
+            Self::ByState { table, elsewhere, jumps_only } => {
+                let row = table.get(&state.down).unwrap_or(elsewhere);
+                let is_jump = laws.processes[process].role != Role::Draw && state.next_end == NEVER;
+                let scale =
+                    if *jumps_only && is_jump { holding_scale(laws, state, row) } else { 1.0 };
+                (row[process] * scale, until)
+            }
+        }
+    }
+}
+
+/// The factor that brings the sum of the tilted hazards back to that of the true ones.
+fn holding_scale(laws: &Laws, state: &State, multipliers: &[f64]) -> f64 {
+    let (mut truth, mut tilted) = (0.0, 0.0);
+    for (process, multiplier) in multipliers.iter().enumerate() {
+        let hazard = state.hazard(laws, process).map_or(0.0, |hazard| hazard.exposure(0.0, 1.0));
+        truth += hazard;
+        tilted += hazard * multiplier;
+    }
+    if tilted > 0.0 { truth / tilted } else { 1.0 }
+}

@@ -1,0 +1,106 @@
+//! The monitors of one run, and what they have found.
+
+use smallvec::SmallVec;
+
+use super::job::{Judgement, Record, Task};
+use super::model::Model;
+use crate::clock::Point;
+use crate::logic::{Decision, Monitor, Nearness, NotFinite};
+
+#[derive(Clone, Default)]
+pub struct Watch {
+    monitors: Vec<Monitor>,
+    /// The monitors that go on.
+    open: Vec<usize>,
+    endings: Vec<Option<Result<Decision, NotFinite>>>,
+    nearness: Option<Nearness>,
+}
+
+impl Watch {
+    /// `slots` tells where each of the model's signals is among the values.
+    pub fn new(model: &Model, task: &Task, slots: &[usize]) -> Self {
+        let placed = |&formula: &usize| model.formulas[formula].map_slots(&|signal| slots[signal]);
+        let graded = task.watch.first().filter(|_| task.record == Record::Nearness);
+        Self {
+            monitors: task
+                .watch
+                .iter()
+                .map(|formula| Monitor::new(&placed(formula), model.clock))
+                .collect(),
+            open: Vec::new(),
+            endings: vec![None; task.watch.len()],
+            nearness: graded.map(|formula| Nearness::new(&placed(formula), model.clock)),
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.monitors.iter_mut().for_each(Monitor::reset);
+        self.nearness.iter_mut().for_each(Nearness::reset);
+        self.endings.fill(None);
+        self.open.clear();
+        self.open.extend(0..self.monitors.len());
+    }
+
+    /// `clone_from`, reusing every buffer.
+    pub fn copy(&mut self, other: &Self) {
+        self.monitors.clone_from(&other.monitors);
+        self.open.clone_from(&other.open);
+        self.endings.clone_from(&other.endings);
+        self.nearness.clone_from(&other.nearness);
+    }
+
+    /// Takes `values` to hold up to `last`, and tells whether every monitor has ended.
+    #[inline]
+    pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
+        if let Some(nearness) = &mut self.nearness {
+            nearness.observe(values, last);
+        }
+        let mut place = 0;
+        while let Some(&index) = self.open.get(place) {
+            match self.monitors[index].observe(values, last).transpose() {
+                None => place += 1,
+                ending => {
+                    self.endings[index] = ending;
+                    self.open.remove(place);
+                }
+            }
+        }
+        self.open.is_empty()
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// The latest point at which a monitor ended.
+    pub fn last_ending(&self) -> Point {
+        let points = self
+            .endings
+            .iter()
+            .flatten()
+            .map(|ending| ending.map_or_else(|bad| bad.at, |good| good.at));
+        points.max().unwrap_or(0)
+    }
+
+    /// The first value on which a monitor could not go on.
+    pub fn not_finite(&self) -> Option<NotFinite> {
+        self.endings.iter().flatten().filter_map(|ending| ending.err()).min_by_key(|bad| bad.at)
+    }
+
+    pub fn distance(&self) -> f64 {
+        self.nearness.as_ref().map_or(0.0, Nearness::distance)
+    }
+
+    /// For a run that ended at `last`.
+    pub fn judgements(&self, last: Point) -> SmallVec<[Judgement; 1]> {
+        let judge = |(monitor, ending): (&Monitor, &Option<Result<Decision, NotFinite>>)| {
+            let (holds, at) = match *ending {
+                Some(Ok(decision)) => (Some(decision.holds), decision.at),
+                Some(Err(bad)) => (None, bad.at),
+                None => (None, last),
+            };
+            Judgement { holds, at, triggered: monitor.triggered() }
+        };
+        self.monitors.iter().zip(&self.endings).map(judge).collect()
+    }
+}

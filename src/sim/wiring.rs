@@ -1,0 +1,336 @@
+//! Where each signal lives in a run's one array of values, and how values move within it.
+//!
+//! A unit's ports lie side by side, so one FMI call for each type reads or writes them in place.
+
+use std::ops::Range;
+
+use super::model::{Feed, Model, Origin, Pace};
+use super::series::Curve;
+use crate::faults::{Effect, Laws, Stage};
+use crate::fmi::{Kind, Port, Ports};
+use crate::logic::{Expr, Program};
+
+pub struct Wiring {
+    /// For each signal, where monitors see it.
+    pub slots: Vec<usize>,
+    pub start_values: Vec<f64>,
+    /// Where `time` is, if anything reads it.
+    pub time: Option<usize>,
+    /// Where the faults' counts begin.
+    pub counts: usize,
+    pub stations: Vec<Station>,
+    /// From the units' outputs to where monitors see them, and the faults on the way.
+    pub outputs: Route,
+    /// The values that come from the units.
+    pub readings: Vec<usize>,
+    pub gates: Vec<(usize, Program)>,
+    /// Every effect on every signal, as before a run.
+    pub stages: Vec<Stage>,
+}
+
+/// The ports of one unit.
+pub struct Station {
+    pub reads: Ports,
+    /// Filled after each of the unit's steps.
+    pub newest: Range<usize>,
+    /// A slow unit's outputs wait until the time to which they belong.
+    pub latches: Vec<Wire>,
+    pub writes: Ports,
+    pub inputs: Range<usize>,
+    /// New outputs of earlier units, where faults act on them.
+    pub fresh: Route,
+    pub curves: Vec<(usize, Curve)>,
+    pub feeds: Route,
+    pub tunables: Vec<Tunable>,
+    /// Its connected inputs, with no fault between: what initialisation passes on.
+    pub links: Vec<Wire>,
+    /// Its outputs that feed inputs, and where they go in `newest`.
+    pub sources: (Ports, Vec<usize>),
+}
+
+#[derive(Clone, Copy)]
+pub struct Wire {
+    pub from: usize,
+    pub to: usize,
+}
+
+/// Values are copied, then changed in place by faults, then fitted to their types.
+#[derive(Default)]
+pub struct Route {
+    pub wires: Vec<Wire>,
+    pub taps: Vec<Tap>,
+    /// Whether any effect here must see its signal while no fault is active.
+    pub remembers: bool,
+    pub narrowings: Vec<(usize, Kind)>,
+}
+
+pub struct Tap {
+    pub slot: usize,
+    pub stages: Range<usize>,
+}
+
+/// A parameter is written only when it changes, since a unit may take each write as an event.
+pub struct Tunable {
+    pub port: Port,
+    pub ports: Ports,
+    pub healthy: usize,
+    pub slot: usize,
+    pub written: usize,
+}
+
+impl Wiring {
+    /// Unless `everything` is asked for, outputs that nothing uses are not read.
+    pub fn new(model: &Model, laws: &Laws, everything: bool) -> Self {
+        let mut builder = Builder::new(model, laws, everything);
+        let counts = builder.allot(&vec![0.0; model.faults.len()]).start;
+        for (signal, own) in model.signals.iter().enumerate() {
+            match own.origin {
+                Origin::Fault(fault) => builder.slots[signal] = counts + fault,
+                Origin::Time => builder.slots[signal] = builder.allot(&[0.0]).start,
+                _ => {}
+            }
+        }
+        let mut outputs = Route::default();
+        let mut stations: Vec<Station> =
+            (0..model.units.len()).map(|unit| builder.place(unit, &mut outputs)).collect();
+        let mut readings = Vec::new();
+        for (signal, own) in model.signals.iter().enumerate() {
+            match &own.origin {
+                Origin::Read { port, .. } if builder.needed[signal] => {
+                    readings.push(builder.slots[signal]);
+                    builder.tap(signal, builder.slots[signal], port.kind, &mut outputs);
+                }
+                Origin::Input { unit, port, feed } => {
+                    builder.feed(signal, *unit, port.kind, feed, &mut stations[*unit]);
+                }
+                Origin::Tunable { unit, port, start } => {
+                    let (slot, healthy) =
+                        (builder.slots[signal], builder.allot(&[*start; 2]).start);
+                    let (station, ports) = (&mut stations[*unit], Ports::new(&[*port]));
+                    station.tunables.push(Tunable {
+                        port: *port,
+                        ports,
+                        healthy,
+                        slot,
+                        written: healthy + 1,
+                    });
+                    station.feeds.wires.push(Wire { from: healthy, to: slot });
+                    builder.tap(signal, slot, port.kind, &mut station.feeds);
+                }
+                _ => {}
+            }
+        }
+        let Builder { slots, values, stages, needed, .. } = builder;
+        let placed =
+            |condition: &Expr| Program::compile(&condition.map_slots(&|signal| slots[signal]));
+        let is_time = |&signal: &usize| matches!(model.signals[signal].origin, Origin::Time);
+        Self {
+            time: (0..slots.len())
+                .find(is_time)
+                .filter(|&signal| needed[signal])
+                .map(|signal| slots[signal]),
+            gates: laws
+                .sampled_gates()
+                .map(|(process, condition)| (process, placed(condition)))
+                .collect(),
+            start_values: values,
+            slots,
+            counts,
+            stations,
+            outputs,
+            readings,
+            stages,
+        }
+    }
+}
+
+struct Builder<'a> {
+    model: &'a Model,
+    needed: Vec<bool>,
+    is_source: Vec<bool>,
+    is_target: Vec<bool>,
+    /// Slot 0 takes an effect's operand, and stands for the signals that are never read.
+    values: Vec<f64>,
+    slots: Vec<usize>,
+    newest: Vec<usize>,
+    stages: Vec<Stage>,
+}
+
+impl<'a> Builder<'a> {
+    fn new(model: &'a Model, laws: &Laws, everything: bool) -> Self {
+        let count = model.signals.len();
+        let (mut is_source, mut is_target) = (vec![false; count], vec![false; count]);
+        for signal in &model.signals {
+            if let Origin::Input { feed: Feed::Wire { from, .. }, .. } = signal.origin {
+                is_source[from] = true;
+            }
+        }
+        model
+            .faults
+            .iter()
+            .flat_map(|fault| &fault.targets)
+            .for_each(|&target| is_target[target] = true);
+        let effects = model.faults.iter().filter_map(|fault| match &fault.effect {
+            Some(Effect::Expression(expression)) => Some(expression),
+            _ => None,
+        });
+        let mut needed: Vec<bool> =
+            is_source.iter().map(|&is_source| is_source || everything).collect();
+        let expressions =
+            model.formulas.iter().chain(laws.sampled_gates().map(|gate| gate.1)).chain(effects);
+        expressions.flat_map(Expr::slots).for_each(|signal| needed[signal] = true);
+        let (slots, newest) = (vec![0; count], vec![0; count]);
+        Self {
+            model,
+            needed,
+            is_source,
+            is_target,
+            values: vec![0.0],
+            slots,
+            newest,
+            stages: Vec::new(),
+        }
+    }
+
+    fn allot(&mut self, values: &[f64]) -> Range<usize> {
+        self.values.extend(values);
+        self.values.len() - values.len()..self.values.len()
+    }
+
+    /// Gives slots to a unit's signals.
+    fn place(&mut self, own: usize, outputs: &mut Route) -> Station {
+        let model = self.model;
+        let (mut reads, mut writes) = (Vec::new(), Vec::new());
+        for (signal, described) in model.signals.iter().enumerate() {
+            match described.origin {
+                Origin::Read { unit, port, .. } if unit == own && self.needed[signal] => {
+                    reads.push((port, signal))
+                }
+                Origin::Input { unit, feed: Feed::Start(start), .. }
+                    if unit == own && !self.is_target[signal] =>
+                {
+                    self.slots[signal] = self.allot(&[start]).start;
+                }
+                Origin::Input { unit, port, .. } if unit == own => writes.push((port, signal)),
+                Origin::Tunable { unit, start, .. } if unit == own => {
+                    self.slots[signal] = self.allot(&[start]).start
+                }
+                _ => {}
+            }
+        }
+        reads.sort_unstable();
+        writes.sort_unstable();
+        let ports = |list: &[(Port, usize)]| {
+            Ports::new(&list.iter().map(|entry| entry.0).collect::<Vec<_>>())
+        };
+        let (newest, inputs) =
+            (self.allot(&vec![0.0; reads.len()]), self.allot(&vec![0.0; writes.len()]));
+        for (&(_, signal), slot) in writes.iter().zip(inputs.clone()) {
+            self.slots[signal] = slot;
+        }
+        let steps_early = model.in_turn && own + 1 < model.units.len();
+        let mut latches = Vec::new();
+        for (&(_, signal), mut slot) in reads.iter().zip(newest.clone()) {
+            self.newest[signal] = slot;
+            let is_slow = matches!(model.units[own].pace, Pace::Every(_));
+            let is_kept = steps_early || self.is_target[signal];
+            for (wires, is_apart) in [(&mut latches, is_slow), (&mut outputs.wires, is_kept)] {
+                if is_apart {
+                    let to = self.allot(&[0.0]).start;
+                    wires.push(Wire { from: slot, to });
+                    slot = to;
+                }
+            }
+            self.slots[signal] = slot;
+        }
+        let sources: Vec<_> =
+            reads.iter().copied().filter(|&(_, signal)| self.is_source[signal]).collect();
+        Station {
+            reads: ports(&reads),
+            writes: ports(&writes),
+            sources: (
+                ports(&sources),
+                sources.iter().map(|&(_, signal)| self.newest[signal]).collect(),
+            ),
+            newest,
+            latches,
+            inputs,
+            fresh: Route::default(),
+            curves: Vec::new(),
+            feeds: Route::default(),
+            tunables: Vec::new(),
+            links: Vec::new(),
+        }
+    }
+
+    fn feed(&mut self, signal: usize, unit: usize, kind: Kind, feed: &Feed, station: &mut Station) {
+        let to = self.slots[signal];
+        let mut must_narrow = false;
+        match *feed {
+            Feed::Start(value) | Feed::Constant(value) => {
+                self.values[to] = kind.narrow(value).unwrap_or(value);
+                if self.is_target[signal] {
+                    station.feeds.wires.push(Wire { from: self.allot(&[value]).start, to });
+                }
+            }
+            Feed::Series(ref series) => {
+                let curve = Curve::new(series, self.model.clock);
+                self.values[to] = kind.narrow(curve.at(0)).unwrap_or(0.0);
+                station.curves.push((to, curve));
+                must_narrow = true;
+            }
+            Feed::Wire { from: source, start } => {
+                self.values[to] = start;
+                station.links.push(Wire { from: self.newest[source], to });
+                let mut from = self.slots[source];
+                if let Origin::Read { unit: sender, port, .. } = self.model.signals[source].origin {
+                    must_narrow = port.kind != kind;
+                    if self.model.in_turn && sender < unit {
+                        from = self.fresh(source, port.kind, &mut station.fresh);
+                    }
+                }
+                station.feeds.wires.push(Wire { from, to });
+            }
+        }
+        if must_narrow && kind != Kind::Float64 && !self.is_target[signal] {
+            station.feeds.narrowings.push((to, kind));
+        }
+        self.tap(signal, to, kind, &mut station.feeds);
+    }
+
+    /// Where a later unit finds the newest value of `source`, with its faults applied.
+    fn fresh(&mut self, source: usize, kind: Kind, route: &mut Route) -> usize {
+        if !self.is_target[source] {
+            return self.newest[source];
+        }
+        let to = self.allot(&[0.0]).start;
+        route.wires.push(Wire { from: self.newest[source], to });
+        self.tap(source, to, kind, route);
+        to
+    }
+
+    /// Puts the effects on `signal`, if it has any, at `slot` of `route`.
+    fn tap(&mut self, signal: usize, slot: usize, kind: Kind, route: &mut Route) {
+        let (model, first) = (self.model, self.stages.len());
+        for (index, fault) in
+            model.faults.iter().enumerate().filter(|(_, f)| f.targets.contains(&signal))
+        {
+            let effect = match &fault.effect {
+                Some(Effect::Expression(expression)) => {
+                    Effect::Expression(expression.map_slots(&|signal| self.slots[signal]))
+                }
+                Some(effect) => effect.clone(),
+                None => continue,
+            };
+            let noise = format!("{} on {}", fault.name, model.signals[signal].name);
+            self.stages.push(Stage::new(index, &noise, effect, kind, model.clock, 0));
+        }
+        if self.stages.len() > first {
+            route.remembers |= self.stages[first..].iter().any(Stage::remembers);
+            route.taps.push(Tap { slot, stages: first..self.stages.len() });
+            if kind != Kind::Float64 {
+                route.narrowings.push((slot, kind));
+            }
+        }
+    }
+}
