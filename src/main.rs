@@ -7,6 +7,7 @@ mod faults;
 mod fmi;
 mod logic;
 mod os;
+mod pool;
 mod quantity;
 mod recording;
 mod sim;
@@ -14,4 +15,11 @@ mod stats;
 mod table;
 mod text;
 
-fn main() {}
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    if std::env::args_os().skip(1).eq(["worker"]) {
+        return pool::serve();
+    }
+    ExitCode::SUCCESS
+}

@@ -165,14 +165,6 @@ impl Simulator {
         Ok(Snapshot { states: states.map_err(|error| error.to_string())?, run: self.run.clone() })
     }
 
-    pub fn save_over(&mut self, snapshot: &mut Snapshot) -> Result<(), String> {
-        snapshot.run.copy(&self.run);
-        let mut pairs = self.units.instances.iter_mut().zip(&mut snapshot.states);
-        pairs
-            .try_for_each(|(instance, state)| instance.save_over(state))
-            .map_err(|error| error.to_string())
-    }
-
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), String> {
         self.run.copy(&snapshot.run);
         let mut pairs = self.units.instances.iter_mut().zip(&snapshot.states);
