@@ -122,18 +122,24 @@ impl Monitor {
         if self.read(values)? {
             self.status.due = first;
         }
+        self.status.next = last + 1;
+        if last < self.status.due { Ok(None) } else { Ok(self.catch_up(first, last)) }
+    }
+
+    /// Makes each update that is due in the stretch from `first` to `last`.
+    #[inline(never)]
+    fn catch_up(&mut self, first: Point, last: Point) -> Option<Decision> {
         if self.plan.counts_events {
             // The point before an event at `NEVER` is as good as `NEVER`.
             self.knowledge.add_event(first, last >= NEVER - 1);
         }
-        self.status.next = last + 1;
         while self.status.due <= last.min(NEVER - 1) {
             let at = self.status.due;
             match self.knowledge.update(&self.plan.proofs, &self.truths, at) {
                 Progress::Due(due) => self.status.due = due,
                 Progress::Decided(holds) => {
                     self.status.decision = Some(Decision { holds, at });
-                    return Ok(self.status.decision);
+                    return self.status.decision;
                 }
             }
             self.truths.iter_mut().for_each(|truth| truth.before = truth.now);
@@ -141,7 +147,7 @@ impl Monitor {
         if self.plan.counts_events {
             self.status.due = last + 1;
         }
-        Ok(None)
+        None
     }
 
     /// Computes the atoms and the bands around `values`, and tells whether an atom has changed.

@@ -12,13 +12,14 @@ pub struct Program(Code);
 enum Code {
     Number(f64),
     Slot(usize),
-    Abs(Box<Code>),
     Binary(Binary, Box<[Code; 2]>),
 }
 
 #[derive(Clone, Copy, Debug)]
 enum Binary {
     Arithmetic(Arithmetic),
+    /// The magnitude of the difference, which is how `abs` is nearly always used.
+    Distance,
     Compare(Comparison),
     And,
     Or,
@@ -50,11 +51,17 @@ impl Code {
             Node::Apply(op, operands) => (op, operands),
         };
         let left = Self::compile(&operands[0]);
+        // `!` and `abs` work against a right side of 0.
         let right = operands.get(1).map_or(Self::Number(0.0), Self::compile);
         let is_constant = matches!((&left, &right), (Self::Number(_), Self::Number(_)));
         let binary = |op, left| Self::Binary(op, Box::new([left, right]));
         let code = match op {
-            Op::Abs => Self::Abs(Box::new(left)),
+            Op::Abs => match left {
+                Self::Binary(Binary::Arithmetic(Arithmetic::Subtract), sides) => {
+                    Self::Binary(Binary::Distance, sides)
+                }
+                _ => binary(Binary::Distance, left),
+            },
             Op::Arithmetic(op) => binary(Binary::Arithmetic(*op), left),
             Op::Compare(op) => binary(Binary::Compare(*op), left),
             Op::Not => binary(Binary::Compare(Comparison::Equal), left),
@@ -72,14 +79,9 @@ impl Code {
         match self {
             Self::Number(number) => *number,
             Self::Slot(slot) => values[*slot],
-            Self::Abs(operand) => magnitude(operand, values),
             Self::Binary(op, operands) => op.eval(operands, values),
         }
     }
-}
-
-fn magnitude(operand: &Code, values: &[f64]) -> f64 {
-    operand.eval(values).abs()
 }
 
 impl Binary {
@@ -93,6 +95,7 @@ impl Binary {
             Self::Arithmetic(Arithmetic::Divide) => left / right,
             Self::Arithmetic(Arithmetic::Min) => left.min(right),
             Self::Arithmetic(Arithmetic::Max) => left.max(right),
+            Self::Distance => (left - right).abs(),
             Self::Compare(comparison) => f64::from(comparison.holds(left, right)),
             Self::And => f64::from(left != 0.0 && right != 0.0),
             Self::Or => f64::from(left != 0.0 || right != 0.0),

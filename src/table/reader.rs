@@ -79,7 +79,8 @@ impl Table {
         let is_variable = |heading: &str| {
             heading.split_once('.').is_some_and(|(unit, rest)| unit != "fault" && rest == name)
         };
-        let ways: [&dyn Fn(usize, &str) -> bool; 4] = [
+        type Fits<'a> = &'a dyn Fn(usize, &str) -> bool;
+        let ways: [Fits; 4] = [
             &|_, heading| heading == name,
             &|_, heading| bare(heading) == name,
             &|column, _| name == "time" && column == self.layout.time,

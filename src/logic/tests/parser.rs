@@ -50,6 +50,7 @@ fn arithmetic_gives_the_values_worked_out_by_hand() {
         ("x - y - 1", -2.0),
         ("1 + x * y / 2 / 3", 3.0),
         ("-x * -y + +1", 13.0),
+        ("abs(-x) + abs(2 - 7)", 8.0),
         ("abs(x - y) + min(y, 9, x) + max(x, y)", 8.0),
         ("(x < y) + (x <= 3) + (x > 3) + (y >= 4) + (x != y) + (x == y)", 4.0),
         ("(x && y) + (q || p) + (!q) + (q -> q) + (p -> q)", 4.0),
