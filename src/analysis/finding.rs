@@ -1,0 +1,233 @@
+//! What an analysis finds. These types are the entries of the JSON report, so fields are only added.
+
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::plan::{Moment, Plan};
+use crate::diagnostic::Warning;
+use crate::quantity::{Probability, Rate, Seconds};
+use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
+use crate::study::Method;
+
+/// One property in one design.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Finding {
+    pub study: String,
+    pub design: String,
+    pub property: String,
+    pub formula: String,
+    /// The method that gave the result: `ce` where `auto` turned to it.
+    pub method: Method,
+    /// The least probability with which the property must hold.
+    pub threshold: Option<Probability>,
+    /// One minus the threshold, with all its digits.
+    pub max_failure: Option<Probability>,
+    /// Null where there is no threshold, or no verdict was asked for.
+    pub verdict: Option<Verdict>,
+    pub expected: Verdict,
+    /// The probability that the property is violated.
+    pub failure: Interval,
+    /// Every run that the result used, learning included.
+    pub runs: u64,
+    /// Under importance sampling, those among the final runs.
+    pub violations: u64,
+    /// Runs that could not be completed.
+    pub errors: u64,
+    /// Runs that a unit ended by itself.
+    pub early_stops: u64,
+    /// False where the answer is inconclusive, or short of the precision that was asked for.
+    pub settled: bool,
+    /// Whether the runs were weighted, so that `violations` over `runs` is not the estimate.
+    pub weighted: bool,
+    pub seed: u64,
+    pub warnings: Vec<Warning>,
+    /// What is particular to the method.
+    pub details: Map<String, Value>,
+    /// The estimate as the runs came in.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub convergence: Vec<Milestone>,
+    /// The learning rounds of importance sampling.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rounds: Vec<Round>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sensitivities: Vec<Sensitivity>,
+    /// The largest share first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub routes: Vec<Route>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub robust: Option<Robust>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limit: Option<Limit>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<Comparison>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub counterexample: Option<Counterexample>,
+    /// The first run that could not be completed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<FailedRun>,
+}
+
+impl Finding {
+    /// What a comparison with another job can rest on, if anything.
+    pub fn measured(&self) -> Option<Measured> {
+        if self.error.as_ref().is_some_and(|error| error.aborted) {
+            return None;
+        }
+        if !self.weighted {
+            return Some(Measured::Counted(Tally { runs: self.runs, violations: self.violations }));
+        }
+        let is_reliable = self.warnings.iter().all(|warning| warning.code != "unreliable");
+        let (estimate, relative_error) = self.failure.estimate.zip(self.failure.relative_error)?;
+        is_reliable.then_some(Measured::Weighted { estimate, relative_error })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Milestone {
+    pub runs: u64,
+    pub estimate: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Round {
+    pub runs: u64,
+    pub violations: u64,
+    /// What was learned from it.
+    pub rates: Vec<LearnedRate>,
+}
+
+/// The rate at which a process fires in violating runs, averaged over its contexts.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct LearnedRate {
+    pub process: String,
+    pub rate: Rate,
+}
+
+/// The percent change of the failure probability for 1% more of a fault's rate.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Sensitivity {
+    pub fault: String,
+    pub value: f64,
+    /// Its standard error; null where too few runs violated to tell.
+    pub error: Option<f64>,
+}
+
+/// Faults, and drawn parameters, that cause the violation together, with none to spare.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Route {
+    /// Empty where the property is violated with no fault.
+    pub faults: Vec<String>,
+    /// Of the failure probability.
+    pub share: f64,
+    /// The standard error of `share`.
+    pub error: f64,
+}
+
+/// Bounds on the failure probability over all rates within their `rate_range`s.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Robust {
+    pub low: f64,
+    pub high: f64,
+    pub worst_rates: Vec<FaultRate>,
+    pub best_rates: Vec<FaultRate>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct FaultRate {
+    pub fault: String,
+    pub rate: Rate,
+}
+
+/// The highest rate that meets the threshold. The finding's `failure` is measured afresh at it.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Limit {
+    /// Null with `--all`: `rate`, `low` and `high` are then factors on all rates.
+    pub fault: Option<String>,
+    pub outcome: LimitOutcome,
+    /// Per second.
+    pub rate: Option<f64>,
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    /// The mean time between failures at `rate`.
+    pub mean_interval: Option<Seconds>,
+    /// `rate` over the study's own.
+    pub factor: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum LimitOutcome {
+    Found,
+    /// The threshold is missed even at rate zero.
+    NoRate,
+    /// The threshold is met at every rate tried, up to `low`.
+    EveryRate,
+    Inconclusive,
+}
+
+/// A design beside the others, for one property.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Comparison {
+    /// 1 is the lowest estimate of failure.
+    pub rank: usize,
+    /// The design that the ratio is to.
+    pub reference: String,
+    /// This design's failure probability over the reference's; null for the reference itself.
+    pub ratio: Option<Ratio>,
+    pub standing: Standing,
+    /// The values of a sweep's keys, as typed.
+    pub sweep: Vec<SweepValue>,
+    /// Whether it was worked out from runs drawn for other rates.
+    pub reweighted: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Standing {
+    Reference,
+    Better,
+    Worse,
+    CannotTell,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct SweepValue {
+    pub key: String,
+    pub value: String,
+}
+
+/// A likely violating run, in which no fault can be left out.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Counterexample {
+    pub timeline: Vec<Moment>,
+    /// When the violation is certain.
+    pub violated_at: Seconds,
+    /// Where it is saved, relative to the report.
+    pub file: Option<PathBuf>,
+    #[serde(skip)]
+    pub plan: Plan,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct FailedRun {
+    /// Its index among the plain runs of the seed; null for any other run, which `file` repeats.
+    pub run: Option<u64>,
+    /// Null before the first point.
+    pub time: Option<Seconds>,
+    pub cause: String,
+    pub active_faults: Vec<String>,
+    /// Whether it ended the analysis (`on_error = "abort"`), in place of counting as a violation.
+    pub aborted: bool,
+    /// Where its plan is saved, relative to the report.
+    pub file: Option<PathBuf>,
+    /// The units' last lines. They depend on what else the process ran, so `results` leaves them out.
+    #[serde(skip)]
+    pub log: String,
+    #[serde(skip)]
+    pub plan: Plan,
+}

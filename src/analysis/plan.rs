@@ -1,0 +1,140 @@
+//! The faults of one run by name and time: a form to store, and a form to read.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::clock::Tick;
+use crate::diagnostic::Diagnostic;
+use crate::faults::{Change, Company, Event, Laws, Role, RunId, Script};
+use crate::quantity::{Seconds, significant};
+use crate::sim::{Model, Setting};
+
+/// A [`Script`] that outlives changes to its study. It is part of the counterexample format.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Plan {
+    /// With `run`, the source of noise.
+    pub seed: u64,
+    pub run: u64,
+    pub events: Vec<PlannedEvent>,
+    /// After this, faults end by themselves.
+    pub end: Option<Instant>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PlannedEvent {
+    pub at: Instant,
+    /// A fault's name for its arrival, with a suffix such as ` (repair)` for its other processes.
+    pub process: String,
+    /// For a draw: the value is exceeded with probability e^(−depth).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub depth: Option<f64>,
+}
+
+/// `ticks` has the digits that `time` lacks. It counts while it agrees with `time`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Instant {
+    pub time: Seconds,
+    #[serde(default)]
+    pub ticks: String,
+}
+
+impl Instant {
+    fn new(laws: &Laws, tick: Tick) -> Self {
+        Self { time: laws.clock.seconds(tick), ticks: tick.to_string() }
+    }
+
+    fn tick(&self, laws: &Laws) -> Tick {
+        let exact = self.ticks.parse().ok().filter(|&tick| laws.clock.seconds(tick) == self.time);
+        exact.unwrap_or_else(|| laws.clock.ticks(self.time)).clamp(0, crate::clock::NEVER)
+    }
+}
+
+impl Plan {
+    pub fn new(laws: &Laws, script: &Script) -> Self {
+        let planned = script.events.iter().filter_map(|event| {
+            let depth = match event.change {
+                Change::Fires => None,
+                Change::Drawn(depth) => Some(depth),
+                Change::Gate(_) => return None,
+            };
+            let process = laws.processes[event.process].name.clone();
+            Some(PlannedEvent { at: Instant::new(laws, event.at), process, depth })
+        });
+        let end = Some(Instant::new(laws, script.end));
+        Self { seed: script.run.seed, run: script.run.index, events: planned.collect(), end }
+    }
+
+    pub fn script(&self, laws: &Laws) -> Result<Script, Diagnostic> {
+        let names = || laws.processes.iter().map(|process| process.name.as_str());
+        let event = |planned: &PlannedEvent| {
+            let name = &planned.process;
+            let process = names().position(|own| own == name).ok_or_else(|| {
+                Diagnostic::new(format!("the plan names `{name}`, which the study does not have"))
+                    .suggest(name, names())
+            })?;
+            let change = match (laws.processes[process].role, planned.depth) {
+                (Role::Draw, Some(depth)) if depth > 0.0 => Change::Drawn(depth),
+                (Role::Arrival | Role::Recovery, None) => Change::Fires,
+                _ => {
+                    return Err(Diagnostic::new(format!("the plan's `depth` does not suit `{name}`"))
+                        .help("a draw needs a `depth` above 0, and an arrival or a repair has none"));
+                }
+            };
+            Ok(Event { at: planned.at.tick(laws), process, change })
+        };
+        let mut events = self.events.iter().map(event).collect::<Result<Vec<_>, _>>()?;
+        events.sort_by_key(|event| event.at);
+        let end = self.end.as_ref().map_or(0, |end| end.tick(laws));
+        Ok(Script { run: RunId { seed: self.seed, index: self.run }, events, end, company: Company::Alone })
+    }
+}
+
+/// One line of a run's story.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Moment {
+    pub time: Seconds,
+    pub what: String,
+}
+
+/// Tells a run's drawn parameters, and how its faults came and went up to `end`.
+pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
+    let laws = model.laws();
+    let drawn = model.parameters().filter_map(|parameter| match parameter.setting {
+        Setting::Drawn(law) => Some((&parameter.name, law)),
+        _ => None,
+    });
+    let mut moments: Vec<Moment> = drawn
+        .zip(events)
+        .filter_map(|((name, law), event)| {
+            let Change::Drawn(depth) = event.change else { return None };
+            let what = format!("{name} is {}", significant(law.at_depth(depth), 6));
+            Some(Moment { time: Seconds(0.0), what })
+        })
+        .collect();
+    let mut loads = vec![0; laws.faults.len()];
+    let mut note = |state: &crate::faults::State| {
+        for ((fault, law), (before, course)) in
+            model.faults.iter().zip(&laws.faults).zip(loads.iter_mut().zip(&state.courses))
+        {
+            let (name, load) = (&fault.name, course.load);
+            let mut what = match (std::mem::replace(before, load), load) {
+                (before, _) if before == load => continue,
+                _ if fault.count > 1 => format!("{name}: {load} of {} down", fault.count),
+                (0, _) => format!("{name} fails"),
+                (_, 0) => format!("{name} recovers"),
+                (before, _) if before < load => format!("{name} fails again, which prolongs it"),
+                _ => continue,
+            };
+            if let (Some(process), Some(crate::faults::Effect::RandomDelay(mean)), 1) = (law.delay, &fault.effect, load) {
+                what += &format!(", with a delay of {} s", significant(mean.0 * state.depths[process], 4));
+            }
+            moments.push(Moment { time: laws.clock.seconds(state.now), what });
+        }
+    };
+    let last = laws.replay(events, end, |state, _| note(state));
+    note(&last);
+    moments
+}
