@@ -11,7 +11,9 @@ mod pool;
 mod quantity;
 mod recording;
 mod sim;
+mod starter;
 mod stats;
+mod study;
 mod table;
 mod text;
 

@@ -1,5 +1,6 @@
 //! A validated design: what to simulate, what to check, and how.
 
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -86,6 +87,28 @@ pub enum Method {
     Ceil,
     Cesva,
     His,
+}
+
+impl Method {
+    pub const ALL: [Self; 12] = {
+        use Method::*;
+        [Auto, Hybrid, Sprt, Biet, Bht, Ssp, Apmc, Mc, Ce, Ceil, Cesva, His]
+    };
+
+    /// As a study spells them, in the order of [`Self::ALL`].
+    pub const NAMES: [&str; 12] = [
+        "auto", "hybrid", "sprt", "biet", "bht", "ssp", "apmc", "mc", "ce", "ceil", "cesva", "his",
+    ];
+
+    pub(super) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|method| Self::NAMES[*method as usize] == name)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize])
+    }
 }
 
 /// The parameters of the published cross-entropy methods.

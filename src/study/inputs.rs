@@ -1,0 +1,184 @@
+//! `[inputs]` and `[connections]`: what feeds each input.
+
+use std::collections::HashMap;
+use std::fs;
+
+use sha2::{Digest, Sha256};
+
+use super::design::UsedFile;
+use super::layers::Layers;
+use super::parameters::{can_hold, cannot_hold, value_for};
+use super::signals::{Found, Role, Signals, start_value};
+use super::tree::Node;
+use crate::clock::whole;
+use crate::diagnostic::{Diagnostic, Warning};
+use crate::fmi::{Kind, Variable};
+use crate::quantity::Seconds;
+use crate::sim::{Feed, Series};
+use crate::{table, text};
+
+#[derive(Default)]
+pub struct Inputs {
+    /// By the slot of the input.
+    pub feeds: HashMap<usize, Feed>,
+    pub files: Vec<UsedFile>,
+    pub warnings: Vec<Warning>,
+    /// Where the first recording that does not repeat ends.
+    pub recorded_until: Option<Seconds>,
+}
+
+/// Reads the feeds for runs that can last `length`.
+pub fn read(layers: &Layers, signals: &mut Signals, length: Seconds) -> Result<Inputs, Diagnostic> {
+    let mut inputs = Inputs::default();
+    let mut writers = HashMap::new();
+    for section in ["inputs", "connections"] {
+        for (name, node) in layers.root.section(section) {
+            let input = signals.port(name, &node.key, Role::Input)?;
+            signals.keep(input, false);
+            if let Some((other, alias)) = writers.insert(signals.slot(input), (section, name)) {
+                let message = format!("`{name}` is fed twice: here, and as `{alias}` in [{other}]");
+                return Err(node.key.error(message).help("an input has one source: keep one"));
+            }
+            let feed = match section {
+                "connections" => inputs.wire(signals, input, node)?,
+                _ if !node.is_table() => Feed::Constant(value_for(node, input.variable)?),
+                _ => Feed::Series(inputs.series(layers, name, node, input.variable, length)?),
+            };
+            inputs.feeds.insert(signals.slot(input), feed);
+        }
+    }
+    Ok(inputs)
+}
+
+/// Whether an input of the kind `to` can follow an output of the kind `from`.
+pub fn can_wire(from: Kind, to: Kind) -> bool {
+    to.is_float() || !from.is_float()
+}
+
+impl Inputs {
+    fn wire(
+        &mut self,
+        signals: &mut Signals,
+        input: Found,
+        node: &Node,
+    ) -> Result<Feed, Diagnostic> {
+        let output = signals.port(node.text(), &node.place, Role::Output)?;
+        signals.keep(output, false);
+        let (from, to) = (signals.name(output), signals.name(input));
+        let (from_kind, to_kind) = (output.variable.port.kind, input.variable.port.kind);
+        if !can_wire(from_kind, to_kind) {
+            let message = format!("the {from_kind} `{from}` cannot feed the {to_kind} `{to}`");
+            let help = "its values would be rounded: export the two ports with the same type";
+            return Err(node.place.error(message).help(help));
+        }
+        if let (Some(given), Some(wanted)) = (&output.variable.unit, &input.variable.unit)
+            && given != wanted
+        {
+            let message = format!(
+                "`{from}` is in {given} and `{to}` in {wanted}, but values pass unconverted"
+            );
+            self.warnings.push(Warning::new("units", message));
+        }
+        Ok(Feed::Wire { from: signals.slot(output), start: start_value(input.variable) })
+    }
+
+    fn series(
+        &mut self,
+        layers: &Layers,
+        name: &str,
+        table: &Node,
+        variable: &Variable,
+        length: Seconds,
+    ) -> Result<Series, Diagnostic> {
+        let kind = variable.port.kind;
+        let hold = table.get("interpolate").map_or(!kind.is_float(), |how| how.text() == "hold");
+        if let Some(how) = table.get("interpolate")
+            && !hold
+            && matches!(kind, Kind::Boolean | Kind::Enumeration)
+        {
+            let message = format!("the {kind} `{name}` has no values between two points");
+            return Err(how.place.error(message).help(r#"use `interpolate = "hold"`"#));
+        }
+        let repeat = table.get("repeat").filter(|repeat| repeat.is_true());
+        let points = match (table.get("points"), table.get("csv")) {
+            (Some(points), _) => written_points(points, variable)?,
+            (_, Some(csv)) => {
+                let points = self.recording(layers, name, table, csv, variable)?;
+                if repeat.is_none() {
+                    self.check_length(csv, points[points.len() - 1].0, length)?;
+                }
+                points
+            }
+            _ => {
+                let error = table.key.error(format!("the input `{name}` has no values"));
+                return Err(error.help("give it `points`, or `csv` and `column`"));
+            }
+        };
+        if let Some(repeat) = repeat.filter(|_| points[0].0 == points[points.len() - 1].0) {
+            let error = repeat.place.error("this input takes no time, so it cannot repeat");
+            return Err(error.help("add a point at the end of its period"));
+        }
+        Ok(Series { points, hold, repeat: repeat.is_some() })
+    }
+
+    fn recording(
+        &mut self,
+        layers: &Layers,
+        name: &str,
+        table: &Node,
+        csv: &Node,
+        variable: &Variable,
+    ) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
+        let (file, path) = (csv.text(), layers.study.locate(csv.text()));
+        let column = table.get("column").map(Node::text);
+        let points = table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
+        if let Some((time, value)) = points.iter().find(|(_, v)| !can_hold(variable, *v)) {
+            let value = format!("{value}, which `{file}` has at {time}");
+            return Err(cannot_hold(variable, &value).at(&csv.place));
+        }
+        let empty = || csv.place.error(format!("`{file}` has no rows")).help("check the file");
+        let (start, _) = points.first().ok_or_else(empty)?;
+        if start.0 > 0.0 {
+            let message = format!(
+                "`{file}` starts at {start}, so `{name}` holds its first value from 0 until then"
+            );
+            self.warnings.push(Warning::new("file", message));
+        }
+        let bytes = fs::read(&path).map_err(|error| text::unreadable(&path, &error))?;
+        let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+        self.files.push(UsedFile { key: format!("inputs.{name}"), file: file.into(), sha256 });
+        Ok(points)
+    }
+
+    fn check_length(
+        &mut self,
+        csv: &Node,
+        end: Seconds,
+        length: Seconds,
+    ) -> Result<(), Diagnostic> {
+        if end < length && whole(end.0 / length.0) != Some(1.0) {
+            let message = format!("`{}` ends at {end}, but a run can last {length}", csv.text());
+            let help = "record more, shorten the formulas or `stop`, or add `repeat = true`";
+            return Err(csv.place.error(message).help(help));
+        }
+        if self.recorded_until.is_none_or(|earliest| end < earliest) {
+            self.recorded_until = Some(end);
+        }
+        Ok(())
+    }
+}
+
+fn written_points(list: &Node, variable: &Variable) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
+    let mut points: Vec<(Seconds, f64)> = Vec::new();
+    for [time, value] in list.items().iter().map(Node::pair) {
+        if let Some((before, _)) = points.last().filter(|(before, _)| time.time() < *before) {
+            let error = time.place.error(format!("this time lies before the last one, {before}"));
+            return Err(error.help("write each point as [time, value], in the order of time"));
+        }
+        points.push((time.time(), value_for(value, variable)?));
+    }
+    if points.is_empty() {
+        return Err(list.place.error("there are no points").help("write [[time, value], …]"));
+    }
+    Ok(points)
+}

@@ -1,0 +1,156 @@
+//! Resolves one design of a study against its FMUs.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::design::{Design, UsedFile};
+use super::layers::{Layers, Study};
+use super::overrides::Override;
+use super::properties::{self, MOST_STEPS};
+use super::scope::Scope;
+use super::signals::Signals;
+use super::tree::Node;
+use super::units::{self, Opened};
+use super::{analysis, faults, inputs};
+use crate::bundled;
+use crate::clock::Clock;
+use crate::diagnostic::Diagnostic;
+use crate::fmi::{Binary, Package};
+use crate::quantity::Seconds;
+use crate::sim::{Model, Origin};
+
+/// What starts the `file` of a bundled unit.
+pub const BUILTIN: &str = "builtin:";
+
+pub struct Loader {
+    scratch: PathBuf,
+    random_seed: u64,
+    /// By file and unit name: designs share a unit's copy of its library, and two units never do.
+    opened: HashMap<(PathBuf, String), (Package, Binary)>,
+}
+
+impl Loader {
+    /// Units are unpacked into `scratch`. `random_seed` stands for `seed = "random"`.
+    pub fn new(scratch: &Path, random_seed: u64) -> Self {
+        Self { scratch: scratch.into(), random_seed, opened: HashMap::new() }
+    }
+
+    /// Opens a path or `builtin:NAME`, and runs none of its code.
+    pub fn package(&mut self, file: &str) -> Result<Package, Diagnostic> {
+        open(Path::new(file), &self.scratch)
+    }
+
+    /// The design `name`, with `overrides` laid over it in turn.
+    pub fn design(
+        &mut self,
+        study: &Study,
+        name: &str,
+        overrides: &[Override],
+    ) -> Result<Design, Diagnostic> {
+        let layers = study.layers(name, overrides)?;
+        let root = &layers.root;
+        let analysis = analysis::read(root, self.random_seed)?;
+        let (opened, mut files) = self.units(&layers)?;
+        let clock = units::clock(root, &opened)?;
+        let mut warnings = study.warnings.clone();
+        let mut units = Vec::new();
+        for (unit, step) in opened.iter().filter_map(|unit| Some((unit, clock.step()?))) {
+            units.push(unit.resolve(root, step, &mut warnings)?);
+        }
+
+        let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
+        let faults =
+            faults::Reader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
+        let (properties, formulas) = properties::read(&layers, &scope, &faults, clock)?;
+        let mut last = formulas.iter().map(|formula| formula.horizon(clock)).max().unwrap_or(0);
+        if let Some(stop) = root.get("stop") {
+            let stop_at = clock.point_until(clock.ticks(stop.time()));
+            properties::check_length(stop_at, clock, clock.step().is_some(), &stop.place)?;
+            last = last.max(stop_at);
+        }
+
+        let mut inputs = inputs::read(&layers, &mut scope.signals, clock.time_of(last))?;
+        let mut signals = scope.list();
+        for (slot, fed) in inputs.feeds {
+            if let Origin::Input { feed, .. } = &mut signals[slot].origin {
+                *feed = fed;
+            }
+        }
+        files.append(&mut inputs.files);
+        warnings.append(&mut inputs.warnings);
+        let mut resolved = root.to_json();
+        resolved["analysis"]["seed"] = analysis.seed.into();
+
+        let (in_turn, on_stop) = (units::order(root).is_some(), analysis::on_stop(root));
+        let suggested = || suggested_stop(&opened, clock, inputs.recorded_until);
+        Ok(Design {
+            study: study.name.clone(),
+            path: study.path.clone(),
+            name: name.into(),
+            model: Arc::new(Model { clock, units, in_turn, signals, faults, formulas, on_stop }),
+            properties,
+            analysis,
+            stop: root.get("stop").map(Node::time).or_else(suggested),
+            resolved,
+            files,
+            warnings,
+        })
+    }
+
+    fn units<'a>(
+        &mut self,
+        layers: &'a Layers,
+    ) -> Result<(Vec<Opened<'a>>, Vec<UsedFile>), Diagnostic> {
+        let unit = |(name, table, node): (&'a str, &'a Node, &Node)| {
+            let file = node.text();
+            let path =
+                if file.starts_with(BUILTIN) { file.into() } else { layers.study.locate(file) };
+            let (package, binary) = match self.opened.entry((path, name.into())) {
+                Entry::Occupied(known) => known.get().clone(),
+                Entry::Vacant(new) => {
+                    let both = open(&new.key().0, &self.scratch)
+                        .and_then(|package| package.binary().map(|binary| (package, binary)));
+                    new.insert(both.map_err(|error| error.at(&node.place))?).clone()
+                }
+            };
+            let sha256 = package.sha256.clone();
+            let used = UsedFile { key: format!("fmus.{name}"), file: file.into(), sha256 };
+            Ok((Opened { name, table, package, binary }, used))
+        };
+        units::listed(layers)?.into_iter().map(unit).collect()
+    }
+}
+
+fn open(file: &Path, scratch: &Path) -> Result<Package, Diagnostic> {
+    match file.to_str().and_then(|file| file.strip_prefix(BUILTIN)) {
+        Some(name) => {
+            let unit = bundled_unit(name)?;
+            Package::from_parts(unit.description, unit.identifier, unit.library, scratch)
+        }
+        None => Package::open(file, scratch),
+    }
+}
+
+/// The unit that `builtin:NAME` means.
+fn bundled_unit(name: &str) -> Result<&'static bundled::Unit, Diagnostic> {
+    bundled::UNITS.iter().find(|unit| unit.name == name).ok_or_else(|| {
+        let error = Diagnostic::new(format!("there is no bundled unit `{name}`"));
+        error.suggest(name, bundled::UNITS.iter().map(|unit| unit.name))
+    })
+}
+
+/// The longest default experiment of the units that can be run, as far as the inputs reach.
+fn suggested_stop(
+    units: &[Opened],
+    clock: Clock,
+    recorded_until: Option<Seconds>,
+) -> Option<Seconds> {
+    let stops = units.iter().filter_map(|unit| unit.description().default_stop);
+    let longest = stops
+        .filter(|stop| *stop <= clock.time_of(MOST_STEPS))
+        .map(|stop| stop.0)
+        .reduce(f64::max)?;
+    Some(Seconds(recorded_until.map_or(longest, |end| longest.min(end.0))))
+}

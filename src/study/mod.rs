@@ -1,0 +1,36 @@
+//! From a study file to a validated [`Design`], with errors that point at their cause.
+//!
+//! A file becomes a `tree` that `shape` checks against the tables in `keys`. A design and the
+//! command line's [`Override`]s are further layers over that tree. The [`Loader`] then opens the
+//! units and resolves every name. `docs/study-file.md` describes the format.
+
+mod analysis;
+mod design;
+mod effects;
+mod faults;
+mod inputs;
+mod keys;
+mod layers;
+mod loader;
+mod overrides;
+mod parameters;
+mod properties;
+mod schema;
+mod scope;
+mod shape;
+mod signals;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod units;
+
+pub use design::{Analysis, Design, Method, OnError, Property, Schedule, UsedFile};
+pub use inputs::can_wire;
+pub use layers::Study;
+pub use loader::{BUILTIN, Loader};
+pub use overrides::{Override, Sweep};
+pub use parameters::can_hold;
+pub use schema::schema;
+pub use signals::start_value;
+pub use tree::toml_string;
+pub use units::own_step;

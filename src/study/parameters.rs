@@ -1,0 +1,128 @@
+//! Values for a unit's variables, and the parameters that are set before each run.
+
+use std::collections::HashMap;
+
+use super::tree::{Node, Value as Written, spelling};
+use super::units::Opened;
+use crate::diagnostic::Diagnostic;
+use crate::faults::Distribution;
+use crate::fmi::{Causality, Kind, Value, Variable};
+use crate::sim::{Parameter, Setting};
+
+pub fn read(unit: &Opened) -> Result<Vec<Parameter>, Diagnostic> {
+    let mut names = HashMap::new();
+    let parameter = |(name, node)| {
+        let variable = settable(unit, name, node)?;
+        if let Some(alias) = names.insert(variable.port, name) {
+            let error = node.key.error(format!("`{name}` and `{alias}` name the same parameter"));
+            return Err(error.help("set only one of them"));
+        }
+        let setting = setting(node, variable)?;
+        Ok(Parameter { name: format!("{}.{name}", unit.name), port: variable.port, setting })
+    };
+    unit.table.section("parameters").map(parameter).collect()
+}
+
+fn settable<'a>(unit: &'a Opened, name: &str, node: &Node) -> Result<&'a Variable, Diagnostic> {
+    let description = unit.description();
+    let Some(variable) = description.find(name) else {
+        let settable = description.variables.iter().filter(|v| v.can_set_before_start());
+        let error = node.key.error(format!("`{}` has no parameter `{name}`", unit.name));
+        let error = error.help("it has none at all: export it with tunable parameters");
+        return Err(error.suggest(name, settable.map(|variable| &variable.name)));
+    };
+    if variable.can_set_before_start() {
+        return Ok(variable);
+    }
+    let message = format!("`{name}` cannot be set before a run: it is {}", nature(variable));
+    Err(node.key.error(message).help(match variable.causality {
+        Causality::Input => "give it a value under [inputs]",
+        _ => "`rarefault inspect` lists the unit's parameters",
+    }))
+}
+
+/// Such as "a continuous local of type Float64".
+pub fn nature(variable: &Variable) -> String {
+    format!("a {} {} of type {}", variable.variability, variable.causality, variable.port.kind)
+}
+
+fn setting(node: &Node, variable: &Variable) -> Result<Setting, Diagnostic> {
+    let (name, kind) = (&variable.name, variable.port.kind);
+    let refused =
+        |what| node.place.error(format!("`{name}` is of type {kind}, so it cannot {what}"));
+    if kind == Kind::String {
+        let text = node.as_text().filter(|text| !text.contains('\0'));
+        let text = text.ok_or_else(|| refused("take this").help("give it text, in quotes"))?;
+        return Ok(Setting::Fixed(Value::Text(text.into())));
+    }
+    let is_seed = node.as_text() == Some("seed") && kind != Kind::Enumeration;
+    if !is_seed && !node.is_table() {
+        return Ok(Setting::Fixed(Value::Number(value_for(node, variable)?)));
+    }
+    if matches!(kind, Kind::Boolean | Kind::Enumeration) {
+        return Err(refused("be drawn").help("give it one value, and others in other designs"));
+    }
+    if is_seed {
+        let is_wide = kind.narrow(i32::MAX.into()).is_some();
+        let too_narrow = || refused("hold a seed").help("export it with at least 32 bits");
+        return is_wide.then_some(Setting::Seed).ok_or_else(too_narrow);
+    }
+    Ok(Setting::Drawn(match node.choice() {
+        ("uniform", ends) => {
+            let [low, high] = ascending(ends, Node::number)?;
+            Distribution::Uniform(low, high)
+        }
+        ("normal", law) => {
+            let [mean, sigma] = law.pair().each_ref().map(Node::number);
+            Distribution::Normal { mean, sigma }
+        }
+        (_, mean) => Distribution::Exponential { mean: mean.number() },
+    }))
+}
+
+/// A pair whose first is below its second.
+pub fn ascending<T: PartialOrd>(pair: &Node, read: fn(&Node) -> T) -> Result<[T; 2], Diagnostic> {
+    let ends = pair.pair().each_ref().map(read);
+    if ends[0] < ends[1] {
+        return Ok(ends);
+    }
+    Err(pair.place.error("the first of these must be below the second").help("write [low, high]"))
+}
+
+/// A number, a truth value or the name of an item, which `variable` must be able to hold.
+pub fn value_for(node: &Node, variable: &Variable) -> Result<f64, Diagnostic> {
+    let item = variable.items.iter().find(|(name, _)| node.as_text() == Some(name));
+    let number = match node.value {
+        Written::Flag(flag) => Some(flag.into()),
+        _ => item.map(|(_, value)| *value as f64).or(node.as_number()),
+    };
+    let kind = variable.port.kind;
+    let is_exact =
+        |number: f64| kind.is_float() || node.as_whole().is_none_or(|n| n == number as i128);
+    number.filter(|number| can_hold(variable, *number) && is_exact(*number)).ok_or_else(|| {
+        let error = cannot_hold(variable, spelling(&node.place)).at(&node.place);
+        let items = variable.items.iter().map(|(name, _)| name);
+        error.suggest(node.as_text().unwrap_or_default(), items)
+    })
+}
+
+pub fn can_hold(variable: &Variable, value: f64) -> bool {
+    let kind = variable.port.kind;
+    let is_item = variable.items.iter().any(|(_, item)| *item as f64 == value);
+    match kind.narrow(value) {
+        Some(held) if kind.is_float() => held.is_finite() == value.is_finite(),
+        held => held == Some(value) && (is_item || variable.items.is_empty()),
+    }
+}
+
+pub fn cannot_hold(variable: &Variable, value: &str) -> Diagnostic {
+    let (name, kind) = (&variable.name, variable.port.kind);
+    let message = format!("`{name}` is of type {kind}, which cannot hold {value}");
+    Diagnostic::new(message).help(match kind {
+        Kind::Boolean => "use true or false",
+        Kind::Enumeration => "use one of its items",
+        Kind::Int64 | Kind::UInt64 => "use a whole number in its range, and below 2⁵³",
+        _ if kind.is_float() => "use a number in its range",
+        _ => "use a whole number in its range",
+    })
+}

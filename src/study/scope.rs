@@ -1,0 +1,275 @@
+//! The names that expressions can use, and the binding of expressions to slots.
+
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
+
+use indexmap::IndexSet;
+
+use super::layers::Layers;
+use super::signals::{Found, Role, Signals, TIME};
+use super::tree::Node;
+use crate::clock::Clock;
+use crate::diagnostic::{Diagnostic, Place};
+use crate::logic::{self, Expr, Syntax, quote_name};
+use crate::sim::{Origin, Signal};
+
+/// In an effect's expression, the healthy value of the target.
+const OPERAND: &str = "value";
+
+/// How long a chain of named signals may be, each using the next.
+const MOST_CHAINED: usize = 200;
+
+/// The terms that writing out named signals may add to all the expressions of a design.
+const MOST_COPIED_TERMS: usize = 2_000_000;
+
+pub struct Scope<'a> {
+    pub signals: Signals<'a>,
+    layers: &'a Layers<'a>,
+    clock: Clock,
+    faults: IndexSet<&'a str>,
+    /// Each of `[signals]`, written out, with its size.
+    named: HashMap<&'a str, (Expr, usize)>,
+    /// The names in all expressions.
+    used: HashSet<String>,
+    has_operand: bool,
+    copied_terms: Cell<usize>,
+}
+
+enum Meaning<'a> {
+    Time,
+    Operand,
+    Fault(usize),
+    Named(&'a str, &'a Node),
+    Variable(Found<'a>),
+}
+
+impl<'a> Scope<'a> {
+    /// Looks up every name of the design, which settles the slots, and binds its named signals.
+    pub fn new(layers: &'a Layers, signals: Signals<'a>, clock: Clock) -> Result<Self, Diagnostic> {
+        let root = &layers.root;
+        let mut scope = Self {
+            signals,
+            layers,
+            clock,
+            faults: root.section("faults").map(|(name, _)| name).collect(),
+            named: HashMap::new(),
+            used: HashSet::new(),
+            has_operand: false,
+            copied_terms: Cell::new(0),
+        };
+        // Targets come first: a signal's name keys its noise, so no formula's alias may change it.
+        let targets = root.section("faults").filter_map(|(_, fault)| fault.get("target"));
+        for target in targets.flat_map(Node::items) {
+            scope.signals.keep(scope.signals.target(target)?, true);
+        }
+        for (name, node) in root.section("signals") {
+            scope.check_free(name, &node.key)?;
+            scope.note(node, false)?;
+        }
+        for formula in root.section("properties").filter_map(|(_, table)| table.get("formula")) {
+            scope.note(formula, false)?;
+        }
+        for (_, fault) in root.section("faults") {
+            let inner = |table, key| fault.get(table)?.get(key);
+            for condition in fault.get("when").into_iter().chain(inner("repair", "when")) {
+                scope.note(condition, false)?;
+            }
+            if let Some(expression) = inner("effect", "expression") {
+                scope.has_operand = true;
+                scope.note(expression, true)?;
+            }
+        }
+        for (name, node) in root.section("signals") {
+            if !scope.used.contains(name) && layers.namesake("signals", name).is_some() {
+                return Err(layers.incomplete(
+                    "signals",
+                    name,
+                    "would be read by nothing",
+                    "use it",
+                ));
+            }
+            scope.write_out(name, node, &mut Vec::new())?;
+        }
+        Ok(scope)
+    }
+
+    /// Every signal of the model, with each input at its start value.
+    pub fn list(&self) -> Vec<Signal> {
+        let fault =
+            |(at, name)| Signal { name: format!("fault.{name}"), origin: Origin::Fault(at) };
+        let mut signals = self.signals.list();
+        signals.extend(self.faults.iter().enumerate().map(fault));
+        signals.extend(
+            self.has_operand.then(|| Signal { name: OPERAND.into(), origin: Origin::Operand }),
+        );
+        signals
+    }
+
+    pub fn is_fault_read(&self, name: &str) -> bool {
+        self.used.contains(&format!("fault.{name}"))
+    }
+
+    pub fn formula(&self, node: &Node) -> Result<Expr, Diagnostic> {
+        self.bind(node, false)
+    }
+
+    /// A `when`.
+    pub fn condition(&self, node: &Node) -> Result<Expr, Diagnostic> {
+        in_the_present(node, self.bind(node, false)?)
+    }
+
+    /// The `expression` of an effect.
+    pub fn effect(&self, node: &Node) -> Result<Expr, Diagnostic> {
+        in_the_present(node, self.bind(node, true)?)
+    }
+
+    /// A named signal may hide a variable's short name, since its full name remains.
+    fn check_free(&self, name: &str, place: &Place) -> Result<(), Diagnostic> {
+        let is_full_name = |found: &Found| self.signals.name(*found) == name;
+        if name == "time"
+            || self.fault(name).is_some()
+            || self.signals.candidates(name).iter().any(is_full_name)
+        {
+            let error = place.error(format!("there is a signal `{name}` already"));
+            return Err(error.help("give this expression another name"));
+        }
+        Ok(())
+    }
+
+    fn fault(&self, name: &str) -> Option<usize> {
+        self.faults.get_index_of(name.strip_prefix("fault.")?)
+    }
+
+    fn note(&mut self, node: &Node, is_effect: bool) -> Result<(), Diagnostic> {
+        for (name, span) in parse(node)?.names() {
+            if let Meaning::Variable(found) = self.meaning(name, node, &span, is_effect)? {
+                self.signals.keep(found, false);
+            }
+            self.used.insert(name.into());
+        }
+        Ok(())
+    }
+
+    /// What `name` means at `span` in the expression `node`.
+    fn meaning(
+        &self,
+        name: &str,
+        node: &Node,
+        span: &std::ops::Range<usize>,
+        is_effect: bool,
+    ) -> Result<Meaning<'a>, Diagnostic> {
+        let root = &self.layers.root;
+        if is_effect && name == OPERAND {
+            return Ok(Meaning::Operand);
+        }
+        if let Some((name, node)) = root.get("signals").and_then(|signals| signals.entry(name)) {
+            return Ok(Meaning::Named(name, node));
+        }
+        if let Some(fault) = self.fault(name) {
+            return Ok(Meaning::Fault(fault));
+        }
+        let is_one_port =
+            || matches!(self.signals.candidates(name)[..], [found] if found.role != Role::Other);
+        if name == "time" && !is_one_port() {
+            return self.clock.step().map(|_| Meaning::Time).ok_or_else(|| {
+                let error =
+                    node.place_within(span).error("`time` cannot be read in continuous time");
+                error.help("use the bounds of F, G or U instead, or give the study a `step`")
+            });
+        }
+        let valid = || {
+            let named = root.section("signals").map(|(name, _)| name.into());
+            let faults = self.faults.iter().map(|name| format!("fault.{name}"));
+            let own = [(is_effect, OPERAND), (self.clock.step().is_some(), "time")];
+            let own = own.into_iter().filter(|(applies, _)| *applies).map(|(_, name)| name.into());
+            let all = named.chain(self.signals.names(|_| true)).chain(faults).chain(own);
+            all.map(|name: String| quote_name(&name)).collect()
+        };
+        self.signals.find(name, || node.place_within(span), valid).map(Meaning::Variable)
+    }
+
+    /// Binds the named signal `name`, after those that it uses. `chain` leads to it.
+    fn write_out(
+        &mut self,
+        name: &'a str,
+        node: &Node,
+        chain: &mut Vec<&'a str>,
+    ) -> Result<(), Diagnostic> {
+        if self.named.contains_key(name) {
+            return Ok(());
+        }
+        chain.push(name);
+        for (used, span) in parse(node)?.names() {
+            let Meaning::Named(used, its) = self.meaning(used, node, &span, false)? else {
+                continue;
+            };
+            if let Some(start) = chain.iter().position(|earlier| *earlier == used) {
+                let cycle = chain[start..].join(" → ");
+                let message = format!("`{used}` is defined by itself: {cycle} → {used}");
+                let help = "break the cycle; a unit's variable of that name is `unit.variable`";
+                return Err(node.place_within(&span).error(message).help(help));
+            }
+            if chain.len() == MOST_CHAINED {
+                let message =
+                    format!("signals use each other deeper than the limit of {MOST_CHAINED}");
+                return Err(node.place_within(&span).error(message).help("write some of them out"));
+            }
+            self.write_out(used, its, chain)?;
+        }
+        chain.pop();
+        let expr = self.bind(node, false)?;
+        let size = expr.size();
+        self.named.insert(name, (expr, size));
+        Ok(())
+    }
+
+    fn bind(&self, node: &Node, is_effect: bool) -> Result<Expr, Diagnostic> {
+        let syntax = parse(node)?;
+        let mut bound = HashMap::new();
+        for (name, span) in syntax.names() {
+            let slot = match self.meaning(name, node, &span, is_effect)? {
+                Meaning::Time => TIME,
+                Meaning::Variable(found) => self.signals.slot(found),
+                Meaning::Fault(fault) => self.signals.end() + fault,
+                Meaning::Operand => self.signals.end() + self.faults.len(),
+                Meaning::Named(name, _) => {
+                    self.copied_terms.set(self.copied_terms.get() + self.named[name].1);
+                    continue;
+                }
+            };
+            bound.insert(name, Expr::slot(slot));
+        }
+        let refused = |why: &str| {
+            let error = node.place.error(format!("this expression cannot be used: {why}"));
+            error.help("simplify it, or the named signals that it uses")
+        };
+        if self.copied_terms.get() > MOST_COPIED_TERMS {
+            let why = format!(
+                "with its signals written out, the study has over {MOST_COPIED_TERMS} terms"
+            );
+            return Err(refused(&why));
+        }
+        let expr =
+            syntax.bind(&mut |name| bound.get(name).unwrap_or_else(|| &self.named[name].0).clone());
+        expr.check().map_err(|why| refused(&why))?;
+        Ok(expr)
+    }
+}
+
+fn parse(node: &Node) -> Result<Syntax, Diagnostic> {
+    logic::parse(node.text()).map_err(|error| Diagnostic {
+        place: Some(node.place_within(&error.span)),
+        message: error.message,
+        help: error.help,
+    })
+}
+
+fn in_the_present(node: &Node, expr: Expr) -> Result<Expr, Diagnostic> {
+    if expr.is_temporal() {
+        let error = node.place.error("a fault cannot look into the future");
+        return Err(
+            error.help("leave F, G, U and X out of this expression and the signals it uses")
+        );
+    }
+    Ok(expr)
+}

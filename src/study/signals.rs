@@ -1,0 +1,212 @@
+//! From the names in a study to the signals of a model.
+
+use indexmap::IndexMap;
+
+use super::parameters::nature;
+use super::tree::Node;
+use super::units::Opened;
+use crate::diagnostic::{Diagnostic, Place};
+use crate::fmi::{Causality, Port, Value, Variable};
+use crate::sim::{Feed, Origin, Signal};
+
+/// The slot of `time`.
+pub const TIME: usize = 0;
+
+/// A variable of a unit, under the name by which it was found.
+#[derive(Clone, Copy)]
+pub struct Found<'a> {
+    pub unit: usize,
+    pub variable: &'a Variable,
+    pub role: Role,
+}
+
+/// What a variable is to the master; an alias has the role of the port that it stands for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Role {
+    Input,
+    Output,
+    Other,
+}
+
+/// The signals of the units. Slots are final once every name has been passed to [`Self::keep`].
+pub struct Signals<'a> {
+    units: &'a [Opened<'a>],
+    kept: Vec<IndexMap<(Port, Role), Kept<'a>>>,
+}
+
+struct Kept<'a> {
+    /// The variable that the port was exported as, where there is one.
+    variable: &'a Variable,
+    /// The first name that the study uses for it.
+    used_as: Option<&'a str>,
+    is_target: bool,
+}
+
+impl<'a> Signals<'a> {
+    /// Starts with every numeric input and output.
+    pub fn new(units: &'a [Opened]) -> Self {
+        let ports = |unit: &'a Opened| {
+            let mut kept = IndexMap::new();
+            for variable in unit.description().variables.iter().filter(|v| v.port.kind.is_numeric())
+            {
+                let role = match variable.causality {
+                    Causality::Input if variable.can_set_while_stepping() => Role::Input,
+                    Causality::Output => Role::Output,
+                    _ => continue,
+                };
+                let port = Kept { variable, used_as: None, is_target: false };
+                kept.entry((variable.port, role)).or_insert(port);
+            }
+            kept
+        };
+        Self { units, kept: units.iter().map(ports).collect() }
+    }
+
+    /// Every variable that `name` can mean: as `unit.variable` if it can be read so.
+    pub fn candidates(&self, name: &str) -> Vec<Found<'a>> {
+        let search = |is_qualified: bool| -> Vec<Found<'a>> {
+            let in_unit = |(unit, opened): (usize, &'a Opened)| {
+                let rest = name.strip_prefix(opened.name).and_then(|rest| rest.strip_prefix('.'));
+                let variable =
+                    opened.description().find(if is_qualified { rest? } else { name })?;
+                Some(Found { unit, variable, role: self.role(unit, variable) })
+            };
+            self.units.iter().enumerate().filter_map(in_unit).collect()
+        };
+        Some(search(true)).filter(|found| !found.is_empty()).unwrap_or_else(|| search(false))
+    }
+
+    fn role(&self, unit: usize, variable: &Variable) -> Role {
+        let has = |role| self.kept[unit].contains_key(&(variable.port, role));
+        match variable.causality {
+            Causality::Output => Role::Output,
+            _ if has(Role::Input) => Role::Input,
+            _ if has(Role::Output) && !variable.can_set_while_stepping() => Role::Output,
+            _ => Role::Other,
+        }
+    }
+
+    /// The numeric variable `name`. For an unknown one, it offers the nearest of `valid`.
+    pub fn find(
+        &self,
+        name: &str,
+        place: impl FnOnce() -> Place,
+        valid: impl FnOnce() -> Vec<String>,
+    ) -> Result<Found<'a>, Diagnostic> {
+        match self.candidates(name)[..] {
+            [found] if found.variable.port.kind.is_numeric() => Ok(found),
+            [found] => {
+                let kind = found.variable.port.kind;
+                let error =
+                    place().error(format!("`{name}` is of type {kind}, and signals are numbers"));
+                Err(error.help("export it as a number, a Boolean or an enumeration"))
+            }
+            [] => {
+                let error = place().error(format!("there is no signal `{name}`"));
+                Err(error.help("the study has none that could stand here").suggest(name, valid()))
+            }
+            ref several => {
+                let names: Vec<String> = several.iter().map(|found| self.name(*found)).collect();
+                let error = place().error(format!("more than one unit has a variable `{name}`"));
+                Err(error.help(format!("write `{}`", names.join("` or `"))))
+            }
+        }
+    }
+
+    /// The input or output `name`.
+    pub fn port(&self, name: &str, place: &Place, role: Role) -> Result<Found<'a>, Diagnostic> {
+        let wanted = if role == Role::Input { Causality::Input } else { Causality::Output };
+        let found = self.find(name, || place.clone(), || self.names(|v| v.causality == wanted))?;
+        if found.role == role {
+            return Ok(found);
+        }
+        let message = format!("`{name}` is not an {wanted}: it is {}", nature(found.variable));
+        Err(place.error(message).help(match found.role {
+            Role::Other if role == Role::Input && found.variable.can_set_before_start() => {
+                "set it in its unit's `parameters`"
+            }
+            Role::Other => "`rarefault inspect` lists a unit's ports",
+            _ => r#"only inputs are fed, and a connection is written input = "output""#,
+        }))
+    }
+
+    /// The variable that the text `node` names as a fault's target.
+    pub fn target(&self, node: &Node) -> Result<Found<'a>, Diagnostic> {
+        let can_fail =
+            |v: &Variable| v.can_set_while_stepping() || v.causality == Causality::Output;
+        let found = self.find(node.text(), || node.place.clone(), || self.names(can_fail))?;
+        if found.role != Role::Other || found.variable.can_set_while_stepping() {
+            return Ok(found);
+        }
+        let (name, nature) = (node.text(), nature(found.variable));
+        let error =
+            node.place.error(format!("`{name}` cannot be changed during a run: it is {nature}"));
+        Err(error.help("target an input, an output or a tunable parameter"))
+    }
+
+    /// The full name of each numeric variable that is `wanted`.
+    pub fn names(&self, wanted: impl Fn(&Variable) -> bool) -> Vec<String> {
+        let all = self.units.iter().flat_map(|unit| {
+            unit.description().variables.iter().map(move |variable| (unit.name, variable))
+        });
+        let fitting =
+            all.filter(|(_, variable)| variable.port.kind.is_numeric() && wanted(variable));
+        fitting.map(|(unit, variable)| format!("{unit}.{}", variable.name)).collect()
+    }
+
+    pub fn name(&self, found: Found) -> String {
+        format!("{}.{}", self.units[found.unit].name, found.variable.name)
+    }
+
+    /// Makes sure that `found` has a signal.
+    pub fn keep(&mut self, found: Found<'a>, is_target: bool) {
+        let Found { unit, variable, role } = found;
+        let new = Kept { variable, used_as: None, is_target };
+        let kept = self.kept[unit].entry((variable.port, role)).or_insert(new);
+        kept.used_as.get_or_insert(&variable.name);
+        if is_target && role == Role::Other {
+            (kept.variable, kept.is_target) = (variable, true);
+        }
+    }
+
+    /// The slot of a variable that is a port or has been kept.
+    pub fn slot(&self, found: Found) -> usize {
+        let within = self.kept[found.unit].get_index_of(&(found.variable.port, found.role));
+        self.first_slot(found.unit) + within.expect("every name is kept before any is bound")
+    }
+
+    /// The first slot after those of the units.
+    pub fn end(&self) -> usize {
+        self.first_slot(self.kept.len())
+    }
+
+    fn first_slot(&self, unit: usize) -> usize {
+        TIME + 1 + self.kept[..unit].iter().map(IndexMap::len).sum::<usize>()
+    }
+
+    /// The signals up to [`Self::end`], with every input at its start value.
+    pub fn list(&self) -> Vec<Signal> {
+        let mut signals = vec![Signal { name: "time".into(), origin: Origin::Time }];
+        for (unit, kept) in self.kept.iter().enumerate() {
+            for (&(port, role), Kept { variable, used_as, is_target }) in kept {
+                let start = start_value(variable);
+                let origin = match role {
+                    Role::Input => Origin::Input { unit, port, feed: Feed::Start(start) },
+                    Role::Other if *is_target => Origin::Tunable { unit, port, start },
+                    _ => Origin::Read { unit, port, is_output: role == Role::Output },
+                };
+                let name = used_as.unwrap_or(&variable.name);
+                signals.push(Signal { name: format!("{}.{name}", self.units[unit].name), origin });
+            }
+        }
+        signals
+    }
+}
+
+/// What an input holds while nothing feeds it.
+pub fn start_value(variable: &Variable) -> f64 {
+    match variable.start {
+        Some(Value::Number(start)) => start,
+        _ => 0.0,
+    }
+}

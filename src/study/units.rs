@@ -1,0 +1,177 @@
+//! The units of a design: their order, and how their steps fit the study's.
+
+use indexmap::IndexMap;
+
+use super::layers::Layers;
+use super::parameters;
+use super::tree::{Node, toml_key};
+use crate::clock::{Clock, whole};
+use crate::diagnostic::{Diagnostic, Warning};
+use crate::fmi::{Binary, Description, Package};
+use crate::quantity::Seconds;
+use crate::sim::{Pace, Unit};
+
+const MOST_UNITS: usize = 256;
+
+/// A unit's own step is at most this many times longer or shorter than the study's.
+const MOST_PACE: f64 = 1e6;
+
+/// A unit whose package is open.
+pub struct Opened<'a> {
+    pub name: &'a str,
+    pub table: &'a Node,
+    pub package: Package,
+    pub binary: Binary,
+}
+
+/// The name, table and `file` of each unit, in stepping order.
+pub fn listed<'a>(layers: &'a Layers) -> Result<Vec<(&'a str, &'a Node, &'a Node)>, Diagnostic> {
+    let mut units = IndexMap::new();
+    for (name, table) in layers.root.section("fmus") {
+        if units.len() == MOST_UNITS {
+            let error = table.key.error(format!("this is over the limit of {MOST_UNITS} units"));
+            return Err(error.help("export several as one FMU"));
+        }
+        if name == "fault" {
+            let error = table.key.error("a unit cannot be named `fault`");
+            return Err(error.help("`fault.NAME` counts a fault in formulas: choose another name"));
+        }
+        let remedy = r#"add `file = "model.fmu"`"#;
+        let lacks_file = || layers.incomplete("fmus", name, "has no `file`", remedy);
+        units.insert(name, (name, table, table.get("file").ok_or_else(lacks_file)?));
+    }
+    let Some(order) = order(&layers.root) else { return Ok(units.into_values().collect()) };
+    let mut ordered = IndexMap::new();
+    for item in order.items() {
+        let name = item.text();
+        let unknown = || item.place.error(format!("there is no unit `{name}`"));
+        let unit = units.get(name).ok_or_else(|| unknown().suggest(name, units.keys()))?;
+        if ordered.insert(name, *unit).is_some() {
+            return Err(item.place.error(format!("`{name}` is in `order` twice")).help("keep one"));
+        }
+    }
+    match units.keys().find(|name| !ordered.contains_key(*name)) {
+        None => Ok(ordered.into_values().collect()),
+        Some(name) => {
+            Err(order.place.error(format!("`order` leaves out `{name}`")).help("name every unit"))
+        }
+    }
+}
+
+/// An empty `order` is none, so that a design can step its units together again.
+pub fn order(root: &Node) -> Option<&Node> {
+    root.get("order").filter(|order| !order.items().is_empty())
+}
+
+pub fn clock(root: &Node, units: &[Opened]) -> Result<Clock, Diagnostic> {
+    if let Some(step) = root.get("step") {
+        return Ok(Clock::Stepped(step.time()));
+    }
+    let Some(first) = units.first() else { return Ok(Clock::Continuous) };
+    let mut wishes = units.iter().filter_map(|unit| {
+        let step = unit.table.get("step").map(Node::time).or(own_step(unit.description()))?;
+        Some((unit, step))
+    });
+    let Some((unit, step)) = wishes.next() else {
+        let error = first.table.key.error("the study has no `step`, and no unit suggests one");
+        return Err(error.help(r#"write the communication step at the top, as `step = "10 ms"`"#));
+    };
+    let Some((other, other_step)) = wishes.find(|(_, other)| !is_same(*other, step)) else {
+        return Ok(Clock::Stepped(step));
+    };
+    let message = format!(
+        "the study has no `step`, and its units disagree: `{}` has {step}, `{}` has {other_step}",
+        unit.name, other.name
+    );
+    let (fast, short, long) =
+        if step < other_step { (unit, step, other_step) } else { (other, other_step, step) };
+    Err(other.table.key.error(message).help(format!(
+        "write `step = {:?}` at the top, and `step = {:?}` under [fmus.{}]",
+        long.0,
+        short.0,
+        toml_key(fast.name)
+    )))
+}
+
+/// The step that a unit was exported with.
+pub fn own_step(description: &Description) -> Option<Seconds> {
+    description.default_step.or(description.fixed_step)
+}
+
+fn is_same(one: Seconds, other: Seconds) -> bool {
+    whole(one.0 / other.0) == Some(1.0)
+}
+
+impl Opened<'_> {
+    pub fn description(&self) -> &Description {
+        &self.package.description
+    }
+
+    /// The unit as it runs in a study whose step is `study_step`.
+    pub fn resolve(
+        &self,
+        root: &Node,
+        study_step: Seconds,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Unit, Diagnostic> {
+        let (name, description) = (self.name, self.description());
+        let notes = self.package.warnings.iter().chain(&description.warnings);
+        warnings.extend(notes.map(|note| Warning::new("file", format!("unit `{name}`: {note}"))));
+        if description.capabilities.needs_tool {
+            let tool = description.tool.as_deref().unwrap_or("the tool that exported it");
+            let message = format!("unit `{name}` runs only where {tool} is installed");
+            warnings.push(Warning::new("needs-tool", message));
+        }
+
+        let step = self.table.get("step").map_or(study_step, Node::time);
+        let written = self.table.get("step").or(root.get("step"));
+        let place = written.map_or(&self.table.key, |step| &step.place);
+        let times =
+            |ratio| whole(ratio).filter(|n| (1.0..=MOST_PACE).contains(n)).map(|n| n as u32);
+        let substeps = times(study_step.0 / step.0).map(Pace::Substeps);
+        let pace = substeps.or(times(step.0 / study_step.0).map(Pace::Every)).ok_or_else(|| {
+            let message = format!("`{name}` has a step of {step}, and the study {study_step}");
+            let help = format!("make one a whole multiple of the other, by at most {MOST_PACE}");
+            place.error(message).help(help)
+        })?;
+        warnings.extend(self.check_step(step).map_err(|error| error.at(place))?);
+        Ok(Unit {
+            name: name.into(),
+            binary: self.binary.clone(),
+            step,
+            pace,
+            saves_state: description.capabilities.saves_state,
+            parameters: parameters::read(self)?,
+        })
+    }
+
+    fn check_step(&self, step: Seconds) -> Result<Option<Warning>, Diagnostic> {
+        let (name, description) = (self.name, self.description());
+        let is_simulink = description.tool.as_ref().is_some_and(|tool| tool.contains("Simulink"));
+        let is_rigid = !description.capabilities.variable_step;
+        // FMI 2.0 cannot declare an internal step; MathWorks exports give theirs as the default.
+        let internal = description.default_step.filter(|_| is_simulink && is_rigid);
+        if let Some(internal) = description.fixed_step.or(internal)
+            && !whole(step.0 / internal.0).is_some_and(|steps| steps >= 1.0)
+        {
+            let message =
+                format!("`{name}` has a fixed step of {internal}, so it cannot take {step}");
+            let help =
+                format!("use a whole multiple of {:?}, here or as that unit's `step`", internal.0);
+            return Err(Diagnostic::new(message).help(help));
+        }
+        // Some Simulink exports claim a variable step, yet advance by their own in each call.
+        let is_fixed = is_rigid || is_simulink || description.fixed_step.is_some();
+        let own = description.default_step.filter(|own| is_fixed && !is_same(*own, step));
+        Ok(own.map(|own| {
+            let message = format!(
+                "unit `{name}` was exported with a step of {own} and is given {step}; some \
+                 fixed-step exports then run at the wrong speed. To be sure, write `step = {:?}` \
+                 under [fmus.{}]",
+                own.0,
+                toml_key(name)
+            );
+            Warning::new("step", message)
+        }))
+    }
+}
