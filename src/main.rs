@@ -1,5 +1,12 @@
 //! Statistical model checking of FMUs under random faults. `docs/architecture.md` maps the modules.
 
+mod analysis {
+    mod finding;
+    mod plan;
+
+    pub use finding::*;
+    pub use plan::*;
+}
 mod bundled;
 mod clock;
 mod diagnostic;
@@ -10,6 +17,7 @@ mod os;
 mod pool;
 mod quantity;
 mod recording;
+mod report;
 mod sim;
 mod starter;
 mod stats;

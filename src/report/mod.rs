@@ -1,0 +1,172 @@
+//! The report of a job, and its forms: one file for each. They format numbers and compute none.
+//!
+//! [`Report`] is the JSON report, so fields are only added. `docs/reports.md` describes it.
+
+pub mod words;
+
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::Finding;
+use crate::quantity::Probability;
+use crate::stats::{Interval, Ratio, Rise};
+use crate::study::UsedFile;
+
+/// It changes only when a script that reads the present format could misread the new one.
+pub const FORMAT: u32 = 1;
+
+/// What a job of rarefault found, and all that is needed to repeat it.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Report {
+    pub format: u32,
+    /// Of rarefault.
+    pub version: String,
+    pub question: Question,
+    /// The command line, quoted for a POSIX shell.
+    pub command: String,
+    /// True where the job has not ended, or was cut short: results may be missing or unfinished.
+    pub partial: bool,
+    /// Of the first design. Each result also has its own.
+    pub seed: u64,
+    pub results: Vec<Finding>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<Baseline>,
+    pub designs: Vec<DesignRecord>,
+    pub timing: Timing,
+}
+
+/// The command that made a report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Question {
+    Check,
+    Estimate,
+    Compare,
+    Limit,
+}
+
+/// What was simulated for one design.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct DesignRecord {
+    pub study: String,
+    pub design: String,
+    /// The study file, as the command named it.
+    pub path: PathBuf,
+    /// The design as a study of its own, with every override laid over it.
+    pub resolved: serde_json::Value,
+    pub files: Vec<UsedFile>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Timing {
+    pub seconds: f64,
+    /// The communication steps that were simulated.
+    pub steps: u64,
+}
+
+/// This job beside an earlier one.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Baseline {
+    /// The earlier report, as the command named it.
+    pub file: PathBuf,
+    /// The most chance that any result is called a regression when nothing has changed.
+    pub false_alarm: Probability,
+    /// One for each result that both jobs have.
+    pub compared: Vec<Compared>,
+    pub new: Vec<Subject>,
+    pub gone: Vec<Subject>,
+    pub changes: Vec<Change>,
+}
+
+/// What a result is about.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Subject {
+    pub study: String,
+    pub design: String,
+    pub property: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Compared {
+    #[serde(flatten)]
+    pub subject: Subject,
+    /// The earlier job's failure probability.
+    pub before: Interval,
+    /// Now over before. Null, as is `rise`, where either job has no usable measurement.
+    pub ratio: Option<Ratio>,
+    /// A significant one is a regression.
+    pub rise: Option<Rise>,
+    pub warnings: Vec<crate::diagnostic::Warning>,
+}
+
+/// A key of the study, or the contents of a file, that differs from the earlier job's.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Change {
+    pub study: String,
+    /// The designs in which it differs in this way.
+    pub designs: Vec<String>,
+    /// Dotted, such as `faults.ego.rate`, or `fmus.engine` for that unit's file.
+    pub key: String,
+    /// Whether `before` and `now` are the SHA-256 of a file, in place of values.
+    pub is_file: bool,
+    /// Null where the key was not set.
+    pub before: Option<String>,
+    pub now: Option<String>,
+}
+
+/// How a result bears on the job, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Grade {
+    Fine,
+    /// Inconclusive, or short of its precision.
+    Unsettled,
+    /// The verdict is not as expected, or the failure probability has risen.
+    Unexpected,
+    /// A run could not be completed.
+    Aborted,
+}
+
+impl Subject {
+    pub fn of(finding: &Finding) -> Self {
+        let Finding { study, design, property, .. } = finding;
+        Self { study: study.clone(), design: design.clone(), property: property.clone() }
+    }
+}
+
+impl Report {
+    pub fn grade(&self, finding: &Finding) -> Grade {
+        if finding.error.as_ref().is_some_and(|error| error.aborted) {
+            Grade::Aborted
+        } else if self.is_unexpected(finding) || self.has_regressed(finding) {
+            Grade::Unexpected
+        } else if finding.settled {
+            Grade::Fine
+        } else {
+            Grade::Unsettled
+        }
+    }
+
+    /// The worst grade of any result.
+    pub fn overall(&self) -> Grade {
+        self.results.iter().map(|finding| self.grade(finding)).max().unwrap_or(Grade::Fine)
+    }
+
+    /// Only `check` holds verdicts against what is expected.
+    pub fn is_unexpected(&self, finding: &Finding) -> bool {
+        let is_surprise =
+            |verdict| verdict != crate::stats::Verdict::Inconclusive && verdict != finding.expected;
+        self.question == Question::Check && finding.verdict.is_some_and(is_surprise)
+    }
+
+    pub fn has_regressed(&self, finding: &Finding) -> bool {
+        let rise = self.compared(finding).and_then(|compared| compared.rise);
+        rise.is_some_and(|rise| rise.significant)
+    }
+
+    pub fn compared(&self, finding: &Finding) -> Option<&Compared> {
+        let subject = Subject::of(finding);
+        self.baseline.as_ref()?.compared.iter().find(|compared| compared.subject == subject)
+    }
+}
