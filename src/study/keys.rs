@@ -46,12 +46,12 @@ pub fn check_study(root: Node) -> Result<Node, Diagnostic> {
         let message = format!("this study has format {number}, and this rarefault reads {FORMAT}");
         return Err(format.place.error(message).help("install a newer rarefault"));
     }
-    STUDY.check(root, Context { name: "the study", about: "", folder: None })
+    STUDY.check(root, Context { name: "", about: "", folder: None })
 }
 
 /// Paths in `layer` are relative to `folder`.
 pub fn check_override(layer: Node, folder: &Path) -> Result<Node, Diagnostic> {
-    DESIGN.check(layer, Context { name: "the study", about: "", folder: Some(folder) })
+    DESIGN.check(layer, Context { name: "", about: "", folder: Some(folder) })
 }
 
 fn design_keys() -> [Key; 11] {

@@ -100,7 +100,7 @@ pub fn value_for(node: &Node, variable: &Variable) -> Result<f64, Diagnostic> {
     let is_exact =
         |number: f64| kind.is_float() || node.as_whole().is_none_or(|n| n == number as i128);
     number.filter(|number| can_hold(variable, *number) && is_exact(*number)).ok_or_else(|| {
-        let error = cannot_hold(variable, spelling(&node.place)).at(&node.place);
+        let error = cannot_hold(variable, &format!("`{}`", spelling(&node.place))).at(&node.place);
         let items = variable.items.iter().map(|(name, _)| name);
         error.suggest(node.as_text().unwrap_or_default(), items)
     })

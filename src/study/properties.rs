@@ -146,7 +146,7 @@ fn knife_edge(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning
         Clock::Continuous => format!("spans just what {subject} ({lasts})"),
     };
     let message = format!(
-        "`{}` {lengths}, so one fault alone {can} fill the window. That one point decides the \
+        "`{}` {lengths}, so one arrival alone {can} fill the window. That one point decides the \
          answer, perhaps by orders of magnitude. For the other reading, write the window as \
          `{other}`",
         window.text

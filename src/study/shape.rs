@@ -49,6 +49,7 @@ pub struct Key {
 /// Where in a layer the check is.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
+    /// The key that is being checked; empty at the top.
     pub name: &'a str,
     pub about: &'a str,
     /// What paths are relative to, where that is not the study's folder.
@@ -58,11 +59,14 @@ pub struct Context<'a> {
 impl Shape {
     /// Checks every key, type and range, and gives each dotted name one spelling.
     pub fn check(&self, mut node: Node, context: Context) -> Result<Node, Diagnostic> {
-        let wrong = |node: &Node| {
-            let error = node.place.error(format!("`{}` must be {}", context.name, self.describe()));
-            if context.about.is_empty() { error } else { error.help(context.about) }
+        let wrong = |place: &Place| {
+            let error = place.error(format!("`{}` must be {}", context.name, self.describe()));
+            match context.about {
+                "" => error,
+                about => error.help(format!("`{}`: {about}", context.name)),
+            }
         };
-        let Some(shape) = self.taking(&node) else { return Err(wrong(&node)) };
+        let Some(shape) = self.taking(&node) else { return Err(wrong(&node.place)) };
         let check_all = |items: Vec<Node>, shapes: &[Self]| {
             let shapes = shapes.iter().cycle();
             let items =
@@ -92,6 +96,10 @@ impl Shape {
                 return shape.check(Node { value: Value::Text(text), ..node }, context);
             }
             (Self::Word(words), Value::Text(word)) if !words.contains(&word.as_str()) => {
+                // A lone word is the exception among other values, as "random" is among seeds.
+                if words.len() == 1 {
+                    return Err(wrong(&node.place));
+                }
                 let error = node.place.error(format!("`{}` cannot be `{word}`", context.name));
                 let names = self.keys().iter().map(|key| key.name);
                 return Err(if names.clone().any(|name| name == word) {
@@ -111,7 +119,7 @@ impl Shape {
             Self::Rate(range) => within(range, node.as_rate().map(|rate| rate.0)),
             _ => true,
         };
-        if is_in_range { Ok(node) } else { Err(wrong(&node)) }
+        if is_in_range { Ok(node) } else { Err(wrong(&node.place)) }
     }
 
     /// The shape, or that of its alternatives, which takes a value of this type.
@@ -252,7 +260,10 @@ fn check_keys(keys: &[Key], table: Table, context: Context) -> Result<Table, Dia
     let mut checked = Table::new();
     for (name, node) in nested {
         let Some(key) = keys.iter().find(|key| key.name == name) else {
-            let message = format!("`{name}` is not a key of `{}`", context.name);
+            let message = match context.name {
+                "" => format!("`{name}` is not a key at the top of a study or design"),
+                table => format!("`{name}` is not a key of `{table}`"),
+            };
             return Err(node.key.error(message).suggest(&name, keys.iter().map(|key| key.name)));
         };
         if let Some(rival) = key.rivals.iter().find(|rival| checked.contains_key(**rival)) {
