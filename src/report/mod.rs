@@ -2,6 +2,7 @@
 //!
 //! [`Report`] is the JSON report, so fields are only added. `docs/reports.md` describes it.
 
+pub mod html;
 pub mod words;
 
 use std::path::PathBuf;

@@ -1,0 +1,99 @@
+//! `report.html`: one file that needs no network and no script.
+
+mod chart;
+mod overview;
+mod plot;
+mod record;
+mod result;
+mod scale;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+pub use self::plot::Plot;
+use super::{Grade, Question, Report, words};
+use crate::analysis::Finding;
+use crate::quantity::Seconds;
+use crate::stats::Verdict;
+
+/// A second fence around users' text: the page may load nothing and run nothing.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+
+pub fn render(report: &Report, plots: &[Plot]) -> String {
+    let mut studies: Vec<_> = report.designs.iter().map(|record| record.study.as_str()).collect();
+    studies.dedup();
+    let question = match report.question {
+        Question::Check => "check",
+        Question::Estimate => "estimate",
+        Question::Compare => "compare",
+        Question::Limit => "limit",
+    };
+    let title = format!("{} · rarefault {question}", studies.join(", "));
+    let overall = report.overall().max(if report.partial { Grade::Unsettled } else { Grade::Fine });
+    let runs = report.results.iter().map(|finding| finding.runs).sum();
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                link rel="icon" href="data:,";
+                title { (title) }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                header.(grade_tone(overall)) {
+                    p.note { (title) }
+                    h1 { (words::headline(report)) }
+                    p.note {
+                        (words::count(runs)) " runs · "
+                        (words::duration(Seconds(report.timing.seconds))) " · seed " (report.seed)
+                        " · " a href="#repeat" { "how to repeat it" }
+                    }
+                }
+                main {
+                    (overview::verdicts(report))
+                    (overview::baseline(report))
+                    (overview::ranking(report))
+                    (sweep::section(report))
+                    @if !report.results.is_empty() { h2 { "Each result" } }
+                    @for index in 0..report.results.len() {
+                        (result::section(report, index, plots.iter().find(|plot| plot.result == index)))
+                    }
+                    (record::section(report))
+                }
+            }
+        }
+    };
+    without_control_characters(&page.into_string())
+}
+
+/// Names can hold characters that HTML forbids, or that would turn the text around them backwards.
+fn without_control_characters(page: &str) -> String {
+    page.lines().map(|line| words::printable(&line.replace('\t', " ")) + "\n").collect()
+}
+
+fn grade_tone(grade: Grade) -> &'static str {
+    match grade {
+        Grade::Fine => "good",
+        Grade::Unsettled => "unsure",
+        Grade::Unexpected | Grade::Aborted => "bad",
+    }
+}
+
+/// The class that colours a result. Only a pass is green: an expected failure is still a failure.
+fn tone(report: &Report, finding: &Finding) -> &'static str {
+    match (report.grade(finding), finding.verdict) {
+        (Grade::Fine, None) => "plain",
+        (Grade::Fine, Some(Verdict::Fail)) if report.question == Question::Check => "muted",
+        (Grade::Fine, Some(Verdict::Fail)) => "bad",
+        (grade, _) => grade_tone(grade),
+    }
+}
+
+fn badge(report: &Report, finding: &Finding) -> Markup {
+    html! { span.badge { (words::verdict(report, finding)) } }
+}

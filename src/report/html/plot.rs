@@ -1,0 +1,234 @@
+//! A counterexample's signals over time, with its faults and the violation shaded.
+
+use std::mem;
+
+use maud::{Markup, html};
+
+use super::chart::{self, Chart};
+use super::scale::Scale;
+use crate::clock::{Clock, NEVER};
+use crate::logic::{Expr, Monitor};
+use crate::quantity::Seconds;
+use crate::sim::{Model, Origin};
+use crate::table::guard;
+
+/// About one for each pixel of a wide page.
+const BUCKETS: f64 = 800.0;
+const MOST_SIGNALS: usize = 24;
+/// Any more are folded away.
+const FIRST_SIGNALS: usize = 6;
+
+/// The trace of one result's counterexample, thinned to what a page can show.
+pub struct Plot {
+    pub(super) result: usize,
+    start: f64,
+    end: f64,
+    violated_from: Option<f64>,
+    /// Those that the formula reads, then those that faults act on, then the others that change.
+    signals: Vec<Curve>,
+    faults: Vec<Curve>,
+}
+
+#[derive(Default)]
+pub(super) struct Curve {
+    name: String,
+    /// Of each bucket of time: the first, the lowest, the highest and the last, so no spike is lost.
+    pub points: Vec<(f64, f64)>,
+    bucket: Option<(f64, [(f64, f64); 4])>,
+}
+
+impl Curve {
+    pub fn add(&mut self, bucket: f64, point @ (_, value): (f64, f64)) {
+        match &mut self.bucket {
+            Some((open, [_, lowest, highest, last])) if *open == bucket => {
+                if value < lowest.1 || lowest.1.is_nan() {
+                    *lowest = point;
+                }
+                if value > highest.1 || highest.1.is_nan() {
+                    *highest = point;
+                }
+                *last = point;
+            }
+            _ => {
+                self.close();
+                self.bucket = Some((bucket, [point; 4]));
+            }
+        }
+    }
+
+    pub fn close(&mut self) {
+        let Some((_, mut kept)) = self.bucket.take() else { return };
+        kept.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for point in kept {
+            match &mut self.points[..] {
+                [.., last] if *last == point => {}
+                [.., before, last] if before.1 == last.1 && last.1 == point.1 => *last = point,
+                _ => self.points.push(point),
+            }
+        }
+    }
+
+    fn changes(&self) -> bool {
+        self.points.windows(2).any(|pair| pair[0].1.to_bits() != pair[1].1.to_bits())
+    }
+
+    /// Each value holds until the next point, as it does in a run.
+    fn steps(&self) -> impl Iterator<Item = (f64, f64)> {
+        let pairs = self.points.windows(2);
+        let steps = pairs.flat_map(|pair| [(pair[1].0, pair[0].1), pair[1]]);
+        self.points.first().copied().into_iter().chain(steps)
+    }
+
+    /// The stretches in which it is above zero.
+    fn stretches(&self, end: f64) -> Vec<(f64, f64)> {
+        let mut stretches = Vec::new();
+        let mut was_up = false;
+        for &(time, value) in &self.points {
+            match (mem::replace(&mut was_up, value > 0.0), value > 0.0, stretches.last_mut()) {
+                (false, true, _) => stretches.push((time, end)),
+                (true, false, Some((_, until))) => *until = time,
+                _ => {}
+            }
+        }
+        stretches
+    }
+}
+
+/// Shows `visit` each row of a trace: its time, and its values by their slots in the model.
+fn read(csv: &str, model: &Model, mut visit: impl FnMut(f64, &[f64])) {
+    let mut reader = csv::Reader::from_reader(csv.as_bytes());
+    let slot_of = |heading| model.signals.iter().position(|signal| guard(&signal.name) == heading);
+    let slots: Vec<_> = reader.headers().into_iter().flatten().map(slot_of).collect();
+    let mut values = vec![f64::NAN; model.signals.len()];
+    for row in reader.records().map_while(Result::ok) {
+        let number = |cell: &str| cell.parse().unwrap_or(f64::NAN);
+        for (slot, cell) in slots.iter().zip(&row) {
+            slot.inspect(|&slot| values[slot] = number(cell));
+        }
+        visit(row.get(0).map_or(f64::NAN, number), &values);
+    }
+}
+
+/// Where the stretch begins that makes the violation certain.
+fn violated_from(csv: &str, model: &Model, formula: &Expr) -> Option<f64> {
+    let clock = model.clock;
+    let mut monitor = Monitor::new(formula, clock);
+    let (mut held, mut rows) = (Vec::new(), 0);
+    read(csv, model, |time, values| {
+        let point = if clock == Clock::Continuous { clock.ticks(Seconds(time)) } else { rows };
+        if point > 0 && rows > 0 {
+            // Its answer is repeated after the last row.
+            monitor.observe(&held, point - 1).ok();
+        }
+        values.clone_into(&mut held);
+        rows += 1;
+    });
+    let last = if clock == Clock::Continuous { NEVER } else { rows - 1 };
+    let decision = (rows > 0).then(|| monitor.observe(&held, last))?.ok()??;
+    (!decision.holds).then(|| clock.time_of(monitor.violated_from()).0)
+}
+
+impl Plot {
+    /// For `results[result]`, from the CSV that `simulate` writes of a run that violates `formula`.
+    pub fn new(result: usize, csv: &str, model: &Model, formula: &Expr) -> Self {
+        let is_fault = |slot: usize| matches!(model.signals[slot].origin, Origin::Fault(_));
+        let violated_from = violated_from(csv, model, formula);
+        let (mut first, mut end) = (violated_from.unwrap_or(f64::INFINITY), 0.0);
+        read(csv, model, |time, values| {
+            end = time;
+            if time < first && (0..values.len()).any(|slot| is_fault(slot) && values[slot] > 0.0) {
+                first = time;
+            }
+        });
+        // A long calm before the first fault would squeeze all that matters into a few pixels.
+        let start = first - (end - first);
+        let start = if first < end && start > end / 4.0 { start } else { 0.0 };
+
+        let named = |name: &String| Curve { name: name.clone(), ..Curve::default() };
+        let mut curves: Vec<_> = model.signals.iter().map(|signal| named(&signal.name)).collect();
+        read(csv, model, |time, values| {
+            for (curve, &value) in curves.iter_mut().zip(values) {
+                if time <= start {
+                    curve.bucket = None;
+                }
+                let time = time.max(start);
+                curve.add((BUCKETS * (time - start) / (end - start)).floor(), (time, value));
+            }
+        });
+        curves.iter_mut().for_each(Curve::close);
+
+        let struck = |slot: usize| match model.signals[slot].origin {
+            Origin::Fault(fault) if !curves[slot].stretches(end).is_empty() => Some(fault),
+            _ => None,
+        };
+        let slots = || 0..curves.len();
+        let targets = slots().filter_map(struck).flat_map(|fault| &model.faults[fault].targets);
+        let mut order = formula.slots();
+        order.extend(targets);
+        order.extend(slots().filter(|&slot| curves[slot].changes()));
+        let fault_slots: Vec<_> = slots().filter(|&slot| struck(slot).is_some()).collect();
+
+        let faults = fault_slots.iter().map(|&slot| {
+            let Curve { name, points, .. } = &curves[slot];
+            let name = name.strip_prefix("fault.").unwrap_or(name).into();
+            Curve { name, points: points.clone(), bucket: None }
+        });
+        let faults = faults.collect();
+        let is_drawn = |slot: usize, curve: &Curve| match model.signals[slot].origin {
+            Origin::Time | Origin::Operand => false,
+            // A fault's own lane tells all, unless several of its units are down.
+            Origin::Fault(_) => curve.points.iter().any(|point| point.1 > 1.0),
+            _ => !curve.points.is_empty(),
+        };
+        let take = |slot| Some(mem::take(&mut curves[slot])).filter(|curve| is_drawn(slot, curve));
+        let signals = order.into_iter().filter_map(take).collect();
+        Self { result, start, end, violated_from, signals, faults }
+    }
+
+    pub(super) fn draw(&self, violated_at: Seconds) -> Markup {
+        let time = Scale::between(self.start, self.end.max(violated_at.0));
+        let end = self.end.max(violated_at.0);
+        let from = self.violated_from.unwrap_or(violated_at.0);
+        let violation = chart::shade("violation", &time, from, violated_at.0);
+        let lane = |class, fault: &Curve| {
+            html! { @for (from, to) in fault.stretches(end) { (chart::shade(class, &time, from, to)) } }
+        };
+        let shades = html! { g.faulty { @for fault in &self.faults { (lane("fault", fault)) } } };
+        let signals = &self.signals[..self.signals.len().min(MOST_SIGNALS)];
+        let values = |curve: &Curve| Scale::linear(curve.points.iter().map(|point| point.1), 2.0);
+        let charts: Vec<_> =
+            signals.iter().map(|curve| Chart { x: time.clone(), y: values(curve) }).collect();
+        let margin = chart::margin(charts.iter().map(|chart| &chart.y));
+        let mut panels = signals.iter().zip(&charts).map(|(curve, chart)| {
+            let marks = html! { (shades) (violation) (chart.line(curve.steps())) };
+            html! { .lane { code { (curve.name) } (chart.frame(&curve.name, marks)) } }
+        });
+        let axis = html! { (chart::axis(&time)) .axis-title { "time (s)" } };
+        html! {
+            .chart.trace style=(margin) {
+                @for fault in &self.faults {
+                    .lane {
+                        code { (fault.name) }
+                        (chart::strip(&time, &fault.name, html! { (violation) (lane("fault", fault)) }))
+                    }
+                }
+                @for panel in panels.by_ref().take(FIRST_SIGNALS) { (panel) }
+                (axis)
+            }
+            p.legend {
+                @if !self.faults.is_empty() { (chart::key("fault", "a fault is active")) }
+                (chart::key("violation", "the stretch that violates the property"))
+                @if self.start > 0.0 { span { "The time before the first fault is cut short." } }
+            }
+            @if signals.len() > FIRST_SIGNALS {
+                details {
+                    summary { "Other signals that change" }
+                    .chart.trace style=(margin) { @for panel in panels { (panel) } (axis) }
+                    @if self.signals.len() > signals.len() {
+                        p.note { "The saved trace has " (self.signals.len() - signals.len()) " more." }
+                    }
+                }
+            }
+        }
+    }
+}

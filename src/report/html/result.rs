@@ -1,0 +1,294 @@
+//! One result in full: what it rests on, how it converged, what drives it, and how it is violated.
+
+use std::path::Path;
+
+use indexmap::IndexMap;
+use maud::{Markup, html};
+
+use super::chart::{self, Chart};
+use super::scale::Scale;
+use super::{Plot, badge, record, tone};
+use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
+use crate::quantity::significant;
+use crate::report::{Report, Subject, words};
+use crate::stats::Guarantee;
+
+/// A longer timeline is folded away after this many lines.
+const FIRST_MOMENTS: usize = 12;
+
+pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
+    let finding = &report.results[index];
+    html! {
+        article.(tone(report, finding)) id={ "result-" (index) } {
+            .opening {
+                h3 { (words::subject(report, &Subject::of(finding))) " " (badge(report, finding)) }
+                pre.formula { (words::one_line(&finding.formula)) }
+                @if let Some(error) = &finding.error { (failed_run(error)) }
+                @for warning in &finding.warnings {
+                    p.notice.unsure { b { (warning.code) } " " (warning.message) }
+                }
+                @if let Some(found) = &finding.limit { (limit(found)) }
+                (facts(finding))
+            }
+            .figures {
+                @if finding.convergence.len() > 1 { (convergence(finding)) }
+                @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
+                @if !finding.sensitivities.is_empty() { (sensitivities(finding)) }
+                @if !finding.routes.is_empty() { (routes(finding)) }
+            }
+            @if let Some(example) = &finding.counterexample { (counterexample(example, plot)) }
+            @if !finding.details.is_empty() {
+                details {
+                    summary { "Details of the method" }
+                    (record::settings(&record::flatten(&finding.details.clone().into())))
+                }
+            }
+        }
+    }
+}
+
+fn facts(finding: &Finding) -> Markup {
+    let failure = &finding.failure;
+    let rates = |rates: &[FaultRate]| {
+        let each: Vec<_> = rates.iter().map(|r| format!("{} {}", r.fault, r.rate)).collect();
+        each.join(", ")
+    };
+    html! {
+        dl.facts {
+            dt { "Failure probability" }
+            dd {
+                b { (words::estimate(failure)) }
+                @if let Some(error) = failure.relative_error {
+                    ", with a relative error of " (significant(100.0 * error, 2)) "%"
+                }
+                @if finding.limit.is_some() { ", measured afresh at the limit" }
+            }
+            dt { (words::percent(failure.confidence)) " interval" }
+            dd {
+                (words::bounds(failure)) " "
+                span.note {
+                    @match failure.guarantee {
+                        Guarantee::Exact => "(exact: its coverage is proven)",
+                        Guarantee::Asymptotic => "(asymptotic: by a normal approximation)",
+                    }
+                }
+            }
+            @if let Some(robust) = &finding.robust {
+                dt { "Over the rates’ ranges" }
+                dd {
+                    (words::probability(robust.low)) " to " (words::probability(robust.high))
+                    small { "lowest at " (rates(&robust.best_rates)) }
+                    small { "highest at " (rates(&robust.worst_rates)) }
+                }
+            }
+            @if let Some(allowed) = finding.max_failure {
+                dt { "Allowed" } dd { "at most " (allowed) }
+            }
+            dt { "Runs" }
+            dd {
+                (words::count(finding.runs)) " by " code { (finding.method) } " with seed "
+                (finding.seed) "; " (words::count(finding.violations)) " violated"
+                @if finding.weighted { ", each weighted back to its true probability" }
+                @if finding.errors > 0 { "; " (words::count(finding.errors)) " not completed" }
+                @if finding.early_stops > 0 {
+                    "; " (words::count(finding.early_stops)) " ended by a unit"
+                }
+            }
+        }
+    }
+}
+
+fn saved(file: Option<&Path>) -> Markup {
+    html! {
+        @if let Some(file) = file {
+            p.note { "To run it again, in this report’s folder:" }
+            pre { "rarefault replay '" (file.to_string_lossy().replace('\'', r"'\''")) "'" }
+        }
+    }
+}
+
+fn failed_run(error: &FailedRun) -> Markup {
+    html! {
+        p.notice.bad {
+            b {
+                @if let Some(run) = error.run { "Run " (run) } @else { "A run" }
+                " could not be completed"
+                @if let Some(time) = error.time { " at " (time) } "."
+            }
+            " " (error.cause)
+            @if !error.active_faults.is_empty() {
+                small { "Active faults: " (error.active_faults.join(", ")) }
+            }
+            @if !error.aborted { small { "Such runs are counted as violations." } }
+        }
+        @if !error.log.is_empty() { pre { (error.log) } }
+        (saved(error.file.as_deref()))
+    }
+}
+
+fn limit(limit: &Limit) -> Markup {
+    let own = limit.rate.zip(limit.factor).map(|(rate, factor)| rate / factor);
+    let scale = Scale::log([limit.rate, limit.low, limit.high, own].into_iter().flatten());
+    let sentence = words::limit(limit);
+    html! {
+        p.answer { (sentence) }
+        @if let Some(rate) = limit.rate.filter(|rate| *rate > 0.0) {
+            figure {
+                .chart {
+                    (chart::strip(&scale, &sentence, html! {
+                        (chart::shade("beyond", &scale, rate, f64::INFINITY))
+                        (chart::level("interval", &scale, limit.low.unwrap_or(0.0),
+                            limit.high.unwrap_or(f64::INFINITY)))
+                        @if let Some(own) = own { (chart::point("before", &scale, own)) }
+                        (chart::point("dot", &scale, rate))
+                    }))
+                    (chart::axis(&scale))
+                    .axis-title { @if limit.fault.is_some() { "rate (per s)" } @else { "factor" } }
+                }
+                p.legend {
+                    (chart::key("dot", "the limit"))
+                    @if own.is_some() { (chart::key("before", "the study’s own")) }
+                }
+            }
+        }
+    }
+}
+
+fn convergence(finding: &Finding) -> Markup {
+    let milestones = &finding.convergence;
+    let runs = |milestone: &Milestone| milestone.runs as f64;
+    let threshold = finding.max_failure.map(|threshold| threshold.0);
+    let last =
+        milestones.last().into_iter().flat_map(|last| [last.low.max(last.high / 100.0), last.high]);
+    let estimates = milestones.iter().map(|milestone| milestone.estimate);
+    let is_wide = milestones.last().map(runs) > milestones.first().map(|first| 30.0 * runs(first));
+    let all_runs = milestones.iter().map(runs);
+    let chart = Chart {
+        x: if is_wide { Scale::log(all_runs) } else { Scale::linear(all_runs, 3.0) },
+        y: Scale::log(estimates.chain(last).chain(threshold)),
+    };
+    let spans: Vec<_> = milestones.iter().map(|m| (runs(m), m.low, m.high)).collect();
+    let seen = milestones.iter().filter(|milestone| milestone.estimate > 0.0);
+    let marks = html! {
+        (chart.band(&spans))
+        @if let Some(threshold) = threshold { (chart.threshold(threshold)) }
+        (chart.line(seen.map(|milestone| (runs(milestone), milestone.estimate))))
+    };
+    let title = "The estimate as the runs came in";
+    html! {
+        figure.plain {
+            figcaption { (title) }
+            (chart.draw(title, "runs", marks))
+            p.legend {
+                (chart::key("series-0", "estimate")) (chart::key("robust", "interval"))
+                @if threshold.is_some() { (chart::key("ceiling", "allowed")) }
+            }
+        }
+    }
+}
+
+fn rounds(rounds: &[Round]) -> Markup {
+    let mut lines: IndexMap<&str, Vec<(f64, f64)>> = IndexMap::new();
+    for (index, round) in rounds.iter().enumerate() {
+        for learned in round.rates.iter().filter(|learned| learned.rate.0 > 0.0) {
+            lines.entry(&learned.process).or_default().push((index as f64, learned.rate.0));
+        }
+    }
+    let numbers: Vec<_> = (1..=rounds.len()).map(|number| number.to_string()).collect();
+    let rates = lines.values().flatten().map(|point| point.1);
+    let chart = Chart { x: Scale::named(&numbers), y: Scale::log(rates) };
+    let marks = html! {
+        @for (index, line) in lines.values().enumerate() {
+            g.(chart::series(index)) {
+                (chart.line(line.iter().copied()))
+                @for &(round, rate) in line { (chart.dot(round, rate)) }
+            }
+        }
+    };
+    let title = "Rates learned from violating runs (per s)";
+    html! {
+        figure {
+            figcaption { (title) }
+            (chart.draw(title, "round", marks))
+            p.legend {
+                @for (index, name) in lines.keys().enumerate() {
+                    (chart::key(&chart::series(index), name))
+                }
+            }
+        }
+    }
+}
+
+/// A value with its standard error, both as numbers and as the text beside them.
+struct Bar {
+    name: String,
+    value: f64,
+    error: f64,
+    text: String,
+}
+
+fn bars(title: &str, meaning: &str, bars: impl Iterator<Item = Bar>) -> Markup {
+    let bars: Vec<_> = bars.collect();
+    let scale = Scale::linear(bars.iter().map(|bar| bar.value).chain([0.0, 1.0]), 4.0);
+    html! {
+        figure.plain {
+            figcaption { (title) }
+            .bars {
+                @for Bar { name, value, error, text } in &bars {
+                    span { (name) }
+                    (chart::strip(&scale, text, html! {
+                        (chart::level("bar", &scale, 0.0, *value))
+                        (chart::level("whisker", &scale, value - error, value + error))
+                    }))
+                    span.figure { (text) }
+                }
+            }
+            p.note { (meaning) }
+        }
+    }
+}
+
+fn sensitivities(finding: &Finding) -> Markup {
+    let each = finding.sensitivities.iter().map(|sensitivity| Bar {
+        name: sensitivity.fault.clone(),
+        value: sensitivity.value,
+        error: sensitivity.error.unwrap_or(0.0),
+        text: match sensitivity.error {
+            Some(error) => format!("{:.2} ± {error:.2}", sensitivity.value),
+            None => format!("{:.2} ± ?", sensitivity.value),
+        },
+    });
+    let meaning = "The percent by which the failure probability changes for 1% more of that \
+        fault’s rate, ± one standard error.";
+    bars("Which rates matter", meaning, each)
+}
+
+fn routes(finding: &Finding) -> Markup {
+    let each = finding.routes.iter().map(|route| Bar {
+        name: if route.faults.is_empty() { "no fault".into() } else { route.faults.join(" + ") },
+        value: route.share,
+        error: route.error,
+        text: format!("{:.0}% ± {:.0}", 100.0 * route.share, 100.0 * route.error),
+    });
+    let meaning = "Faults that cause the violation together, with none to spare, and their share \
+        of the failure probability, ± one standard error.";
+    bars("Routes to the violation", meaning, each)
+}
+
+fn counterexample(example: &Counterexample, plot: Option<&Plot>) -> Markup {
+    let (first, rest) = example.timeline.split_at(example.timeline.len().min(FIRST_MOMENTS));
+    let lines = |moments: &[crate::analysis::Moment]| {
+        html! { @for moment in moments { dt { (moment.time) } dd { (moment.what) } } }
+    };
+    html! {
+        section.counterexample {
+            h4 { "A run that violates it, at " (example.violated_at) }
+            dl.timeline { (lines(first)) }
+            @if !rest.is_empty() {
+                details { summary { (rest.len()) " more events" } dl.timeline { (lines(rest)) } }
+            }
+            @if let Some(plot) = plot { (plot.draw(example.violated_at)) }
+            (saved(example.file.as_deref()))
+        }
+    }
+}
