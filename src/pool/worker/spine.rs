@@ -56,7 +56,7 @@ impl Savings {
 }
 
 enum Checkpoint {
-    Saved(Snapshot),
+    Saved(Box<Snapshot>),
     Parked(Parked),
 }
 
@@ -76,7 +76,7 @@ struct End {
     /// The fault-free run ended before this point.
     before: Point,
     /// Only for [`Branch::State`].
-    state: Option<Snapshot>,
+    state: Option<Box<Snapshot>>,
 }
 
 impl Spine {
@@ -150,14 +150,14 @@ impl Spine {
         if bench.simulator.advance(stop, bench.board.progress()) {
             return self.keep_checkpoint(bench);
         }
-        let state = (self.branch == Branch::State).then(|| bench.simulator.save());
-        self.end = Some(End { before: stop, state: state.transpose().map_err(Setback::Unfit)? });
+        let state = (self.branch == Branch::State).then(|| save(bench)).transpose()?;
+        self.end = Some(End { before: stop, state });
         Ok(())
     }
 
     fn keep_checkpoint(&mut self, bench: &mut Bench) -> Result<(), Setback> {
         self.checkpoints.push(match self.branch {
-            Branch::State => Checkpoint::Saved(bench.simulator.save().map_err(Setback::Unfit)?),
+            Branch::State => Checkpoint::Saved(save(bench)?),
             Branch::Fork => {
                 Checkpoint::Parked(Parked::here(bench, |bench, run| bench.finish(run))?)
             }
@@ -182,4 +182,8 @@ impl Spine {
             _ => Ok(()),
         }
     }
+}
+
+fn save(bench: &mut Bench) -> Result<Box<Snapshot>, Setback> {
+    bench.simulator.save().map(Box::new).map_err(Setback::Unfit)
 }
