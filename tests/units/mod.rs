@@ -83,6 +83,12 @@ pub enum Switch {
     RestoresNothing,
     /// Takes 100 µs a step until it is first triggered.
     SlowWhenHealthy,
+    /// Sleeps for 100 ms in each step.
+    Waits,
+    /// After its 50th initialisation in a process, `x` grows twice as fast.
+    WearsOut,
+    /// Keeps a file open, and adds its position there to `x`.
+    KeepsFileOpen,
     /// Undoes the last step unless `noSetFMUStatePriorToCurrentPoint` is true.
     UndoesSteps,
 }

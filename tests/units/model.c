@@ -35,7 +35,8 @@ int (*const keep_extra)(void) = extra;
     X(Leaks) X(ResetKeepsState) X(CrashesAfterReset) X(StaticGain) X(InlinedGain) \
     X(OncePerProcess) X(ChangesDirectory) X(Prints) X(Hangs) X(Crashes) X(Errs) X(Discards) \
     X(Dies) X(Warns) X(Pends) X(StrictStep) X(IgnoresStep) X(Stops) X(TurnsNan) X(ReadsResource) \
-    X(NotDeterministic) X(RestoresNothing) X(SlowWhenHealthy) X(UndoesSteps)
+    X(NotDeterministic) X(RestoresNothing) X(SlowWhenHealthy) X(UndoesSteps) X(Waits) \
+    X(WearsOut) X(KeepsFileOpen)
 
 /* Value references. A pass-through input comes just before its output; an array takes one for each
  * element, and is known by the first. */
@@ -64,7 +65,8 @@ typedef struct {
     const char *name;
 } Unit;
 
-static int instances_made, instances_alive, is_dead;
+static FILE *open_file;
+static int initializations, instances_made, instances_alive, is_dead;
 static double shared_gain = 1;
 
 static Status say(Unit *u, Status status, const char *text) {
@@ -176,6 +178,9 @@ static Status advance(Unit *u, double time, double step, int never_goes_back) {
     }
     u->m.has_been_triggered |= is_triggered;
     if (u->SlowWhenHealthy && !u->m.has_been_triggered) usleep(100);
+    if (u->Waits) usleep(100000);
+    if (u->WearsOut && initializations > 50) v[X] += v[U] * step;
+    if (u->KeepsFileOpen) v[X] += 1e-6 * (lseek(fileno(open_file), 1, SEEK_CUR) - v[STEPS] - 1);
     if (is_triggered) {
         while (u->Hangs) sleep(1);
         if (u->Crashes) say(u, FMI(Warning), "about to crash"), raise(SIGSEGV), abort();
@@ -261,6 +266,11 @@ static Status enter_initialization(Unit *u) {
     if (u->CrashesAfterReset && u->was_reset) raise(SIGSEGV), abort();
     REQUIRE(u->m.phase == INSTANTIATED);
     u->m.phase = INITIALIZING;
+    initializations++;
+    if (u->KeepsFileOpen) {
+        if (open_file) fclose(open_file);
+        open_file = fopen("position.txt", "w");
+    }
     return FMI(OK);
 }
 
