@@ -31,6 +31,8 @@ impl Tenure {
 struct Audits {
     vigilant: bool,
     runs: u64,
+    /// `runs` at the last audit.
+    audited: u64,
     busy: Duration,
     due: Duration,
 }
@@ -39,14 +41,17 @@ impl Audits {
     /// Audits take about one part in this many of the time.
     const SHARE: u32 = 100;
 
+    /// A vigilant worker also audits whenever its runs have grown by this factor. Units wear with
+    /// the count of their runs, however little time those take.
+    const GROWTH: u64 = 4;
+
     fn is_due(&self) -> bool {
-        let least_runs = if self.vigilant { 4 } else { Self::SHARE.into() };
-        self.runs >= least_runs && self.busy >= self.due
+        let has_grown = self.runs >= Self::GROWTH * self.audited.max(1);
+        (self.vigilant && has_grown) || (self.runs >= Self::SHARE.into() && self.busy >= self.due)
     }
 
     fn schedule(&mut self, cost: Duration) {
-        let pause = cost * Self::SHARE;
-        self.due = self.busy + if self.vigilant { pause.min(3 * self.busy) } else { pause };
+        (self.audited, self.due) = (self.runs, self.busy + cost * Self::SHARE);
     }
 }
 
