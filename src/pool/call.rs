@@ -1,5 +1,7 @@
 //! The coordinator's loops: one call, from its first order to its last result.
 
+use std::collections::HashMap;
+use std::mem::Discriminant;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,6 +13,7 @@ use super::packed::Packed;
 use super::protocol::{Finding, Order, Work};
 use super::reuse::{Reuse, Way};
 use super::schedule::{Distance, Pace, Schedule};
+use crate::faults::Sampling;
 use crate::sim::Model;
 
 /// The longest wait between looks at the clock.
@@ -23,7 +26,8 @@ pub struct Subject {
     pub key: Key,
     pub units_key: Key,
     pub task: Briefing,
-    pub pace: Pace,
+    /// Tilted and scripted runs may take a thousand times as long as plain ones, most of them known.
+    pub paces: HashMap<Discriminant<Sampling>, Pace>,
 }
 
 /// Has the first worker that is ready carry out a probe, and another if that one is lost.
@@ -64,6 +68,7 @@ pub struct Call {
     /// A run gives the same outcome each time, so the quicker of two attempts is as good as any.
     pub repeatable: bool,
     pub timeout: Option<Duration>,
+    pub sampling: Discriminant<Sampling>,
 }
 
 impl Call {
@@ -78,7 +83,8 @@ impl Call {
         crew.provide(&subject.model)?;
         let briefings = [subject.briefing.clone(), subject.task.clone()];
         let distance = Distance::new(crew.is_remote(), crew.size);
-        let mut schedule = Schedule::new(runs, &mut subject.pace, distance, Instant::now());
+        let pace = subject.paces.entry(self.sampling).or_default();
+        let mut schedule = Schedule::new(runs, pace, distance, Instant::now());
         while !schedule.is_done() {
             let (now, seats) = (Instant::now(), Vec::from_iter(crew.ready()));
             if self.repeatable && seats.iter().any(|&seat| schedule.is_idle(seat)) {

@@ -34,7 +34,6 @@ use self::link::frame;
 use self::packed::Packed;
 use self::protocol::{Order, Work};
 use self::reuse::{Start, Way};
-use self::schedule::Pace;
 use self::slurm::Slurm;
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::os;
@@ -178,7 +177,7 @@ impl Pool {
                 key: keys::of_model(model),
                 units_key: keys::of_units(model),
                 task: Briefing::default(),
-                pace: Pace::default(),
+                paces: HashMap::new(),
             },
         }
     }
@@ -258,7 +257,8 @@ impl Pool {
             flow
         };
         let crew = self.cluster.as_mut().filter(|_| !few).unwrap_or(&mut self.local);
-        let call = Call { way, repeatable, timeout: self.timeout };
+        let sampling = std::mem::discriminant(&job.task.sampling);
+        let call = Call { way, repeatable, timeout: self.timeout, sampling };
         let ending = call.share_out(crew, subject, next..runs.end, &mut deliver);
         crew.end_call();
         let Some(Mismatch { index, deterministic }) = ending? else { return Ok(()) };

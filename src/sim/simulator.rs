@@ -24,7 +24,8 @@ pub enum Departure {
     At(Point),
 }
 
-/// A paused run, valid under the task and in the instances from which it was taken.
+/// A paused run, valid in the instances from which it was taken, under any task that watches,
+/// records and ends as its own did.
 pub struct Snapshot {
     states: Vec<fmi::State>,
     run: Progress,

@@ -150,7 +150,17 @@ struct Executor<'a> {
 
 impl Executor<'_> {
     fn assign(&mut self, task: Arc<Task>) {
-        (self.spine, self.savings) = (None, Savings::default());
+        let (old, new) = (&self.charter.task, &task);
+        let is_alike = (&old.watch, old.until, &old.record) == (&new.watch, new.until, &new.record);
+        // The fault-free run depends on neither the seed nor the sampling. A trial wants it made again.
+        if is_alike && !self.charter.is_trial {
+            self.spine = self.spine.take().and_then(Spine::for_next_task);
+        } else {
+            self.spine = None;
+        }
+        if self.spine.is_none() {
+            self.savings = Savings::default();
+        }
         self.bench.simulator.assign(task.clone());
         self.charter.task = task;
     }

@@ -125,6 +125,12 @@ impl Spine {
         }
     }
 
+    /// Itself, if it can serve another task with the same fault-free run. A parked process knows
+    /// only the task under which it was forked.
+    pub fn for_next_task(self) -> Option<Self> {
+        (self.branch == Branch::State).then_some(Self { is_at_head: false, ..self })
+    }
+
     /// A departure no later than the true one, and another each time, so that a trial with runs of
     /// `length` points starts some from the middle.
     pub fn vary(&mut self, departure: Point, length: Point) -> Point {
