@@ -15,10 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::{Key, key_of};
 use super::link::encode;
-use super::packed::{Packed, Packer};
+use super::packed::Packed;
 use crate::diagnostic::Diagnostic;
 use crate::os;
-use crate::sim::Outcome;
 
 /// It changes with the layout of the file.
 const MAGIC: &[u8] = b"rarefault journal 1\n";
@@ -41,7 +40,7 @@ pub struct Journal {
     /// The entries of earlier sittings: from job and first run to the end of the runs and the offset.
     index: BTreeMap<(Key, u64), (u64, u64)>,
     /// The entry that is being gathered.
-    open: (Key, Packer),
+    open: (Key, Packed),
     flushed: Instant,
     is_writable: bool,
 }
@@ -120,15 +119,11 @@ impl Journal {
         read_record::<(Key, Packed)>(&mut self.file).map(|(_, outcomes)| outcomes)
     }
 
-    pub(super) fn append(&mut self, key: Key, index: u64, outcome: &Outcome) {
-        if self.open.0 != key || self.open.1.next() != index {
+    pub(super) fn append(&mut self, key: Key, outcomes: &Packed) {
+        if self.open.0 != key || !self.open.1.extend(outcomes) {
             self.flush();
-            self.open = (key, Packer::starting_at(index));
+            self.open = (key, outcomes.clone());
         }
-        self.open.1.push(outcome);
-    }
-
-    pub(super) fn flush_if_due(&mut self) {
         if self.flushed.elapsed() > FLUSH_EVERY || self.open.1.size() > FLUSH_BYTES {
             self.flush();
         }
@@ -192,11 +187,16 @@ fn read_header(file: &mut File) -> Option<Header> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sim::Outcome;
 
     const JOBS: [Key; 2] = [[1; 16], [2; 16]];
 
     fn outcome(index: u64) -> Outcome {
         Outcome { digest: index / 3, ..Outcome::default() }
+    }
+
+    fn append(journal: &mut Journal, key: Key, runs: std::ops::Range<u64>) {
+        runs.for_each(|index| journal.append(key, &Packed::single(index, &outcome(index))));
     }
 
     /// How many runs of `key` the journal has from 0 on, all of which must be right.
@@ -216,7 +216,7 @@ mod tests {
         let mut journal = Journal::open(&path, "study", 7, false).unwrap();
         let header = journal.entries_at as usize;
         for key in JOBS {
-            (0..10).for_each(|index| journal.append(key, index, &outcome(index)));
+            append(&mut journal, key, 0..10);
         }
         drop(journal);
         let bytes = fs::read(&path).unwrap();
@@ -226,7 +226,7 @@ mod tests {
             let mut journal = Journal::open(&path, "study", 7, true).unwrap();
             let expected = [first_entry, bytes.len()].map(|end| if length < end { 0 } else { 10 });
             assert_eq!(JOBS.map(|key| served(&mut journal, key)), expected);
-            (expected[1]..20).for_each(|index| journal.append(JOBS[1], index, &outcome(index)));
+            append(&mut journal, JOBS[1], expected[1]..20);
             drop(journal);
             assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[1]), 20);
         }
@@ -238,7 +238,7 @@ mod tests {
         let path = folder.path().join("journal");
         let refusal = |name, resume| Journal::open(&path, name, 7, resume).err().unwrap().message;
         let mut journal = Journal::open(&path, "study", 7, true).unwrap();
-        journal.append(JOBS[0], 0, &outcome(0));
+        append(&mut journal, JOBS[0], 0..1);
         assert!(refusal("study", false).contains("another job"));
         drop(journal);
         assert!(refusal("other", true).contains("has changed"));

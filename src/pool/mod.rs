@@ -248,13 +248,9 @@ impl Pool {
         let mut known = self.knowledge.get_mut(&subject.units_key);
         let mut deliver = |first: u64, outcomes: Packed| {
             known.iter_mut().for_each(|known| known.is_relied_on = true);
+            journal.iter_mut().for_each(|journal| journal.append(key, &outcomes));
             let mut new = outcomes.outcomes().skip_while(|(index, _)| *index < first);
-            let flow = new.try_for_each(|(index, outcome)| {
-                journal.iter_mut().for_each(|journal| journal.append(key, index, &outcome));
-                sink(index, outcome)
-            });
-            journal.iter_mut().for_each(|journal| journal.flush_if_due());
-            flow
+            new.try_for_each(|(index, outcome)| sink(index, outcome))
         };
         let crew = self.cluster.as_mut().filter(|_| !few).unwrap_or(&mut self.local);
         let sampling = std::mem::discriminant(&job.task.sampling);

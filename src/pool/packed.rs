@@ -26,6 +26,25 @@ impl Packed {
         size_of::<Self>() + self.rows.len()
     }
 
+    /// Adds the outcomes of `later`. False, with nothing added, unless they follow straight on.
+    pub fn extend(&mut self, later: &Self) -> bool {
+        let follows = later.runs.start == self.runs.end;
+        if follows {
+            self.rows.extend(&later.rows);
+            self.runs.end = later.runs.end;
+        }
+        follows
+    }
+
+    /// Leaves an empty one, which starts where this ends.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::empty_at(self.runs.end))
+    }
+
+    fn empty_at(index: u64) -> Self {
+        Self { runs: index..index, rows: Vec::new() }
+    }
+
     /// Each run's index and outcome. Damaged bytes end it early.
     pub fn outcomes(&self) -> impl Iterator<Item = (u64, Outcome)> {
         let mut rest = self.rows.as_slice();
@@ -47,17 +66,7 @@ pub struct Packer {
 
 impl Packer {
     pub fn starting_at(index: u64) -> Self {
-        Self { packed: Packed { runs: index..index, rows: Vec::new() }, ..Self::default() }
-    }
-
-    /// The index of the run whose outcome is pushed next.
-    pub fn next(&self) -> u64 {
-        self.packed.runs.end
-    }
-
-    /// About as many bytes as it holds.
-    pub fn size(&self) -> usize {
-        self.packed.size()
+        Self { packed: Packed::empty_at(index), ..Self::default() }
     }
 
     pub fn push(&mut self, outcome: &Outcome) {
@@ -74,8 +83,7 @@ impl Packer {
     /// All that was pushed since the last call.
     pub fn take(&mut self) -> Packed {
         self.close_row();
-        let rest = Packed { runs: self.next()..self.next(), rows: Vec::new() };
-        std::mem::replace(&mut self.packed, rest)
+        self.packed.take()
     }
 
     fn close_row(&mut self) {
