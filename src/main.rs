@@ -1,15 +1,10 @@
 //! Statistical model checking of FMUs under random faults. `docs/architecture.md` maps the modules.
 
-mod analysis {
-    mod finding;
-    mod plan;
-
-    pub use finding::*;
-    pub use plan::*;
-}
+mod analysis;
 mod bundled;
 mod clock;
 mod diagnostic;
+mod experiment;
 mod faults;
 mod fmi;
 mod logic;

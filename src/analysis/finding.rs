@@ -10,7 +10,7 @@ use super::plan::{Moment, Plan};
 use crate::diagnostic::Warning;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
-use crate::study::Method;
+use crate::study::{Design, Method};
 
 /// One property in one design.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -71,6 +71,41 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// A result that is not settled, and has no verdict yet.
+    pub(super) fn new(design: &Design, property: usize, failure: Interval) -> Self {
+        let own = &design.properties[property];
+        Self {
+            study: design.study.clone(),
+            design: design.name.clone(),
+            property: own.name.clone(),
+            formula: own.formula.clone(),
+            method: design.analysis.method,
+            threshold: own.max_failure.map(Probability::complement),
+            max_failure: own.max_failure,
+            verdict: None,
+            expected: own.expected,
+            failure,
+            runs: 0,
+            violations: 0,
+            errors: 0,
+            early_stops: 0,
+            settled: false,
+            weighted: false,
+            seed: design.analysis.seed,
+            warnings: [&design.warnings[..], &own.warnings].concat(),
+            details: Map::new(),
+            convergence: Vec::new(),
+            rounds: Vec::new(),
+            sensitivities: Vec::new(),
+            routes: Vec::new(),
+            robust: None,
+            limit: None,
+            comparison: None,
+            counterexample: None,
+            error: None,
+        }
+    }
+
     /// What a comparison with another job can rest on, if anything.
     pub fn measured(&self) -> Option<Measured> {
         if self.error.as_ref().is_some_and(|error| error.aborted) {

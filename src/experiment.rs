@@ -1,0 +1,276 @@
+//! The runs behind one result: where they come from, what they may cost, and what went wrong.
+
+use std::ops::{ControlFlow, Range};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::clock::Tick;
+use crate::faults::{Company, Event, Laws, RunId, Sampling, Script, Stream};
+use crate::pool::{Halt, Runner};
+use crate::quantity::Seconds;
+use crate::sim::{Failure, Job, Model, Outcome, Record, Task};
+
+/// How far the work on a result has come.
+#[derive(Clone, Debug, Default)]
+pub struct Status {
+    pub subject: String,
+    pub stage: &'static str,
+    pub runs: u64,
+    /// About how many runs are left.
+    pub more: Option<u64>,
+}
+
+/// A source of outcomes, and a listener to tell of progress.
+pub struct Lab<'a> {
+    pub runner: &'a mut dyn Runner,
+    pub progress: Progress<'a>,
+}
+
+pub struct Progress<'a> {
+    listener: &'a mut dyn FnMut(&Status),
+    pub status: Status,
+    due: Instant,
+}
+
+impl<'a> Lab<'a> {
+    pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Status)) -> Self {
+        let progress = Progress { listener, status: Status::default(), due: Instant::now() };
+        Self { runner, progress }
+    }
+}
+
+impl Progress<'_> {
+    /// Lets `update` bring the status up to date, if it is time to tell it.
+    #[inline]
+    pub fn tell(&mut self, now: Instant, update: impl FnOnce(&mut Status)) {
+        if now >= self.due {
+            self.due = now + Duration::from_millis(50);
+            update(&mut self.status);
+            (self.listener)(&self.status);
+        }
+    }
+}
+
+/// Why a result gets no more runs.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Stop {
+    Halt(Halt),
+    /// A run could not be completed; the ledger has it.
+    Failed,
+    /// The budget is used up.
+    Spent,
+}
+
+/// A run that could not be completed.
+#[derive(Clone, Debug)]
+pub struct Mishap {
+    pub failure: Failure,
+    pub script: Script,
+    /// Its index, if it is one of the seed's plain runs.
+    pub plain_run: Option<u64>,
+}
+
+/// What one result may spend, has spent, and has noticed on the way.
+#[derive(Clone, Debug)]
+pub struct Ledger {
+    pub max_runs: u64,
+    deadline: Option<Instant>,
+    /// Whether a run that cannot be completed counts as a violation, in place of ending the work.
+    pub counts_errors: bool,
+    pub runs: u64,
+    pub errors: u64,
+    pub early_stops: u64,
+    /// The implications whose left side has held in some run.
+    pub triggered: u64,
+    /// Whether the connections of some run found no fixed point at its start.
+    pub unsettled: bool,
+    pub first_error: Option<Mishap>,
+}
+
+impl Ledger {
+    pub fn new(max_runs: u64, max_time: Option<Seconds>, counts_errors: bool) -> Self {
+        let time = max_time.and_then(|time| Duration::try_from_secs_f64(time.0).ok());
+        Self {
+            max_runs,
+            deadline: time.and_then(|time| Instant::now().checked_add(time)),
+            counts_errors,
+            runs: 0,
+            errors: 0,
+            early_stops: 0,
+            triggered: 0,
+            unsettled: false,
+            first_error: None,
+        }
+    }
+
+    pub fn is_spent(&self, now: Instant) -> bool {
+        self.runs >= self.max_runs || self.deadline.is_some_and(|deadline| now >= deadline)
+    }
+
+    /// Gives back time that went on other results.
+    pub fn refund(&mut self, time: Duration) {
+        self.deadline = self.deadline.and_then(|deadline| deadline.checked_add(time));
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.errors > 0 && !self.counts_errors
+    }
+
+    /// Enters a run, and tells whether it violates the formula in `slot`. `origin` gives the run's
+    /// script and plain index, and is called only if the run is the first to fail.
+    #[inline]
+    pub fn enter(
+        &mut self,
+        outcome: &Outcome,
+        slot: usize,
+        origin: impl FnOnce() -> (Script, Option<u64>),
+    ) -> Result<bool, Stop> {
+        let judgement = outcome.judgements[slot];
+        self.runs += 1;
+        self.triggered |= judgement.triggered;
+        self.unsettled |= outcome.unsettled;
+        self.early_stops += u64::from(outcome.stopped_early);
+        if let Some(holds) = judgement.holds {
+            return Ok(!holds);
+        }
+        self.errors += 1;
+        if let (None, Some(failure)) = (&self.first_error, &outcome.failure) {
+            let (script, plain_run) = origin();
+            self.first_error = Some(Mishap { failure: (**failure).clone(), script, plain_run });
+        }
+        if self.counts_errors { Ok(true) } else { Err(Stop::Failed) }
+    }
+}
+
+/// What happened in a run, up to the point at which its formula was decided.
+#[derive(Clone, Debug, Default)]
+pub struct Path {
+    /// The source of its noise.
+    pub run: RunId,
+    pub events: Vec<Event>,
+    pub end: Tick,
+}
+
+impl Path {
+    pub fn new(laws: &Laws, run: RunId, outcome: &Outcome, slot: usize) -> Self {
+        let end = laws.clock.tick_of(outcome.judgements[slot].at);
+        let events = outcome.events.iter().copied().take_while(|event| event.at <= end).collect();
+        Self { run, events, end }
+    }
+
+    /// The script that plays it again.
+    pub fn script(self) -> Script {
+        Script { run: self.run, events: self.events, end: self.end, company: Company::Alone }
+    }
+}
+
+/// One run of an [`Experiment`].
+pub struct Run {
+    pub violates: bool,
+    /// Its events are there if it violates, is scripted, or was recorded with its nearness.
+    pub path: Path,
+    /// Of a violating run: the logarithm of its true likelihood over the sampled one.
+    pub log_weight: f64,
+    /// With [`Record::Nearness`]: smaller is nearer to a violation.
+    pub distance: f64,
+}
+
+/// One formula of one model.
+#[derive(Clone)]
+pub struct Subject {
+    pub model: Arc<Model>,
+    pub laws: Rc<Laws>,
+    pub formula: usize,
+}
+
+impl Subject {
+    pub fn new(model: Arc<Model>, formula: usize) -> Self {
+        Self { laws: Rc::new(model.laws()), model, formula }
+    }
+}
+
+/// Series of runs of one subject, each with random numbers of its own, charged to one ledger.
+pub struct Experiment<'a, 'lab> {
+    pub lab: &'a mut Lab<'lab>,
+    pub ledger: &'a mut Ledger,
+    pub subject: Subject,
+    /// For the seeds of series, and for every other choice that is left to chance.
+    pub chance: Stream,
+}
+
+impl<'a, 'lab> Experiment<'a, 'lab> {
+    pub fn new(
+        lab: &'a mut Lab<'lab>,
+        ledger: &'a mut Ledger,
+        subject: Subject,
+        chance: Stream,
+    ) -> Self {
+        Self { lab, ledger, subject, chance }
+    }
+
+    /// Names what the next runs are for, and says how many are left if that is known.
+    pub fn announce(&mut self, stage: &'static str, more: Option<u64>) {
+        (self.lab.progress.status.stage, self.lab.progress.status.more) = (stage, more);
+    }
+
+    /// A series that is independent of all others.
+    pub fn series(&mut self, sampling: Sampling, record: Record) -> Job {
+        let (seed, watch) = (self.chance.bits(), vec![self.subject.formula]);
+        Job {
+            model: Arc::clone(&self.subject.model),
+            task: Task { seed, sampling, watch, until: None, record },
+        }
+    }
+
+    /// Gives `sink` some runs of a series, in order, until it breaks.
+    pub fn run(
+        &mut self,
+        job: &Job,
+        runs: Range<u64>,
+        mut sink: impl FnMut(Run) -> ControlFlow<()>,
+    ) -> Result<(), Stop> {
+        let (ledger, laws, progress) =
+            (&mut *self.ledger, &*self.subject.laws, &mut self.lab.progress);
+        if !runs.is_empty() && ledger.is_spent(Instant::now()) {
+            return Err(Stop::Spent);
+        }
+        let (last, mut stop) = (runs.end.saturating_sub(1), None);
+        let end = runs.end.min(runs.start.saturating_add(ledger.max_runs - ledger.runs));
+        let mut take = |index: u64, outcome: Outcome| {
+            let id = match &job.task.sampling {
+                Sampling::Scripts(scripts) => scripts[index as usize].run,
+                _ => RunId { seed: job.task.seed, index },
+            };
+            let path = Path::new(laws, id, &outcome, 0);
+            match ledger.enter(&outcome, 0, || (path.clone().script(), None)) {
+                Ok(violates) => {
+                    let Outcome { log_weight, distance, .. } = outcome;
+                    sink(Run { violates, path, log_weight, distance })?;
+                }
+                Err(failed) => stop = Some(failed),
+            }
+            let now = Instant::now();
+            progress.status.more = progress.status.more.map(|more| more.saturating_sub(1));
+            progress.tell(now, |status| status.runs = ledger.runs);
+            if index < last && ledger.is_spent(now) {
+                stop.get_or_insert(Stop::Spent);
+            }
+            if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        self.lab.runner.run(job, runs.start..end, &mut take).map_err(Stop::Halt)?;
+        stop.map_or(Ok(()), Err)
+    }
+
+    /// Plays each script once.
+    pub fn play(&mut self, scripts: Vec<Script>, record: Record) -> Result<Vec<Run>, Stop> {
+        let mut runs = Vec::with_capacity(scripts.len());
+        let count = scripts.len() as u64;
+        let job = self.series(Sampling::Scripts(scripts), record);
+        self.run(&job, 0..count, |run| {
+            runs.push(run);
+            ControlFlow::Continue(())
+        })?;
+        Ok(runs)
+    }
+}
