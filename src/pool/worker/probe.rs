@@ -74,7 +74,7 @@ fn fit_length(
             return Ok(fit);
         };
         // A slow initialisation is no reason to try only a few steps.
-        let budget = *budget.get_or_insert(RUN_TIME + run.time);
+        let budget = *budget.get_or_insert(RUN_TIME + 2 * run.time);
         let room = budget.as_secs_f64() / run.time.as_secs_f64();
         fit = Some((task, run));
         if last == horizon || room < 1.5 {
