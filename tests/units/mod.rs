@@ -85,6 +85,8 @@ pub enum Switch {
     SlowWhenHealthy,
     /// Sleeps for 100 ms in each step.
     Waits,
+    /// Sleeps for 3 ms at each initialisation, while the file that `DAWDLE` names exists.
+    Dawdles,
     /// After its 50th initialisation in a process, `x` grows twice as fast.
     WearsOut,
     /// Keeps a file open, and adds its position there to `x`.

@@ -36,7 +36,7 @@ int (*const keep_extra)(void) = extra;
     X(OncePerProcess) X(ChangesDirectory) X(Prints) X(Hangs) X(Crashes) X(Errs) X(Discards) \
     X(Dies) X(Warns) X(Pends) X(StrictStep) X(IgnoresStep) X(Stops) X(TurnsNan) X(ReadsResource) \
     X(NotDeterministic) X(RestoresNothing) X(SlowWhenHealthy) X(UndoesSteps) X(Waits) \
-    X(WearsOut) X(KeepsFileOpen)
+    X(WearsOut) X(KeepsFileOpen) X(Dawdles)
 
 /* Value references. A pass-through input comes just before its output; an array takes one for each
  * element, and is known by the first. */
@@ -267,6 +267,7 @@ static Status enter_initialization(Unit *u) {
     REQUIRE(u->m.phase == INSTANTIATED);
     u->m.phase = INITIALIZING;
     initializations++;
+    if (u->Dawdles && getenv("DAWDLE") && access(getenv("DAWDLE"), F_OK) == 0) usleep(3000);
     if (u->KeepsFileOpen) {
         if (open_file) fclose(open_file);
         open_file = fopen("position.txt", "w");
