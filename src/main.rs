@@ -2,6 +2,7 @@
 
 mod analysis;
 mod bundled;
+mod cli;
 mod clock;
 mod diagnostic;
 mod experiment;
@@ -26,5 +27,5 @@ fn main() -> ExitCode {
     if std::env::args_os().skip(1).eq(["worker"]) {
         return pool::serve();
     }
-    ExitCode::SUCCESS
+    cli::run()
 }

@@ -37,6 +37,11 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, String> {
 
 /// Reads and decodes a whole file.
 pub fn read(path: &Path) -> Result<Decoded, Diagnostic> {
+    decode(&read_bytes(path)?).map_err(|reason| not_text(path, &reason))
+}
+
+/// Reads a whole file that tells its own encoding.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
     let mut file = open_file(path)?.take(MOST_BYTES + 1);
     let size = file.get_ref().metadata().map_or(0, |file| file.len());
@@ -47,7 +52,7 @@ pub fn read(path: &Path) -> Result<Decoded, Diagnostic> {
         let message = format!("`{}` is over the limit of {} MB", path.display(), MOST_BYTES >> 20);
         return Err(Diagnostic::new(message).help("check that this is the file you mean"));
     }
-    decode(&bytes).map_err(|reason| not_text(path, &reason))
+    Ok(bytes)
 }
 
 /// Opens a file or pipe of any length as a stream of UTF-8, in constant memory.

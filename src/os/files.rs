@@ -72,17 +72,24 @@ fn is_plain(path: &Path) -> bool {
 }
 
 /// Writes a file so that a reader sees the old contents or the new, never a part.
-pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
+pub fn write_atomically(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let fill = |file: &File| {
+        let mut buffered = io::BufWriter::new(file);
+        contents(&mut buffered).and_then(|()| buffered.flush())
+    };
     // Renaming would replace a link or a device in place of writing to it.
     let path = path.canonicalize().unwrap_or_else(|_| path.into());
     if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return std::fs::write(path, contents);
+        return fill(&File::create(path)?);
     }
-    let mut file = tempfile::Builder::new()
+    let file = tempfile::Builder::new()
         .prefix(".rarefault-")
         .permissions(Permissions::from_mode(0o666))
         .tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
-    file.write_all(contents)?;
+    fill(file.as_file())?;
     file.persist(path)?;
     Ok(())
 }
@@ -121,9 +128,9 @@ mod tests {
     fn an_atomic_write_follows_a_link_and_leaves_no_other_file() {
         let scratch = Scratch::new().unwrap();
         let (file, link) = (scratch.path().join("file"), scratch.path().join("link"));
-        write_atomically(&file, b"old").unwrap();
+        write_atomically(&file, |out| out.write_all(b"old")).unwrap();
         std::os::unix::fs::symlink(&file, &link).unwrap();
-        write_atomically(&link, b"new").unwrap();
+        write_atomically(&link, |out| out.write_all(b"new")).unwrap();
         assert_eq!(std::fs::read(&file).unwrap(), b"new");
         assert_eq!(scratch.path().read_dir().unwrap().count(), 2);
     }

@@ -2,7 +2,22 @@
 //!
 //! [`Report`] is the JSON report, so fields are only added. `docs/reports.md` describes it.
 
+pub mod baseline;
+mod changes;
+pub mod csv;
 pub mod html;
+pub mod inspection;
+pub mod json;
+pub mod junit;
+mod layout;
+pub mod markdown;
+mod overview;
+pub mod replay;
+pub mod saved_run;
+pub mod shell;
+pub mod story;
+pub mod terminal;
+pub mod trace;
 pub mod words;
 
 use std::path::PathBuf;
@@ -12,11 +27,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::Finding;
 use crate::quantity::Probability;
-use crate::stats::{Interval, Ratio, Rise};
+use crate::stats::{Interval, Ratio, Rise, Verdict};
 use crate::study::UsedFile;
 
 /// It changes only when a script that reads the present format could misread the new one.
 pub const FORMAT: u32 = 1;
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// What a job of rarefault found, and all that is needed to repeat it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -55,6 +72,9 @@ pub struct DesignRecord {
     pub design: String,
     /// The study file, as the command named it.
     pub path: PathBuf,
+    /// The options with which `simulate` runs this design of that file.
+    #[serde(default)]
+    pub arguments: Vec<String>,
     /// The design as a study of its own, with every override laid over it.
     pub resolved: serde_json::Value,
     pub files: Vec<UsedFile>,
@@ -82,7 +102,7 @@ pub struct Baseline {
 }
 
 /// What a result is about.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 pub struct Subject {
     pub study: String,
     pub design: String,
@@ -142,7 +162,7 @@ impl Report {
             Grade::Aborted
         } else if self.is_unexpected(finding) || self.has_regressed(finding) {
             Grade::Unexpected
-        } else if finding.settled {
+        } else if finding.settled || self.is_as_expected(finding) {
             Grade::Fine
         } else {
             Grade::Unsettled
@@ -154,16 +174,26 @@ impl Report {
         self.results.iter().map(|finding| self.grade(finding)).max().unwrap_or(Grade::Fine)
     }
 
+    /// So is an inconclusive verdict, where the study expects one and the job ran to its end.
+    fn is_as_expected(&self, finding: &Finding) -> bool {
+        self.question == Question::Check
+            && !self.partial
+            && finding.verdict == Some(finding.expected)
+    }
+
     /// Only `check` holds verdicts against what is expected.
     pub fn is_unexpected(&self, finding: &Finding) -> bool {
-        let is_surprise =
-            |verdict| verdict != crate::stats::Verdict::Inconclusive && verdict != finding.expected;
+        let is_surprise = |verdict| verdict != Verdict::Inconclusive && verdict != finding.expected;
         self.question == Question::Check && finding.verdict.is_some_and(is_surprise)
     }
 
     pub fn has_regressed(&self, finding: &Finding) -> bool {
         let rise = self.compared(finding).and_then(|compared| compared.rise);
         rise.is_some_and(|rise| rise.significant)
+    }
+
+    pub fn record(&self, study: &str, design: &str) -> Option<&DesignRecord> {
+        self.designs.iter().find(|record| record.study == study && record.design == design)
     }
 
     pub fn compared(&self, finding: &Finding) -> Option<&Compared> {

@@ -29,10 +29,14 @@ pub fn headline(report: &Report) -> String {
     name("Passed, though expected to fail", surprise(Verdict::Pass));
     name("Worse than the baseline", those(&|f| report.has_regressed(f)));
     name("Not settled", those(&|f| report.grade(f) == Grade::Unsettled));
-    if sentences.is_empty() {
+    let is_fine = sentences.is_empty();
+    if is_fine {
         sentences.push(all_fine(report));
-        let compared = report.baseline.iter().flat_map(|baseline| &baseline.compared);
-        if compared.filter(|compared| compared.rise.is_some()).count() > 0 {
+    }
+    if let Some(baseline) = report.baseline.as_ref().filter(|_| !report.partial) {
+        if baseline.compared.iter().all(|compared| compared.rise.is_none()) {
+            sentences.push("No result could be compared with the baseline.".into());
+        } else if is_fine {
             sentences.push("No rise from the baseline is seen.".into());
         }
     }
@@ -42,8 +46,13 @@ pub fn headline(report: &Report) -> String {
 fn all_fine(report: &Report) -> String {
     let results = &report.results;
     let with = |verdict| results.iter().filter(|f| f.verdict == Some(verdict)).count();
-    let (passes, fails) = (with(Verdict::Pass), with(Verdict::Fail));
+    let [passes, fails, open] = [Verdict::Pass, Verdict::Fail, Verdict::Inconclusive].map(with);
     match (report.question, &results[..]) {
+        (Question::Check, _) if open > 0 => {
+            format!(
+                "Every verdict is as expected: {passes} pass, {fails} fail, {open} inconclusive."
+            )
+        }
         (Question::Check, _) if fails > 0 => {
             format!("Every verdict is as expected: {passes} pass, {fails} fail.")
         }

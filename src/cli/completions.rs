@@ -1,0 +1,29 @@
+//! `rarefault completions`
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use super::exit::{Ending, Exit};
+use super::{Cli, streams};
+
+const EXAMPLES: &str = "\
+Examples:
+  source <(rarefault completions bash)
+  rarefault completions fish > ~/.config/fish/completions/rarefault.fish";
+
+/// Print a script that completes commands and options in a shell
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Completions {
+    /// The shell that will read it
+    shell: Shell,
+}
+
+impl Completions {
+    pub fn run(self) -> Ending {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "rarefault", &mut script);
+        streams::print_with(|stdout| stdout.write_all(&script))?;
+        Ok(Exit::Done)
+    }
+}

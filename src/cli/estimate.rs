@@ -1,0 +1,27 @@
+//! `rarefault estimate`
+
+use super::check::Studies;
+use super::exit::Ending;
+use crate::analysis::Purpose;
+
+const EXAMPLES: &str = "\
+Examples:
+  rarefault estimate study.toml
+  rarefault estimate study.toml --relative-error 0.02 --max-time 10min --out results
+  rarefault estimate study.toml --method mc --runs 10000 --json";
+
+/// Estimate the probability that each property is violated, however rare
+///
+/// Exits with 3 if an estimate misses its precision within the budget.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Estimate {
+    #[command(flatten)]
+    studies: Studies,
+}
+
+impl Estimate {
+    pub fn run(self) -> Ending {
+        self.studies.assess(Purpose::Estimate)
+    }
+}

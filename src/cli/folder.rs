@@ -1,0 +1,173 @@
+//! The folder of `--out`. Each file in it is whole at all times, and is refreshed as results come.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::selection::{self, Chosen};
+use super::take::Take;
+use crate::analysis::{Finding, Plan};
+use crate::diagnostic::Diagnostic;
+use crate::os::{self, Scratch};
+use crate::pool::Pool;
+use crate::report::html::{self, Plot};
+use crate::report::saved_run::{Ending, SavedRun};
+use crate::report::{Question, Report, csv, json, junit, markdown};
+use crate::text::{self, Decoded};
+
+const REPORT: &str = "report.json";
+
+/// Stands in for [`REPORT`] until the job is complete, where that file is its baseline.
+const PARTIAL_REPORT: &str = "report.partial.json";
+
+const RUNS: &str = "counterexamples";
+
+/// The most characters that a study, a design or a property gives to a file's name.
+const LONGEST_PART: usize = 60;
+
+pub struct Folder {
+    path: PathBuf,
+    holds_baseline: bool,
+    /// The files in [`RUNS`] that the report in this folder names.
+    saved: Vec<PathBuf>,
+    /// In lower case, since some file systems ignore it.
+    taken_names: HashSet<String>,
+    plots: Vec<Plot>,
+}
+
+impl Folder {
+    pub fn checkpoint(out: &Path) -> PathBuf {
+        out.join("checkpoint")
+    }
+
+    pub fn open(path: &Path, baseline: Option<&Path>) -> Result<Self, Diagnostic> {
+        create(&path.join(RUNS))?;
+        let report = path.join(REPORT).canonicalize().ok().filter(|report| report.is_file());
+        let earlier = report.iter().filter_map(|report| json::read::<Report>(report).ok());
+        let results = earlier.flat_map(|report| report.results);
+        let named = results.flat_map(|finding| {
+            [
+                finding.counterexample.and_then(|run| run.file),
+                finding.error.and_then(|run| run.file),
+            ]
+        });
+        let baseline = baseline.and_then(|baseline| baseline.canonicalize().ok());
+        Ok(Self {
+            path: path.into(),
+            holds_baseline: report.is_some() && report == baseline,
+            saved: named.flatten().filter(|file| file.parent() == Some(Path::new(RUNS))).collect(),
+            taken_names: HashSet::new(),
+            plots: Vec::new(),
+        })
+    }
+
+    /// Replaces what an earlier job left, which could be mistaken for this one's.
+    pub fn start(&mut self, report: &Report) -> Result<(), Diagnostic> {
+        self.taken_names.clear();
+        self.plots.clear();
+        self.write(report)?;
+        for file in self.saved.drain(..).map(|file| self.path.join(file)) {
+            let _ = fs::remove_file(file.with_extension("csv"));
+            let _ = fs::remove_file(file);
+        }
+
+        Ok(())
+    }
+
+    pub fn write(&self, report: &Report) -> Result<(), Diagnostic> {
+        let put = |name, text: String| {
+            write(&self.path.join(name), |file| file.write_all(text.as_bytes()))
+        };
+        put("report.html", html::render(report, &self.plots))?;
+        put("junit.xml", junit::render(report))?;
+        put("summary.md", markdown::render(report))?;
+        if report.question == Question::Compare {
+            put("compare.csv", csv::comparison(report))?;
+        }
+        if self.holds_baseline && report.partial {
+            return put(PARTIAL_REPORT, json::render(report));
+        }
+        let _ = fs::remove_file(self.path.join(PARTIAL_REPORT));
+        put(REPORT, json::render(report))
+    }
+
+    /// Saves the counterexample and the failed run of result `index`, and notes their files in it.
+    pub fn save_runs(
+        &mut self,
+        index: usize,
+        finding: &mut Finding,
+        chosen: &Chosen,
+        pool: &mut Pool,
+        scratch: &Scratch,
+    ) -> Result<(), Diagnostic> {
+        let design = &chosen.request.design;
+        let name = [&finding.study, &finding.design, &finding.property].map(|part| slug(part));
+        let runs = self.path.join(RUNS);
+        let saved = |plan: &Plan, ending| {
+            SavedRun::new(design, &finding.property, (&chosen.folder, &runs), plan, ending)
+        };
+        if let Some(run) = &mut finding.counterexample {
+            let file = self.new_file(&name.join("-"));
+            let mut saved = saved(&run.plan, Ending::Violated { time: run.violated_at });
+            let property = selection::property(design, &finding.property)?;
+            let script = run.plan.script(&design.model.laws())?;
+            // Where the pool has halted, the plan alone is still worth having.
+            if let Ok(take) = Take::scripted(design, script, property, pool, scratch) {
+                let trace = self.path.join(&file).with_extension("csv");
+                take.save(&trace)?;
+                let (model, csv) = (&design.model, text::read(&trace).ok());
+                let plot =
+                    |csv: Decoded| Plot::new(index, &csv.text, model, &model.formulas[property]);
+                self.plots.extend(csv.map(plot));
+                saved.trace_sha256 = Some(take.sha256()?);
+            }
+            run.file = Some(self.save(file, &saved)?);
+        }
+        if let Some(run) = &mut finding.error {
+            let file = self.new_file(&(name.join("-") + "-failed-run"));
+            let ending = Ending::Failed { time: run.time, cause: run.cause.clone() };
+            run.file = Some(self.save(file, &saved(&run.plan, ending))?);
+        }
+        Ok(())
+    }
+
+    /// A path from this folder that no other run of the job has.
+    fn new_file(&mut self, name: &str) -> PathBuf {
+        let (mut unique, mut number) = (name.to_owned(), 1);
+        while !self.taken_names.insert(unique.to_lowercase()) {
+            number += 1;
+            unique = format!("{name}-{number}");
+        }
+        Path::new(RUNS).join(unique + ".json")
+    }
+
+    fn save(&mut self, file: PathBuf, run: &SavedRun) -> Result<PathBuf, Diagnostic> {
+        write(&self.path.join(&file), |out| out.write_all(json::render(run).as_bytes()))?;
+        self.saved.push(file.clone());
+        Ok(file)
+    }
+}
+
+/// `name` in characters that are safe in any file system, shell and link.
+fn slug(name: &str) -> String {
+    let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
+    let slug: String = name.chars().map(safe).take(LONGEST_PART).collect();
+    if slug.is_empty() { "_".into() } else { slug }
+}
+
+pub fn create(folder: &Path) -> Result<(), Diagnostic> {
+    fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))
+}
+
+pub fn write(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Diagnostic> {
+    os::write_atomically(path, contents).map_err(|error| unwritable(path, &error))
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::new(format!("cannot write `{}`: {error}", path.display()))
+        .help("give `--out` a folder with free space that you may write to")
+}

@@ -1,0 +1,62 @@
+//! `rarefault init`
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+
+use super::exit::{Ending, Exit};
+use super::streams::{self, Voice};
+use super::workers;
+use crate::report::shell;
+use crate::study::Loader;
+use crate::{bundled, starter};
+
+const EXAMPLES: &str = "\
+Examples:
+  rarefault init plant.fmu controller.fmu
+  rarefault init --example ffcs --dir demo";
+
+/// Write a commented first study for your FMUs, or a bundled example
+///
+/// It overwrites nothing.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Init {
+    /// The .fmu files, or unpacked folders, to connect
+    #[arg(value_name = "FMU", required_unless_present = "example")]
+    fmus: Vec<PathBuf>,
+    /// Write this bundled study, with its .fmu files
+    #[arg(long, value_name = "NAME", conflicts_with = "fmus", value_parser = examples())]
+    example: Option<String>,
+    /// The folder to write to [default: the working directory]
+    #[arg(long, value_name = "DIR")]
+    dir: Option<PathBuf>,
+    #[command(flatten)]
+    voice: Voice,
+}
+
+fn examples() -> PossibleValuesParser {
+    bundled::EXAMPLES.iter().map(|example| example.name).into()
+}
+
+impl Init {
+    pub fn run(self) -> Ending {
+        let dir = self.dir.unwrap_or_default();
+        let written = match &self.example {
+            Some(name) => starter::example(name, &dir)?,
+            None => {
+                let scratch = workers::scratch()?;
+                starter::from_fmus(&self.fmus, &dir, &mut Loader::new(scratch.path(), 0))?
+            }
+        };
+        if !self.voice.quiet {
+            let files: String =
+                written.iter().map(|path| format!("Wrote {}\n", path.display())).collect();
+            let next = shell::command(["check".into(), shell::path(&written[0])]);
+            streams::print_lines(&format!(
+                "{files}\nRead and edit the study, and then run:\n  {next}"
+            ))?;
+        }
+        Ok(Exit::Done)
+    }
+}

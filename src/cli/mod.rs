@@ -1,0 +1,86 @@
+//! The command line: one file for each command, over the options and the plumbing that they share.
+//!
+//! `docs/commands.md` is its manual.
+
+mod check;
+mod compare;
+mod completions;
+mod estimate;
+mod exit;
+mod flags;
+mod folder;
+mod init;
+mod inspect;
+mod job;
+mod limit;
+mod monitor;
+mod progress;
+mod replay;
+mod schema;
+mod selection;
+mod simulate;
+mod streams;
+mod take;
+mod workers;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+const AFTER_HELP: &str = "\
+Examples:
+  rarefault init --example ffcs            write a bundled study and its FMUs
+  rarefault init plant.fmu control.fmu     or a first study for your own
+  rarefault check study.toml --out results
+
+Exit codes:
+  0    done; for `check`, every verdict is as expected
+  1    a verdict is not as expected, or a regression against --baseline
+  2    the command line, the study or an FMU is wrong
+  3    a verdict is inconclusive, or an estimate missed its precision
+  4    a run could not be completed
+  130  interrupted";
+
+/// How likely is a model to break its requirement when its parts fail at random?
+///
+/// rarefault co-simulates FMUs, injects random faults, and checks bounded temporal logic on each
+/// run. It answers with a verdict or a probability, however small.
+#[derive(Parser)]
+#[command(name = "rarefault", bin_name = "rarefault", version, after_help = AFTER_HELP)]
+#[command(max_term_width = 100, args_override_self = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Check),
+    Estimate(estimate::Estimate),
+    Compare(compare::Compare),
+    Limit(limit::Limit),
+    Simulate(simulate::Simulate),
+    Replay(replay::Replay),
+    Monitor(monitor::Monitor),
+    Inspect(inspect::Inspect),
+    Init(init::Init),
+    Completions(completions::Completions),
+    Schema(schema::Schema),
+}
+
+pub fn run() -> ExitCode {
+    let ending = match Cli::parse().command {
+        Command::Check(command) => command.run(),
+        Command::Estimate(command) => command.run(),
+        Command::Compare(command) => command.run(),
+        Command::Limit(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Replay(command) => command.run(),
+        Command::Monitor(command) => command.run(),
+        Command::Inspect(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Completions(command) => command.run(),
+        Command::Schema(command) => command.run(),
+    };
+    ending.unwrap_or_else(exit::Stop::tell).into()
+}

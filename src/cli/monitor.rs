@@ -1,0 +1,63 @@
+//! `rarefault monitor`
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::exit::{Ending, Exit};
+use super::streams::{self, Voice};
+use crate::recording::{self, Finding, Outcome};
+use crate::report::{FORMAT, json};
+
+const EXAMPLES: &str = "\
+Examples:
+  rarefault monitor 'G[0,10] (speed < 120)' drive.csv
+  rarefault monitor 'G[0,60] (brake -> F[0,500ms] decel > 2)' drive.csv --json
+  rarefault simulate study.toml --run 3 | rarefault monitor 'F[0,5] fault.glitch' -";
+
+/// Check a formula on a recorded trace
+///
+/// Exits with 0 if it holds, 1 if it is violated, 3 if the trace is too short to tell, and 4 if a
+/// value that it reads is not finite.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Monitor {
+    /// A formula over the trace's columns
+    #[arg(allow_hyphen_values = true)]
+    formula: String,
+    /// A CSV file with a column of times, or - for standard input
+    trace: PathBuf,
+    /// Print the outcome as JSON
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    #[command(flatten)]
+    voice: Voice,
+}
+
+#[derive(Serialize)]
+struct Versioned<'a> {
+    format: u32,
+    #[serde(flatten)]
+    finding: &'a Finding,
+}
+
+impl Monitor {
+    pub fn run(self) -> Ending {
+        let trace = if self.trace == Path::new("-") { "/dev/stdin".into() } else { self.trace };
+        let finding = recording::check(&self.formula, &trace)?;
+        let text = finding.to_string();
+        if self.json {
+            streams::print(&json::render(&Versioned { format: FORMAT, finding: &finding }))?;
+        } else {
+            streams::print_lines(
+                text.lines().next().filter(|_| self.voice.quiet).unwrap_or(&text),
+            )?;
+        }
+        Ok(match finding.verdict {
+            Outcome::Holds => Exit::Done,
+            Outcome::Violated => Exit::Unexpected,
+            Outcome::TooShort => Exit::Unsettled,
+            Outcome::NotFinite => Exit::RunFailed,
+        })
+    }
+}

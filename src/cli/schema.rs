@@ -1,0 +1,38 @@
+//! `rarefault schema`
+
+use super::exit::{Ending, Exit};
+use super::streams;
+use crate::report::json;
+use crate::study;
+
+const EXAMPLES: &str = "\
+Examples:
+  rarefault schema study > study.schema.json
+  rarefault schema report
+
+With `#:schema ./study.schema.json` as its first line, many editors complete and check a study.";
+
+/// Print the JSON Schema of a study or of a report
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Schema {
+    /// The kind of file to describe
+    #[arg(default_value = "study")]
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Kind {
+    Study,
+    Report,
+}
+
+impl Schema {
+    pub fn run(self) -> Ending {
+        streams::print(&json::render(&match self.kind {
+            Kind::Study => study::schema(),
+            Kind::Report => json::schema(),
+        }))?;
+        Ok(Exit::Done)
+    }
+}

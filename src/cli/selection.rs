@@ -1,0 +1,164 @@
+//! From study files and options to the designs and properties that a command is about.
+
+use std::hash::{BuildHasher, RandomState};
+use std::path::{Path, PathBuf};
+
+use super::flags::Flags;
+use crate::analysis::{Request, SweepValue};
+use crate::diagnostic::Diagnostic;
+use crate::report::DesignRecord;
+use crate::report::shell::option;
+use crate::study::{Design, Loader, Override, Study};
+
+pub const BASE: &str = "base";
+
+#[derive(clap::Args)]
+pub struct Selection {
+    /// Only this design; repeatable. The study as written is `base`
+    #[arg(long = "design", value_name = "NAME", help_heading = "Study")]
+    pub designs: Vec<String>,
+    /// Only this property; repeatable
+    #[arg(long = "property", value_name = "NAME", help_heading = "Study")]
+    pub properties: Vec<String>,
+    #[command(flatten)]
+    flags: Flags<true>,
+}
+
+/// A request, and what the report records of it.
+pub struct Chosen {
+    pub request: Request,
+    pub record: DesignRecord,
+    /// That to which the study's files are relative.
+    pub folder: PathBuf,
+}
+
+/// One value of each swept key.
+pub type GridPoint = Vec<(SweepValue, Override)>;
+
+/// For `seed = "random"`: short enough to type, and for any reader of JSON to keep whole.
+pub fn random_seed() -> u64 {
+    RandomState::new().hash_one(()) % 1_000_000_000
+}
+
+impl Selection {
+    /// Every selected design of every study. A name need only be in one of them.
+    pub fn all(&self, paths: &[PathBuf], loader: &mut Loader) -> Result<Vec<Chosen>, Diagnostic> {
+        let mut studies: Vec<(&Path, Study)> = Vec::new();
+        for path in paths {
+            let is_same = |other: &Path| other.canonicalize().ok() == path.canonicalize().ok();
+            let study = Study::read(path)?;
+            if !studies.iter().any(|(other, _)| is_same(other)) {
+                studies.push((path, study));
+            }
+        }
+        let known: Vec<_> = studies.iter().flat_map(|(_, study)| study.designs()).collect();
+        refuse_unknown("design", &self.designs, &known)?;
+        let mut chosen = Vec::new();
+        for (path, study) in &studies {
+            let namesakes = studies.iter().filter(|other| other.0.file_stem() == path.file_stem());
+            let is_ambiguous = namesakes.count() > 1;
+            for name in study.designs().iter().filter(|name| is_among(name, &self.designs)) {
+                let mut one = self.one(study, name, &Vec::new(), loader)?;
+                if is_ambiguous {
+                    one.record.study = path.display().to_string();
+                    one.request.design.study.clone_from(&one.record.study);
+                }
+                chosen.push(one);
+            }
+        }
+        self.with_properties(chosen)
+    }
+
+    /// The designs `names` of one study, each at every point of `grid`.
+    pub fn of_study(
+        &self,
+        study: &Study,
+        names: &[String],
+        grid: &[GridPoint],
+        loader: &mut Loader,
+    ) -> Result<Vec<Chosen>, Diagnostic> {
+        let mut chosen = Vec::new();
+        for (index, name) in names.iter().enumerate() {
+            for point in grid.iter().filter(|_| !names[..index].contains(name)) {
+                chosen.push(self.one(study, name, point, loader)?);
+            }
+        }
+        self.with_properties(chosen)
+    }
+
+    fn one(
+        &self,
+        study: &Study,
+        name: &str,
+        point: &GridPoint,
+        loader: &mut Loader,
+    ) -> Result<Chosen, Diagnostic> {
+        let (sweep, swept): (Vec<_>, Vec<_>) = point.iter().cloned().unzip();
+        let settings: Vec<String> = swept.iter().map(Override::text).collect();
+        let mut design = loader.design(study, name, &[self.flags.overrides()?, swept].concat())?;
+        if !settings.is_empty() {
+            let prefix = if name == BASE { String::new() } else { format!("{name}: ") };
+            design.name = prefix + &settings.join(", ");
+        }
+        let sets = self.flags.of_one_run().into_iter().chain(settings);
+        let named = (name != BASE).then(|| option("--design", name)).into_iter();
+        let record = DesignRecord {
+            study: design.study.clone(),
+            design: design.name.clone(),
+            path: design.path.clone(),
+            arguments: named.chain(sets.map(|set| option("--set", &set))).flatten().collect(),
+            resolved: design.resolved.clone(),
+            files: design.files.clone(),
+        };
+        let properties = property_indices(&design, &self.properties);
+        let request = Request { design, properties, sweep };
+        Ok(Chosen { request, record, folder: study.folder().into() })
+    }
+
+    /// Those that have a selected property.
+    fn with_properties(&self, mut chosen: Vec<Chosen>) -> Result<Vec<Chosen>, Diagnostic> {
+        let designs = || chosen.iter().map(|one| &one.request.design);
+        let known = designs().flat_map(|design| &design.properties).map(|one| one.name.clone());
+        refuse_unknown("property", &self.properties, &Vec::from_iter(known))?;
+        let has_none = |design: &&Design| {
+            designs().all(|other| other.study != design.study || other.properties.is_empty())
+        };
+        if let Some(design) = designs().find(has_none) {
+            let message = format!("`{}` has no property to check", design.path.display());
+            let example = "[properties.safe]\nformula = \"G[0,10] (x < 5)\"\nthreshold = 0.99";
+            return Err(Diagnostic::new(message).help(format!("add one, such as\n{example}")));
+        }
+        chosen.retain(|one| !one.request.properties.is_empty());
+        Ok(chosen)
+    }
+}
+
+/// No names at all select everything.
+fn is_among(name: &String, names: &[String]) -> bool {
+    names.is_empty() || names.contains(name)
+}
+
+fn property_indices(design: &Design, names: &[String]) -> Vec<usize> {
+    let indices = 0..design.properties.len();
+    indices.filter(|&index| is_among(&design.properties[index].name, names)).collect()
+}
+
+/// The index of the property `name`.
+pub fn property(design: &Design, name: &str) -> Result<usize, Diagnostic> {
+    let names = || design.properties.iter().map(|property| &property.name);
+    names().position(|own| own == name).ok_or_else(|| unknown("property", name, names()))
+}
+
+fn refuse_unknown(what: &str, names: &[String], known: &[String]) -> Result<(), Diagnostic> {
+    let stranger = names.iter().find(|name| !known.contains(name));
+    stranger.map_or(Ok(()), |name| Err(unknown(what, name, known)))
+}
+
+pub fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl IntoIterator<Item = &'a String>,
+) -> Diagnostic {
+    let known: indexmap::IndexSet<_> = known.into_iter().collect();
+    Diagnostic::new(format!("there is no {what} `{name}`")).suggest(name, known)
+}

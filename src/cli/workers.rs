@@ -1,0 +1,45 @@
+//! Where and how runs are made.
+
+use std::num::NonZeroUsize;
+
+use crate::diagnostic::Diagnostic;
+use crate::os::{self, Scratch};
+use crate::pool::{Cluster, Options, Pool};
+
+#[derive(clap::Args, Default)]
+pub struct Workers {
+    /// The number of worker processes [default: all cores]
+    #[arg(short, long, value_name = "N", help_heading = "Workers")]
+    jobs: Option<NonZeroUsize>,
+    /// Spread the runs over a cluster
+    #[arg(long, value_name = "KIND", help_heading = "Workers")]
+    cluster: Option<Cluster>,
+    /// Simulate every run whole, never from a saved state of the fault-free run
+    #[arg(long, help_heading = "Workers")]
+    no_shortcuts: bool,
+    /// Reuse nothing: give every run a process of its own
+    #[arg(long, help_heading = "Workers")]
+    fresh_processes: bool,
+}
+
+impl Workers {
+    /// From here on an interrupt halts the pool, in place of ending the process.
+    pub fn pool(&self, scratch: &Scratch) -> Result<Pool, Diagnostic> {
+        os::catch_interrupts();
+        let cores = || std::thread::available_parallelism().ok();
+        Pool::new(Options {
+            jobs: self.jobs.or_else(cores).map_or(1, NonZeroUsize::get),
+            shortcuts: !self.no_shortcuts,
+            fresh_processes: self.fresh_processes,
+            cluster: self.cluster,
+            scratch: scratch.path().into(),
+        })
+    }
+}
+
+pub fn scratch() -> Result<Scratch, Diagnostic> {
+    Scratch::new().map_err(|error| {
+        Diagnostic::new(format!("cannot make a temporary folder: {error}"))
+            .help("set TMPDIR to a folder that you may write to")
+    })
+}

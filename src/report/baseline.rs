@@ -1,0 +1,143 @@
+//! This job beside an earlier one: which failure probabilities have risen, and what has changed.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::json::{self, Stored};
+use super::{Baseline, Change, Compared, Question, Report, Subject, changes};
+use crate::analysis::Finding;
+use crate::diagnostic::{Diagnostic, Warning};
+use crate::quantity::{Probability, significant};
+use crate::stats::{is_sized, ratio_independent, rise};
+use crate::study::{Analysis, Design};
+
+/// More than any job may make.
+const MOST_RUNS: u64 = 10_000_000_000_000_000;
+
+/// The report that `--baseline` names.
+pub struct Earlier {
+    file: PathBuf,
+    report: Report,
+}
+
+impl Earlier {
+    pub fn read(path: &Path) -> Result<Self, Diagnostic> {
+        Self::new(json::read(path)?, path)
+    }
+
+    pub(super) fn new(report: Report, path: &Path) -> Result<Self, Diagnostic> {
+        let flaw = if report.question == Question::Limit {
+            "it is from `limit`, which measures at other rates than the study's".into()
+        } else if report.results.is_empty() {
+            "it has no results".into()
+        } else if let Some(finding) = report.results.iter().find(|finding| !is_possible(finding)) {
+            format!("its numbers for `{}` in `{}` are impossible", finding.property, finding.design)
+        } else {
+            return Ok(Self { file: path.display().to_string().into(), report });
+        };
+        let message = format!("`{}` cannot be a baseline: {flaw}", path.display());
+        Err(Diagnostic::new(message).help(Report::REMEDY))
+    }
+
+    /// Compares the results that `now` has so far, which are of these `designs`.
+    pub fn beside(&self, now: &Report, designs: &[&Design]) -> Baseline {
+        let before = self.renamed_like(now);
+        let by_subject = |report: &'_ Report| -> IndexMap<Subject, usize> {
+            report.results.iter().map(Subject::of).zip(0..).collect()
+        };
+        let (old, new) = (by_subject(&before), by_subject(now));
+        let shared = new.keys().filter(|subject| old.contains_key(*subject)).count();
+        let risks = designs.iter().map(|design| design.analysis.confidence.complement().0);
+        let false_alarm = Probability(risks.fold(0.0, f64::max));
+        // Bonferroni's bound, which holds however the results depend on each other.
+        let share = Probability(false_alarm.0 / shared as f64);
+        let compared = now.results.iter().filter_map(|finding| {
+            let before = &before.results[*old.get(&Subject::of(finding))?];
+            let design =
+                designs.iter().find(|it| it.study == finding.study && it.name == finding.design)?;
+            Some(compare(before, finding, &design.analysis, share))
+        });
+        let missing = |of: &IndexMap<Subject, _>, from: &IndexMap<Subject, _>| {
+            of.keys().filter(|subject| !from.contains_key(*subject)).cloned().collect()
+        };
+        Baseline {
+            file: self.file.clone(),
+            false_alarm,
+            compared: compared.collect(),
+            new: missing(&new, &old),
+            gone: if now.partial { Vec::new() } else { missing(&old, &new) },
+            changes: all_changes(&before, now),
+        }
+    }
+
+    /// Where each job has one study, the two are versions of each other, whatever their names.
+    fn renamed_like(&self, now: &Report) -> Report {
+        let studies = |report: &Report| -> IndexSet<String> {
+            report.designs.iter().map(|record| record.study.clone()).collect()
+        };
+        let (mut before, names) = (self.report.clone(), studies(now));
+        if names.len() == 1 && studies(&before).len() == 1 {
+            let of_results = before.results.iter_mut().map(|finding| &mut finding.study);
+            let of_designs = before.designs.iter_mut().map(|record| &mut record.study);
+            of_results.chain(of_designs).for_each(|name| name.clone_from(&names[0]));
+        }
+        before
+    }
+}
+
+fn is_possible(Finding { runs, violations, failure, weighted, .. }: &Finding) -> bool {
+    // A weighted estimate can overshoot 1, though not by far.
+    let most = if *weighted { 10.0 } else { 1.0 };
+    violations <= runs
+        && *runs <= MOST_RUNS
+        && failure.estimate.is_none_or(|estimate| (0.0..=most).contains(&estimate))
+        && failure.relative_error.is_none_or(|error| (0.0..=1e9).contains(&error))
+}
+
+fn compare(
+    before: &Finding,
+    now: &Finding,
+    analysis: &Analysis,
+    false_alarm: Probability,
+) -> Compared {
+    let mut warnings = Vec::new();
+    let pair = before.measured().zip(now.measured());
+    match (pair, analysis.regression_factor) {
+        (None, _) => warnings.push(Warning::new(
+            "not-compared",
+            "one of the two jobs has no usable measurement, so a rise would not be seen",
+        )),
+        (Some((old, _)), Some(factor)) if !is_sized(old, factor, false_alarm) => {
+            let factor = significant(factor, 3);
+            let message = format!(
+                "the baseline is too coarse to be sure of showing a rise by a factor of {factor}; \
+                 make it again with `--regression-factor {factor}`, and a budget that allows it"
+            );
+            warnings.push(Warning::new("coarse-baseline", message));
+        }
+        _ => {}
+    }
+    Compared {
+        subject: Subject::of(now),
+        before: before.failure,
+        ratio: pair.map(|(old, new)| ratio_independent(new, old, analysis.confidence)),
+        rise: pair.map(|(old, new)| rise(old, new, false_alarm)),
+        warnings,
+    }
+}
+
+fn all_changes(before: &Report, now: &Report) -> Vec<Change> {
+    let mut designs = IndexMap::<_, Vec<String>>::new();
+    for new in &now.designs {
+        let Some(old) = before.record(&new.study, &new.design) else { continue };
+        for difference in changes::between((&old.resolved, &old.files), (&new.resolved, &new.files))
+        {
+            designs.entry((&new.study, difference)).or_default().push(new.design.clone());
+        }
+    }
+    designs
+        .into_iter()
+        .map(|((study, difference), designs)| difference.in_designs(study, designs))
+        .collect()
+}

@@ -1,0 +1,97 @@
+//! `junit.xml`: a suite for each study, and a test case for each result.
+
+use std::path::Path;
+
+use indexmap::IndexMap;
+
+use super::{Grade, Report, story, words};
+use crate::analysis::Finding;
+
+struct Case {
+    class: String,
+    name: String,
+    grade: Grade,
+    message: String,
+    lines: Vec<String>,
+}
+
+pub fn render(report: &Report) -> String {
+    let mut suites = IndexMap::<&str, Vec<Case>>::new();
+    for finding in &report.results {
+        suites.entry(&finding.study).or_default().push(case(report, finding));
+    }
+    // A job that was killed must not look like one that passed.
+    if report.partial {
+        suites.entry("rarefault").or_default().push(Case {
+            class: "rarefault".into(),
+            name: "the job finishes".into(),
+            grade: Grade::Aborted,
+            message: "The job did not finish, so these results are partial.".into(),
+            lines: vec![report.command.clone()],
+        });
+    }
+    let all: Vec<&Case> = suites.values().flatten().collect();
+    // Results share their runs, so each is given an equal part of the time.
+    let each = report.timing.seconds / all.len().max(1) as f64;
+    let totals = |cases: &[&Case]| {
+        let [failures, errors, skipped] = [Grade::Unexpected, Grade::Aborted, Grade::Unsettled]
+            .map(|grade| cases.iter().filter(|case| case.grade == grade).count());
+        let (tests, time) = (cases.len(), each * cases.len() as f64);
+        format!(
+            r#"tests="{tests}" failures="{failures}" errors="{errors}" skipped="{skipped}" time="{time:.3}""#
+        )
+    };
+    let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
+    xml += &format!("<testsuites name=\"rarefault\" {}>\n", totals(&all));
+    for (study, cases) in &suites {
+        xml += &format!(
+            "  <testsuite name=\"{}\" {}>\n",
+            escaped(study),
+            totals(&Vec::from_iter(cases))
+        );
+        xml.extend(cases.iter().map(|case| case.render(each)));
+        xml += "  </testsuite>\n";
+    }
+    xml + "</testsuites>\n"
+}
+
+fn case(report: &Report, finding: &Finding) -> Case {
+    let compared = report.compared(finding);
+    let message = format!("{}: {}", words::verdict(report, finding), story::figures(finding));
+    let mut lines = vec![words::one_line(&finding.formula), message.clone()];
+    lines.extend(story::remarks(finding));
+    lines.extend(compared.map(|compared| format!("baseline: {}", words::compared(compared))));
+    let warnings = finding.warnings.iter().chain(compared.into_iter().flat_map(|it| &it.warnings));
+    lines.extend(warnings.map(|warning| format!("warning [{}] {}", warning.code, warning.message)));
+    lines.extend(story::explanation(report, finding, Path::new("")));
+    Case {
+        class: format!("{}.{}", finding.study, finding.design),
+        name: finding.property.clone(),
+        grade: report.grade(finding),
+        message,
+        lines,
+    }
+}
+
+impl Case {
+    fn render(&self, seconds: f64) -> String {
+        let [class, name, message] = [&self.class, &self.name, &self.message].map(|it| escaped(it));
+        let text = self.lines.iter().map(|line| escaped(line)).collect::<Vec<_>>().join("\n");
+        let output = format!("<system-out>{text}</system-out>");
+        let body = match self.grade {
+            Grade::Fine => output,
+            Grade::Unsettled => format!("<skipped message=\"{message}\"/>{output}"),
+            Grade::Unexpected => {
+                format!("<failure message=\"{message}\" type=\"verdict\">{text}</failure>")
+            }
+            Grade::Aborted => format!("<error message=\"{message}\" type=\"run\">{text}</error>"),
+        };
+        let attributes = format!("classname=\"{class}\" name=\"{name}\" time=\"{seconds:.3}\"");
+        format!("    <testcase {attributes}>\n      {body}\n    </testcase>\n")
+    }
+}
+
+/// For XML or HTML, as text or in double quotes.
+pub fn escaped(text: &str) -> String {
+    maud::html!((words::printable(text))).into_string()
+}

@@ -1,0 +1,164 @@
+//! The results as tables, for the terminal and for Markdown.
+
+use indexmap::IndexMap;
+
+use super::layout::{Column, Table};
+use super::words::{self, NONE};
+use super::{Question, Report};
+use crate::analysis::{Comparison, Finding, Limit, LimitOutcome};
+use crate::quantity::significant;
+use crate::stats::Guarantee;
+
+/// Marks an interval that is not exact.
+const APPROXIMATE: &str = "~";
+
+/// A column's title and kind, and its cell for a result.
+type Source<'a> = (String, Column, Box<dyn Fn(&Finding) -> Option<String> + 'a>);
+
+fn source<'a>(
+    title: &str,
+    column: Column,
+    cell: impl Fn(&Finding) -> Option<String> + 'a,
+) -> Source<'a> {
+    (title.into(), column, Box::new(cell))
+}
+
+/// A table for each study, or for each property that is compared, with a caption where one is needed.
+pub fn tables(report: &Report) -> Vec<(Option<String>, Table)> {
+    let has_several_studies =
+        report.designs.iter().any(|record| record.study != report.designs[0].study);
+    let mut groups = IndexMap::<_, Vec<&Finding>>::new();
+    for finding in &report.results {
+        let caption = match report.question {
+            Question::Compare => Some(&finding.property),
+            _ => Some(&finding.study).filter(|_| has_several_studies),
+        };
+        groups.entry(caption).or_default().push(finding);
+    }
+    let table = |(caption, mut findings): (Option<&String>, Vec<&Finding>)| {
+        // A sweep reads best in its own order.
+        findings.sort_by_key(|it| {
+            it.comparison.as_ref().filter(|it| it.sweep.is_empty()).map(|it| it.rank)
+        });
+        let sources = sources(report, &findings);
+        let row = |finding: &&Finding| {
+            let cells = sources.iter().map(|(.., cell)| cell(finding).unwrap_or(NONE.into()));
+            (cells.collect(), Some(report.grade(finding)))
+        };
+        let rows = findings.iter().map(row).collect();
+        let columns = sources.iter().map(|(title, column, _)| (title.clone(), *column)).collect();
+        (caption.cloned(), Table { columns, rows })
+    };
+    groups.into_iter().map(table).collect()
+}
+
+/// How to read the tables.
+pub fn legend(report: &Report) -> String {
+    let mut legend = String::from("P(fail) is the probability that a run violates the property.");
+    let is_approximate = |finding: &Finding| finding.failure.guarantee == Guarantee::Asymptotic;
+    if report.question != Question::Limit && report.results.iter().any(is_approximate) {
+        legend += &format!(" {APPROXIMATE} rests on a normal approximation.");
+    }
+    legend
+}
+
+fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<Source<'a>> {
+    use Column::{Graded, Name, Number, Text};
+    let design = source("design", Name, |finding| Some(finding.design.clone()));
+    let property = source("property", Name, |finding| Some(finding.property.clone()));
+    let verdict = |title| source(title, Graded, |finding| Some(words::verdict(report, finding)));
+    let estimate = source("P(fail)", Text, |finding| Some(words::estimate(&finding.failure)));
+    let allowed = source("allowed", Text, |finding| Some(finding.max_failure?.to_string()));
+    let runs = source("runs", Number, |finding| Some(words::count(finding.runs)));
+    let method = source("method", Text, |finding| Some(finding.method.to_string()));
+    let interval = interval(findings);
+    match report.question {
+        Question::Check => {
+            vec![design, property, verdict("verdict"), estimate, interval, allowed, runs, method]
+        }
+        Question::Estimate => {
+            let error = source("error", Number, |finding| {
+                Some(format!("{}%", significant(100.0 * finding.failure.relative_error?, 2)))
+            });
+            vec![design, property, verdict("result"), estimate, interval, error, runs, method]
+        }
+        Question::Compare => {
+            let figures = [verdict("verdict"), estimate, interval];
+            swept(findings)
+                .unwrap_or(vec![design])
+                .into_iter()
+                .chain(figures)
+                .chain(standings())
+                .collect()
+        }
+        Question::Limit => [design, property]
+            .into_iter()
+            .chain(limits(findings))
+            .chain([estimate, allowed, runs])
+            .collect(),
+    }
+}
+
+fn interval(findings: &[&Finding]) -> Source<'static> {
+    let confidence = |finding: &Finding| words::percent(finding.failure.confidence);
+    let shared =
+        Some(confidence(findings[0])).filter(|it| findings.iter().all(|f| confidence(f) == *it));
+    let title = shared.as_ref().map_or("interval".into(), |shared| format!("{shared} interval"));
+    source(&title, Column::Text, move |finding| {
+        let mut cell = words::bounds(&finding.failure);
+        if shared.is_none() {
+            cell += &format!(" ({})", confidence(finding));
+        }
+        if finding.failure.guarantee == Guarantee::Asymptotic {
+            cell += &format!(" {APPROXIMATE}");
+        }
+        Some(cell)
+    })
+}
+
+/// A column for each swept key, if the values alone tell the results apart.
+fn swept(findings: &[&Finding]) -> Option<Vec<Source<'static>>> {
+    let values = |finding: &&Finding| -> Option<Vec<String>> {
+        Some(finding.comparison.as_ref()?.sweep.iter().map(|it| it.value.clone()).collect())
+    };
+    let points: indexmap::IndexSet<_> = findings.iter().map(values).collect::<Option<_>>()?;
+    let keys = findings[0].comparison.as_ref()?.sweep.iter().enumerate();
+    let columns = keys.map(|(index, swept)| {
+        source(&swept.key, Column::Name, move |finding| {
+            Some(finding.comparison.as_ref()?.sweep.get(index)?.value.clone())
+        })
+    });
+    (points.len() == findings.len() && !points[0].is_empty()).then(|| columns.collect())
+}
+
+fn standings() -> [Source<'static>; 3] {
+    let of = |title, column, cell: fn(&Comparison) -> Option<String>| {
+        source(title, column, move |finding| cell(finding.comparison.as_ref()?))
+    };
+    [
+        of("rank", Column::Number, |it| Some(it.rank.to_string())),
+        of("standing", Column::Text, |it| Some(words::standing(it.standing).into())),
+        of("ratio", Column::Text, |it| it.ratio.as_ref().map(words::ratio)),
+    ]
+}
+
+fn limits(findings: &[&Finding]) -> [Source<'static>; 3] {
+    let of = |title, cell: fn(&Limit) -> Option<String>| {
+        source(title, Column::Text, move |finding| cell(finding.limit.as_ref()?))
+    };
+    let is_factor = findings.iter().flat_map(|finding| &finding.limit).any(|it| it.fault.is_none());
+    let highest = |limit: &Limit| match limit.outcome {
+        LimitOutcome::Found => limit.rate.map(|rate| significant(rate, 4)),
+        LimitOutcome::NoRate => Some("none".into()),
+        LimitOutcome::EveryRate => Some("any".into()),
+        LimitOutcome::Inconclusive => Some("not found".into()),
+    };
+    let bounds = |limit: &Limit| {
+        Some(format!("{} to {}", significant(limit.low?, 4), significant(limit.high?, 4)))
+    };
+    [
+        of(if is_factor { "factor" } else { "rate /s" }, highest),
+        of("interval", bounds),
+        of("MTBF", |limit| limit.mean_interval.map(words::duration)),
+    ]
+}

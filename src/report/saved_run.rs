@@ -1,0 +1,124 @@
+//! The file of a counterexample or a failed run: all that `replay` needs but the FMUs themselves.
+
+use std::path::{Component, Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::changes::{self, Difference};
+use super::json::Stored;
+use super::{Subject, VERSION};
+use crate::analysis::Plan;
+use crate::diagnostic::Diagnostic;
+use crate::quantity::Seconds;
+use crate::study::{BUILTIN, Design, Study, UsedFile};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SavedRun {
+    format: u32,
+    /// Of rarefault.
+    version: String,
+    study: String,
+    design: String,
+    pub property: String,
+    /// How the run ended when it was saved.
+    pub ending: Ending,
+    pub plan: Plan,
+    /// Of every value of its trace, row by row, as little-endian doubles.
+    pub trace_sha256: Option<String>,
+    /// Where the study's files were: as seen from this file, and from the root.
+    folders: Vec<String>,
+    files: Vec<UsedFile>,
+    /// The design as a study of its own.
+    resolved: serde_json::Value,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "outcome", rename_all = "kebab-case")]
+pub enum Ending {
+    Violated {
+        time: Seconds,
+    },
+    #[serde(rename = "run-failed")]
+    Failed {
+        time: Option<Seconds>,
+        cause: String,
+    },
+}
+
+impl Stored for SavedRun {
+    const NAME: &str = "a saved run";
+    const FORMAT: u32 = 1;
+    const MARK: &str = "plan";
+    const REMEDY: &str = "give a .json file from the `counterexamples` folder that `--out` wrote";
+}
+
+impl SavedRun {
+    /// The study's files lie in `folder`, and this one will lie in `home`.
+    pub fn new(
+        design: &Design,
+        property: &str,
+        (folder, home): (&Path, &Path),
+        plan: &Plan,
+        ending: Ending,
+    ) -> Self {
+        let folder = folder.canonicalize().unwrap_or_else(|_| folder.into());
+        let relative = home.canonicalize().ok().map(|home| seen_from(&home, &folder));
+        let folders =
+            relative.into_iter().chain([folder]).filter(|_| outside(&design.files).count() > 0);
+        Self {
+            format: Self::FORMAT,
+            version: VERSION.into(),
+            study: design.study.clone(),
+            design: design.name.clone(),
+            property: property.into(),
+            ending,
+            plan: plan.clone(),
+            trace_sha256: None,
+            folders: folders.map(|folder| folder.display().to_string()).collect(),
+            files: design.files.clone(),
+            resolved: design.resolved.clone(),
+        }
+    }
+
+    pub fn subject(&self) -> Subject {
+        let Self { study, design, property, .. } = self;
+        Subject { study: study.clone(), design: design.clone(), property: property.clone() }
+    }
+
+    /// The study of this run, which was read from `path`. Its files are sought where they were,
+    /// then beside `path`, and then in the working directory.
+    pub fn study(&self, path: &Path) -> Result<Study, Diagnostic> {
+        let real = path.canonicalize().unwrap_or_else(|_| path.into());
+        let home = real.parent().unwrap_or(Path::new("."));
+        let folders = self.folders.iter().map(|folder| home.join(folder));
+        let missing = |folder: &PathBuf| {
+            let is_there = |file: &&str| {
+                [*file, &file.replace('\\', "/")].iter().any(|file| folder.join(file).exists())
+            };
+            outside(&self.files).filter(|file| !is_there(file)).count()
+        };
+        let best = folders.chain([home.into(), ".".into()]).min_by_key(missing).unwrap_or_default();
+        Study::from_resolved(
+            &self.resolved,
+            &self.study,
+            &best.canonicalize().unwrap_or(best),
+            path,
+        )
+    }
+
+    /// How `design` differs from what was saved.
+    pub fn changes(&self, design: &Design) -> Vec<Difference> {
+        changes::between((&self.resolved, &self.files), (&design.resolved, &design.files))
+    }
+}
+
+/// The files that are not inside rarefault itself.
+fn outside(files: &[UsedFile]) -> impl Iterator<Item = &str> {
+    files.iter().map(|used| used.file.as_str()).filter(|file| !file.starts_with(BUILTIN))
+}
+
+fn seen_from(home: &Path, folder: &Path) -> PathBuf {
+    let shared = home.components().zip(folder.components()).take_while(|(a, b)| a == b).count();
+    let up = home.components().skip(shared).map(|_| Component::ParentDir);
+    up.chain(folder.components().skip(shared)).collect()
+}

@@ -1,0 +1,58 @@
+//! The signals of one run, row by row, with every digit.
+
+use std::fmt;
+use std::io::{self, Write};
+
+use super::{FORMAT, csv};
+use crate::sim::{Model, Trace};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Csv,
+    Json,
+}
+
+pub fn write(
+    format: Format,
+    model: &Model,
+    rows: impl Iterator<Item = Vec<f64>>,
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    let names: Vec<&str> = Trace::columns(model).map(|(_, signal)| signal.name.as_str()).collect();
+    let rows = rows.map(|mut row| {
+        // The time of a point is meant in decimal: 0.3, not 3 × 0.1.
+        if model.clock.step().is_some() {
+            row[0] = format!("{:.14e}", row[0]).parse().unwrap_or(row[0]);
+        }
+        row
+    });
+    if format == Format::Json {
+        write!(out, "{{\"format\":{FORMAT},\"columns\":{},\"rows\":[", serde_json::json!(names))?;
+        for (index, row) in rows.enumerate() {
+            write!(out, "{}\n{}", if index > 0 { "," } else { "" }, serde_json::json!(row))?;
+        }
+        return writeln!(out, "\n]}}");
+    }
+    out.write_all(csv::line(names).as_bytes())?;
+    for row in rows {
+        for (column, value) in row.into_iter().enumerate() {
+            write!(out, "{}{}", if column > 0 { "," } else { "" }, Exact(value))?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+/// Shows the fewest digits that read back as the same number.
+pub struct Exact(pub f64);
+
+impl fmt::Display for Exact {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(value) = self;
+        if *value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
+            write!(f, "{value}")
+        } else {
+            write!(f, "{value:e}")
+        }
+    }
+}
