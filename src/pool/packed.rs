@@ -11,6 +11,7 @@ use crate::sim::Outcome;
 pub struct Packed {
     pub runs: Range<u64>,
     /// Pairs of an outcome and the length of its row.
+    #[serde(with = "serde_bytes")]
     rows: Vec<u8>,
 }
 
