@@ -20,8 +20,13 @@ const SILENCE: Duration = HEARTBEAT.saturating_mul(15);
 /// How long a worker may take to start: `srun` may have to wait for a task to come free.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// After this many workers in a row were lost before their first result, there is no hope.
-const MOST_STRIKES: u32 = 8;
+/// A worker that is lost before its first result counts as strikes. After this many with no
+/// result between them, there is no hope.
+const MOST_STRIKES: u32 = 128;
+
+/// The strikes for a worker that cannot start or gives up. One that merely vanishes counts as one:
+/// someone has killed it, perhaps in a long first run, and the next may well fare better.
+const STRIKES_FOR_FAILING: u32 = 16;
 
 /// Some faults of reuse show only after many runs; a few workers are enough to look for them early.
 const VIGILANT_WORKERS: usize = 2;
@@ -150,7 +155,7 @@ impl Crew {
             });
             match self.start(seat) {
                 Ok(worker) => self.seats[seat] = Some(worker),
-                Err(error) => self.strike(&error),
+                Err(error) => self.strike(STRIKES_FOR_FAILING, &error),
             }
         }
         Ok(())
@@ -231,7 +236,8 @@ impl Crew {
 
     fn hear(&mut self, seat: Seat, news: &mut Vec<(Seat, News)>) -> io::Result<()> {
         let Some(worker) = &mut self.seats[seat] else { return Ok(()) };
-        worker.inbox.fill(&worker.stream).map_err(|_| io::Error::other("a worker has ended"))?;
+        let vanished = |_| io::Error::new(io::ErrorKind::UnexpectedEof, "a worker has ended");
+        worker.inbox.fill(&worker.stream).map_err(vanished)?;
         // A cluster's prologue scripts may print lines of their own first.
         while !worker.has_greeted {
             let Some(line) = worker.inbox.take_line() else { return Ok(()) };
@@ -297,19 +303,21 @@ impl Crew {
     }
 
     fn lose(&mut self, seat: Seat, error: &io::Error) {
-        let Some(Worker { mut process, has_delivered, .. }) = self.seats[seat].take() else {
+        let Some(Worker { mut process, has_greeted, has_delivered, .. }) = self.seats[seat].take()
+        else {
             return;
         };
         end_within(&mut process, Duration::ZERO);
         if !has_delivered {
-            self.strike(error);
+            let has_vanished = has_greeted && error.kind() == io::ErrorKind::UnexpectedEof;
+            self.strike(if has_vanished { 1 } else { STRIKES_FOR_FAILING }, error);
         }
     }
 
     /// Waits longer before each new start while starts come to nothing.
-    fn strike(&mut self, error: &io::Error) {
-        self.strikes = MOST_STRIKES.min(self.strikes + 1);
-        self.no_start_before = Instant::now() + Duration::from_millis(2 << self.strikes);
+    fn strike(&mut self, strikes: u32, error: &io::Error) {
+        self.strikes = MOST_STRIKES.min(self.strikes + strikes);
+        self.no_start_before = Instant::now() + Duration::from_millis(4) * self.strikes;
         self.last_words = error.to_string();
     }
 }

@@ -25,8 +25,9 @@ const HANG: Duration = Duration::from_secs(60);
 /// How long abandoned work may take to end by itself, which saves loading the libraries again.
 const GRACE: Duration = Duration::from_millis(20);
 
-/// How often a run is started again after someone else has killed its process.
-const KILLS_FORGIVEN: u32 = 3;
+/// How often a run is started again after someone else has killed its process. There is a
+/// limit, since that may be the kernel, for a run that takes all memory.
+const KILLS_FORGIVEN: u32 = 8;
 
 /// The end of what the units printed that is kept for a failure.
 const LOG_BYTES: usize = 4096;
