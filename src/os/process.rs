@@ -57,6 +57,9 @@ impl Forked {
                 libc::dup2(nothing.as_raw_fd(), 0);
                 libc::dup2(output, 1);
                 libc::dup2(output, 2);
+                // Rust's handlers would swallow these signals where a unit raises them itself.
+                libc::signal(libc::SIGSEGV, libc::SIG_DFL);
+                libc::signal(libc::SIGBUS, libc::SIG_DFL);
                 libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
                 std::env::set_var("TMPDIR", folder);
             }
