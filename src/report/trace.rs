@@ -18,13 +18,16 @@ pub fn write(
     rows: impl Iterator<Item = Vec<f64>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let names: Vec<&str> = Trace::columns(model).map(|(_, signal)| signal.name.as_str()).collect();
+    let columns = Trace::columns(model).enumerate().flat_map(|(column, (_, signal))| {
+        [&signal.name].into_iter().chain(&signal.aliases).map(move |name| (column, name.as_str()))
+    });
+    let (columns, names): (Vec<usize>, Vec<&str>) = columns.unzip();
     let rows = rows.map(|mut row| {
         // The time of a point is meant in decimal: 0.3, not 3 × 0.1.
         if model.clock.step().is_some() {
             row[0] = format!("{:.14e}", row[0]).parse().unwrap_or(row[0]);
         }
-        row
+        Vec::from_iter(columns.iter().map(|&column| row[column]))
     });
     if format == Format::Json {
         write!(out, "{{\"format\":{FORMAT},\"columns\":{},\"rows\":[", serde_json::json!(names))?;

@@ -65,7 +65,15 @@ pub enum Setting {
 pub struct Signal {
     /// As a trace heads it: `time`, `unit.variable` or `fault.NAME`.
     pub name: String,
+    /// The other names of the same variable, each of which has a column too.
+    pub aliases: Vec<String>,
     pub origin: Origin,
+}
+
+impl Signal {
+    pub fn new(name: String, origin: Origin) -> Self {
+        Self { name, aliases: Vec::new(), origin }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -95,13 +95,10 @@ impl<'a> Scope<'a> {
 
     /// Every signal of the model, with each input at its start value.
     pub fn list(&self) -> Vec<Signal> {
-        let fault =
-            |(at, name)| Signal { name: format!("fault.{name}"), origin: Origin::Fault(at) };
+        let fault = |(at, name)| Signal::new(format!("fault.{name}"), Origin::Fault(at));
         let mut signals = self.signals.list();
         signals.extend(self.faults.iter().enumerate().map(fault));
-        signals.extend(
-            self.has_operand.then(|| Signal { name: OPERAND.into(), origin: Origin::Operand }),
-        );
+        signals.extend(self.has_operand.then(|| Signal::new(OPERAND.into(), Origin::Operand)));
         signals
     }
 

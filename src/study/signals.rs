@@ -1,6 +1,6 @@
 //! From the names in a study to the signals of a model.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::parameters::nature;
 use super::tree::Node;
@@ -39,7 +39,15 @@ struct Kept<'a> {
     variable: &'a Variable,
     /// The first name that the study uses for it.
     used_as: Option<&'a str>,
+    /// Its names as a port, and all that the study uses.
+    names: IndexSet<&'a str>,
     is_target: bool,
+}
+
+impl<'a> Kept<'a> {
+    fn new(variable: &'a Variable) -> Self {
+        Self { variable, used_as: None, names: IndexSet::new(), is_target: false }
+    }
 }
 
 impl<'a> Signals<'a> {
@@ -54,8 +62,8 @@ impl<'a> Signals<'a> {
                     Causality::Output => Role::Output,
                     _ => continue,
                 };
-                let port = Kept { variable, used_as: None, is_target: false };
-                kept.entry((variable.port, role)).or_insert(port);
+                let port = kept.entry((variable.port, role)).or_insert(Kept::new(variable));
+                port.names.insert(&variable.name);
             }
             kept
         };
@@ -161,9 +169,10 @@ impl<'a> Signals<'a> {
     /// Makes sure that `found` has a signal.
     pub fn keep(&mut self, found: Found<'a>, is_target: bool) {
         let Found { unit, variable, role } = found;
-        let new = Kept { variable, used_as: None, is_target };
+        let new = Kept { is_target, ..Kept::new(variable) };
         let kept = self.kept[unit].entry((variable.port, role)).or_insert(new);
         kept.used_as.get_or_insert(&variable.name);
+        kept.names.insert(&variable.name);
         if is_target && role == Role::Other {
             (kept.variable, kept.is_target) = (variable, true);
         }
@@ -186,9 +195,9 @@ impl<'a> Signals<'a> {
 
     /// The signals up to [`Self::end`], with every input at its start value.
     pub fn list(&self) -> Vec<Signal> {
-        let mut signals = vec![Signal { name: "time".into(), origin: Origin::Time }];
+        let mut signals = vec![Signal::new("time".into(), Origin::Time)];
         for (unit, kept) in self.kept.iter().enumerate() {
-            for (&(port, role), Kept { variable, used_as, is_target }) in kept {
+            for (&(port, role), Kept { variable, used_as, names, is_target }) in kept {
                 let start = start_value(variable);
                 let origin = match role {
                     Role::Input => Origin::Input { unit, port, feed: Feed::Start(start) },
@@ -196,7 +205,9 @@ impl<'a> Signals<'a> {
                     _ => Origin::Read { unit, port, is_output: role == Role::Output },
                 };
                 let name = used_as.unwrap_or(&variable.name);
-                signals.push(Signal { name: format!("{}.{name}", self.units[unit].name), origin });
+                let full = |name: &str| format!("{}.{name}", self.units[unit].name);
+                let aliases = names.iter().filter(|&&other| other != name).map(|other| full(other));
+                signals.push(Signal { name: full(name), aliases: aliases.collect(), origin });
             }
         }
         signals
