@@ -1,0 +1,143 @@
+//! However units are reused and runs are shared out, the results are those of fresh processes.
+
+use serde_json::Value;
+
+use crate::bench::{Bench, Job, TRIGGER};
+use crate::units::Switch::{self, *};
+
+fn fresh_results(runs: u32) -> Value {
+    Bench::new(&[]).runs(runs, "--fresh-processes").results()
+}
+
+#[test]
+fn units_that_keep_state_give_the_results_of_fresh_processes() {
+    let expected = fresh_results(300);
+    assert!((30..150).contains(&expected[0]["violations"].as_u64().unwrap()));
+    let units: [&[Switch]; 6] = [
+        &[],
+        &[SavesState],
+        &[ResetKeepsState],
+        &[CrashesAfterReset],
+        &[RestoresNothing, ResetKeepsState],
+        &[OncePerProcess, ResetKeepsState, SavesState],
+    ];
+    for switches in units {
+        assert_eq!(Bench::new(switches).runs(300, "").results(), expected, "{switches:?}");
+    }
+}
+
+#[test]
+fn inspect_tells_which_ways_work() {
+    let says = |switches, facts: &[&str]| {
+        let ending = Bench::new(switches).run("inspect m.fmu");
+        for fact in facts {
+            assert!(ending.stdout.contains(fact), "{fact}\n{}{}", ending.stdout, ending.stderr);
+        }
+    };
+    says(&[SavesState], &["reset, with shortcuts by saved state"]);
+    says(&[CrashesAfterReset], &["SIGSEGV", "new instance, with shortcuts by fork"]);
+    says(&[RestoresNothing], &["a run differs", "reset, with shortcuts by fork"]);
+    says(&[KeepsFileOpen], &["keeps files open"]);
+}
+
+#[test]
+fn a_parameter_kept_in_a_static_reaches_no_other_run_or_design() {
+    let more = r#"
+        [faults.surge]
+        target = "m.gain"
+        effect = { stuck_at = 2 }
+        mean_interval = "30 s"
+        [designs.doubled]
+        fmus.m.parameters = { gain = 1.2 }
+        [designs.later]
+        faults.surge.mean_interval = "60 s"
+    "#;
+    let [sound, sticky] = [&[][..], &[StaticGain]].map(|switches| Bench::new(switches).with(more));
+    assert_eq!(sticky.runs(200, "").results(), sound.runs(200, "").results());
+}
+
+#[test]
+fn a_unit_that_goes_wrong_only_after_many_runs_is_caught_by_an_audit() {
+    let worn = Bench::new(&[WearsOut]).runs(1000, "--no-shortcuts --jobs 1");
+    assert_eq!(worn.results(), Bench::new(&[]).runs(1000, "").results());
+}
+
+#[test]
+fn shortcuts_by_state_and_by_fork_save_steps_and_change_nothing() {
+    // With faults that last, a run ends soon after its first one, or is fault-free.
+    let settings = "--set faults.glitch.effect.stuck_at=100 --jobs 1";
+    for switches in [&[SlowWhenHealthy, SavesState][..], &[SlowWhenHealthy]] {
+        let bench = Bench::new(switches);
+        let [short, whole] =
+            ["", "--no-shortcuts"].map(|flag| bench.runs(60, &format!("{settings} {flag}")));
+        assert_eq!(short.results(), whole.results());
+        assert!(3 * short.steps() < whole.steps(), "{} of {}", short.steps(), whole.steps());
+    }
+}
+
+#[test]
+fn a_unit_with_an_open_file_is_not_forked() {
+    let bench = Bench::new(&[KeepsFileOpen, SlowWhenHealthy]);
+    assert_eq!(bench.runs(30, "").results(), fresh_results(30));
+}
+
+#[test]
+fn a_unit_that_is_not_deterministic_draws_a_warning_and_takes_no_shortcut() {
+    let bench = Bench::new(&[NotDeterministic, SavesState]);
+    let ending = bench
+        .runs(200, "--set faults.glitch.rate=0 --set properties.low.formula=G[0,1](noise<0.95)");
+    let result = &ending.results()[0];
+    let warnings = result["warnings"].as_array().unwrap();
+    assert!(warnings.iter().any(|warning| warning["code"] == "not-deterministic"), "{result}");
+    // 1 − 0.95¹⁰ = 0.40. One fault-free run, counted 200 times, would give none or all.
+    assert!((40..120).contains(&result["violations"].as_u64().unwrap()), "{result}");
+}
+
+#[test]
+fn a_leaking_unit_outlasts_its_limit_of_instances() {
+    let leaking = Bench::new(&[Leaks, ResetKeepsState]).runs(1500, "--no-shortcuts --jobs 1");
+    assert_eq!(leaking.results(), Bench::new(&[]).runs(1500, "").results());
+}
+
+#[test]
+fn quick_violations_do_not_sway_a_sequential_test_on_many_workers() {
+    let more = r#"
+        [properties.untriggered]
+        formula = "G[0,10] m.trigger == 0"
+        threshold = 0.4
+    "#;
+    let bench = Bench::new(&[SlowWhenHealthy]).with(&format!("{TRIGGER}{more}"));
+    // Half of the runs violate, and those end within the first step.
+    let settings = "--set faults.trigger.rate=6.9 --set faults.trigger.when=time<0.05";
+    let [one, two, many] = [1, 2, 16].map(|jobs| {
+        let test = "check study.toml --json --property untriggered --no-shortcuts";
+        bench.run(&format!("{test} {settings} --jobs {jobs}")).results()
+    });
+    assert_eq!(one[0]["verdict"], "pass");
+    assert_eq!((&two, &many), (&one, &one));
+}
+
+#[test]
+fn a_seed_gives_the_same_results_on_any_number_of_workers() {
+    let bench = Bench::new(&[]);
+    let results = |seed, jobs| bench.runs(5000, &format!("--seed {seed} --jobs {jobs}")).results();
+    let expected = results(42, 1);
+    for jobs in [1, 2, 8] {
+        assert_eq!(results(42, jobs), expected);
+    }
+    assert_ne!(results(43, 2), expected);
+}
+
+#[test]
+fn a_run_alone_is_the_run_that_the_estimate_counted() {
+    let bench = Bench::new(&[SavesState]);
+    let violates = |run: &u32| {
+        let trace = bench.run(&format!("simulate study.toml --seed 42 --run {run} --stop 10"));
+        trace.column("m.x").iter().any(|&x| x >= 12.5)
+    };
+    let violations: Vec<u32> = (0..20).filter(violates).collect();
+    assert!(violations.len() >= 2);
+    for (before, run) in violations.into_iter().enumerate() {
+        assert_eq!(bench.runs(run + 1, "--seed 42").results()[0]["violations"], before + 1);
+    }
+}
