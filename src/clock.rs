@@ -86,7 +86,11 @@ impl Clock {
 
     /// `ticks` as a time.
     pub fn seconds(self, ticks: Tick) -> Seconds {
-        Seconds(to_float(ticks) * self.tick().0)
+        Seconds(match self {
+            Self::Stepped(_) => to_float(ticks) * self.tick().0,
+            // 1e18 is exact in binary and 1e-18 is not, so only this gives a decimal time back.
+            Self::Continuous => to_float(ticks) / 1e18,
+        })
     }
 
     /// The time of `point`: its index times the step, never a running sum.
@@ -143,5 +147,6 @@ mod tests {
         assert_eq!(ticks(0.1) + ticks(0.2), ticks(0.3));
         assert_eq!(ticks(1e9) + ticks(0.001), ticks(1_000_000_000.001));
         assert_eq!(ticks(1e300), NEVER);
+        assert_eq!(Clock::Continuous.seconds(ticks(100.0)), Seconds(100.0));
     }
 }
