@@ -7,7 +7,9 @@ use super::job::{self, Work};
 use super::selection::Selection;
 use crate::analysis::Purpose;
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Exits with 0 if every verdict is as expected, 1 if one is not, and 3 if one is inconclusive.
+
 Examples:
   rarefault check study.toml
   rarefault check study.toml --design base --set faults.glitch.rate=0.02
@@ -15,10 +17,8 @@ Examples:
   rarefault check *.toml --out tonight --baseline results/report.json";
 
 /// Give a verdict for every property in every design
-///
-/// Exits with 0 if every verdict is as expected, 1 if one is not, and 3 if one is inconclusive.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Check {
     #[command(flatten)]
     studies: Studies,

@@ -11,7 +11,9 @@ use crate::study::{Override, Study};
 
 const MOST_POINTS: usize = 10_000;
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Each gets a ratio to the first, which is `base` unless --design names two others.
+
 Examples:
   rarefault compare study.toml
   rarefault compare study.toml --sweep faults.glitch.rate=0.001,0.01,0.1 --csv
@@ -19,10 +21,8 @@ Examples:
       --sweep faults.glitch.duration=0.5,1,2 --out results";
 
 /// Rank designs, or the values of a key, by their failure probability
-///
-/// Each gets a ratio to the first, which is `base` unless --design names two others.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Compare {
     /// The study file
     study: PathBuf,

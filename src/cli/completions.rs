@@ -6,14 +6,14 @@ use clap_complete::Shell;
 use super::exit::{Ending, Exit};
 use super::{Cli, streams};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
 Examples:
   source <(rarefault completions bash)
   rarefault completions fish > ~/.config/fish/completions/rarefault.fish";
 
 /// Print a script that completes commands and options in a shell
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Completions {
     /// The shell that will read it
     shell: Shell,

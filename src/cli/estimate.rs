@@ -4,17 +4,17 @@ use super::check::Studies;
 use super::exit::Ending;
 use crate::analysis::Purpose;
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Exits with 3 if an estimate misses its precision within the budget.
+
 Examples:
   rarefault estimate study.toml
   rarefault estimate study.toml --relative-error 0.02 --max-time 10min --out results
   rarefault estimate study.toml --method mc --runs 10000 --json";
 
 /// Estimate the probability that each property is violated, however rare
-///
-/// Exits with 3 if an estimate misses its precision within the budget.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Estimate {
     #[command(flatten)]
     studies: Studies,

@@ -94,7 +94,7 @@ impl<const ALL: bool> clap::Args for Flags<ALL> {
             }))
         });
         let tables = TABLES.map(|(key, example)| {
-            let help = format!("Parameters of this method, such as {example}");
+            let help = format!("Parameters, such as {example}");
             flag(key).value_name("KEY=VALUE,…").action(ArgAction::Append).help(help)
         });
         command.arg(set).args(keys).args(tables)

@@ -11,16 +11,16 @@ use crate::report::shell;
 use crate::study::Loader;
 use crate::{bundled, starter};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+It overwrites nothing.
+
 Examples:
   rarefault init plant.fmu controller.fmu
   rarefault init --example ffcs --dir demo";
 
 /// Write a commented first study for your FMUs, or a bundled example
-///
-/// It overwrites nothing.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Init {
     /// The .fmu files, or unpacked folders, to connect
     #[arg(value_name = "FMU", required_unless_present = "example")]

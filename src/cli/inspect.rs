@@ -19,17 +19,17 @@ use crate::text;
 /// For the trial runs of a unit that suggests no step.
 const USUAL_STEP: Seconds = Seconds(0.01);
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+To find that out, it runs the FMU's code a few times.
+
 Examples:
   rarefault inspect controller.fmu
   rarefault inspect builtin:ffcs-engine --json
   rarefault inspect modelDescription.xml";
 
 /// Show an FMU's variables, capabilities and platforms, and how it can be run repeatedly
-///
-/// To find that out, it runs the FMU's code a few times.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Inspect {
     /// A .fmu file, an unpacked folder, builtin:NAME, or a modelDescription.xml
     fmu: String,

@@ -8,16 +8,16 @@ use super::selection::{BASE, Chosen, GridPoint, Selection};
 use crate::analysis::Request;
 use crate::study::Study;
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+It answers for each property that has a threshold, in `base` or in each --design.
+
 Examples:
   rarefault limit study.toml --fault glitch
   rarefault limit study.toml --all --relative-error 0.02";
 
 /// Find the highest fault rate that still meets the threshold
-///
-/// It answers for each property that has a threshold, in `base` or in each --design.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, group = clap::ArgGroup::new("which").required(true))]
+#[command(after_help = AFTER_HELP, group = clap::ArgGroup::new("which").required(true))]
 pub struct Limit {
     /// The study file
     study: PathBuf,

@@ -9,18 +9,18 @@ use super::streams::{self, Voice};
 use crate::recording::{self, Finding, Outcome};
 use crate::report::{FORMAT, json};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Exits with 0 if it holds, 1 if it is violated, 3 if the trace is too short to tell, and 4 if a
+value that it reads is not finite.
+
 Examples:
   rarefault monitor 'G[0,10] (speed < 120)' drive.csv
   rarefault monitor 'G[0,60] (brake -> F[0,500ms] decel > 2)' drive.csv --json
   rarefault simulate study.toml --run 3 | rarefault monitor 'F[0,5] fault.glitch' -";
 
 /// Check a formula on a recorded trace
-///
-/// Exits with 0 if it holds, 1 if it is violated, 3 if the trace is too short to tell, and 4 if a
-/// value that it reads is not finite.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Monitor {
     /// A formula over the trace's columns
     #[arg(allow_hyphen_values = true)]

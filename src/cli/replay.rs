@@ -14,16 +14,16 @@ use crate::report::saved_run::SavedRun;
 use crate::report::{FORMAT, json, story};
 use crate::study::{Loader, OnError};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Exits with 1 if it still violates its property, 0 if not, and 4 if it cannot be completed.
+
 Examples:
   rarefault replay results/counterexamples/study-base-safe.json
   rarefault replay results/counterexamples/study-base-safe.json --set fmus.control.file=new.fmu";
 
 /// Run a saved counterexample, or a saved failed run, again
-///
-/// Exits with 1 if it still violates its property, 0 if not, and 4 if it cannot be completed.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Replay {
     /// A .json file from the counterexamples/ that --out wrote
     file: PathBuf,
@@ -47,8 +47,7 @@ impl Replay {
         let scratch = workers::scratch()?;
         let mut pool = self.workers.pool(&scratch)?;
         let mut loader = Loader::new(scratch.path(), saved.plan.seed);
-        let design =
-            loader.design(&saved.study(&self.file)?, selection::BASE, &self.flags.overrides()?)?;
+        let design = saved.design(&self.file, &self.flags.overrides()?, &mut loader)?;
         let property = selection::property(&design, &saved.property)?;
         let script = saved.plan.script(&design.model.laws())?;
         self.out.as_deref().map_or(Ok(()), folder::create)?;

@@ -5,7 +5,7 @@ use super::streams;
 use crate::report::json;
 use crate::study;
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
 Examples:
   rarefault schema study > study.schema.json
   rarefault schema report
@@ -14,7 +14,7 @@ With `#:schema ./study.schema.json` as its first line, many editors complete and
 
 /// Print the JSON Schema of a study or of a report
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Schema {
     /// The kind of file to describe
     #[arg(default_value = "study")]

@@ -105,7 +105,7 @@ impl Selection {
         let record = DesignRecord {
             study: design.study.clone(),
             design: design.name.clone(),
-            path: design.path.clone(),
+            path: design.path.display().to_string().into(),
             arguments: named.chain(sets.map(|set| option("--set", &set))).flatten().collect(),
             resolved: design.resolved.clone(),
             files: design.files.clone(),

@@ -18,17 +18,17 @@ use crate::quantity::Seconds;
 use crate::report::{story, trace};
 use crate::study::{Design, Loader, Override, Study};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+The run has no fault, unless --run or --inject is given. Exits with 4 if it cannot be completed.
+
 Examples:
   rarefault simulate study.toml > healthy.csv
   rarefault simulate study.toml --inject glitch@2 --inject glitch@2500ms --stop 10
   rarefault simulate study.toml --run 17 --seed 1";
 
 /// Write one run as CSV
-///
-/// The run has no fault, unless --run or --inject is given. Exits with 4 if it cannot be completed.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = AFTER_HELP)]
 pub struct Simulate {
     /// The study file
     study: PathBuf,
@@ -66,13 +66,9 @@ impl Simulate {
         let scratch = workers::scratch()?;
         let mut pool = self.workers.pool(&scratch)?;
         let mut overrides = self.flags.overrides()?;
-        overrides.extend(
-            self.stop
-                .iter()
-                .map(|stop| Override::flag("--stop", "stop", stop))
-                .next()
-                .transpose()?,
-        );
+        if let Some(stop) = &self.stop {
+            overrides.push(Override::flag("--stop", "stop", stop)?);
+        }
         let seed = selection::random_seed();
         let study = Study::read(&self.study)?;
         let design = Loader::new(scratch.path(), seed).design(&study, &self.design, &overrides)?;

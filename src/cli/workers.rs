@@ -11,8 +11,8 @@ pub struct Workers {
     /// The number of worker processes [default: all cores]
     #[arg(short, long, value_name = "N", help_heading = "Workers")]
     jobs: Option<NonZeroUsize>,
-    /// Spread the runs over a cluster
-    #[arg(long, value_name = "KIND", help_heading = "Workers")]
+    /// `slurm`: use the tasks of the Slurm allocation that this command runs in
+    #[arg(long, value_name = "KIND", hide_possible_values = true, help_heading = "Workers")]
     cluster: Option<Cluster>,
     /// Simulate every run whole, never from a saved state of the fault-free run
     #[arg(long, help_heading = "Workers")]

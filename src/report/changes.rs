@@ -46,6 +46,8 @@ fn facts((resolved, files): Version) -> Facts {
     let mut facts =
         files.iter().map(|used| ((true, used.key.clone()), used.sha256.clone())).collect();
     flatten("", resolved, &mut facts);
+    // A baseline is made with this key, and a job that has one needs none.
+    facts.shift_remove(&(false, "analysis.regression_factor".into()));
     facts
 }
 

@@ -1,7 +1,7 @@
 //! The results of `compare` as CSV, in cells that a spreadsheet will not run.
 
 use super::trace::Exact;
-use super::{Report, words};
+use super::{Report, usable_failure, words};
 use crate::analysis::Finding;
 use crate::table::guard;
 
@@ -33,17 +33,17 @@ pub fn comparison(report: &Report) -> String {
 
 fn row(finding: &Finding, keys: usize) -> String {
     let number = |value: Option<f64>| value.map(|value| Exact(value).to_string());
-    let (failure, comparison) = (finding.failure, finding.comparison.as_ref());
+    let (failure, comparison) = (usable_failure(finding), finding.comparison.as_ref());
     let ratio = comparison.and_then(|comparison| comparison.ratio);
     let names = [&finding.study, &finding.design, &finding.property].map(|name| Some(name.clone()));
     let swept = (0..keys).map(|key| Some(comparison?.sweep.get(key)?.value.clone()));
     let results: [_; RESULT_COLUMNS.len()] = [
         finding.verdict.map(|verdict| verdict.to_string()),
         number(finding.max_failure.map(|limit| limit.0)),
-        number(failure.estimate),
-        number(Some(failure.low)),
-        number(Some(failure.high)),
-        number(Some(failure.confidence)),
+        number(failure.and_then(|failure| failure.estimate)),
+        number(failure.map(|failure| failure.low)),
+        number(failure.map(|failure| failure.high)),
+        number(failure.map(|failure| failure.confidence)),
         comparison.map(|comparison| comparison.rank.to_string()),
         comparison.map(|comparison| comparison.reference.clone()),
         comparison.map(|comparison| words::standing(comparison.standing).into()),

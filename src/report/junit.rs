@@ -57,7 +57,11 @@ pub fn render(report: &Report) -> String {
 
 fn case(report: &Report, finding: &Finding) -> Case {
     let compared = report.compared(finding);
-    let message = format!("{}: {}", words::verdict(report, finding), story::figures(finding));
+    let detail = match &finding.error {
+        Some(run) if run.aborted => run.cause.clone(),
+        _ => story::figures(finding),
+    };
+    let message = format!("{}: {detail}", words::verdict(report, finding));
     let mut lines = vec![words::one_line(&finding.formula), message.clone()];
     lines.extend(story::remarks(finding));
     lines.extend(compared.map(|compared| format!("baseline: {}", words::compared(compared))));

@@ -149,6 +149,11 @@ pub enum Grade {
     Aborted,
 }
 
+/// The failure probability, unless a failed run has made it meaningless.
+fn usable_failure(finding: &Finding) -> Option<&Interval> {
+    finding.error.as_ref().is_none_or(|error| !error.aborted).then_some(&finding.failure)
+}
+
 impl Subject {
     pub fn of(finding: &Finding) -> Self {
         let Finding { study, design, property, .. } = finding;
@@ -158,7 +163,7 @@ impl Subject {
 
 impl Report {
     pub fn grade(&self, finding: &Finding) -> Grade {
-        if finding.error.as_ref().is_some_and(|error| error.aborted) {
+        if usable_failure(finding).is_none() {
             Grade::Aborted
         } else if self.is_unexpected(finding) || self.has_regressed(finding) {
             Grade::Unexpected

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::layout::{Column, Table};
 use super::words::{self, NONE};
-use super::{Question, Report};
+use super::{Question, Report, usable_failure};
 use crate::analysis::{Comparison, Finding, Limit, LimitOutcome};
 use crate::quantity::significant;
 use crate::stats::Guarantee;
@@ -67,7 +67,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<Source<'a>> {
     let design = source("design", Name, |finding| Some(finding.design.clone()));
     let property = source("property", Name, |finding| Some(finding.property.clone()));
     let verdict = |title| source(title, Graded, |finding| Some(words::verdict(report, finding)));
-    let estimate = source("P(fail)", Text, |finding| Some(words::estimate(&finding.failure)));
+    let estimate = source("P(fail)", Text, |finding| usable_failure(finding).map(words::estimate));
     let allowed = source("allowed", Text, |finding| Some(finding.max_failure?.to_string()));
     let runs = source("runs", Number, |finding| Some(words::count(finding.runs)));
     let method = source("method", Text, |finding| Some(finding.method.to_string()));
@@ -78,7 +78,10 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<Source<'a>> {
         }
         Question::Estimate => {
             let error = source("error", Number, |finding| {
-                Some(format!("{}%", significant(100.0 * finding.failure.relative_error?, 2)))
+                Some(format!(
+                    "{}%",
+                    significant(100.0 * usable_failure(finding)?.relative_error?, 2)
+                ))
             });
             vec![design, property, verdict("result"), estimate, interval, error, runs, method]
         }
@@ -105,7 +108,7 @@ fn interval(findings: &[&Finding]) -> Source<'static> {
         Some(confidence(findings[0])).filter(|it| findings.iter().all(|f| confidence(f) == *it));
     let title = shared.as_ref().map_or("interval".into(), |shared| format!("{shared} interval"));
     source(&title, Column::Text, move |finding| {
-        let mut cell = words::bounds(&finding.failure);
+        let mut cell = words::bounds(usable_failure(finding)?);
         if shared.is_none() {
             cell += &format!(" ({})", confidence(finding));
         }

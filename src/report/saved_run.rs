@@ -10,7 +10,7 @@ use super::{Subject, VERSION};
 use crate::analysis::Plan;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
-use crate::study::{BUILTIN, Design, Study, UsedFile};
+use crate::study::{BUILTIN, Design, Loader, Override, Study, UsedFile};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SavedRun {
@@ -85,25 +85,37 @@ impl SavedRun {
         Subject { study: study.clone(), design: design.clone(), property: property.clone() }
     }
 
-    /// The study of this run, which was read from `path`. Its files are sought where they were,
+    /// The design of this run, which was read from `path`. Its files are sought where they were,
     /// then beside `path`, and then in the working directory.
-    pub fn study(&self, path: &Path) -> Result<Study, Diagnostic> {
+    pub fn design(
+        &self,
+        path: &Path,
+        overrides: &[Override],
+        loader: &mut Loader,
+    ) -> Result<Design, Diagnostic> {
         let real = path.canonicalize().unwrap_or_else(|_| path.into());
         let home = real.parent().unwrap_or(Path::new("."));
         let folders = self.folders.iter().map(|folder| home.join(folder));
-        let missing = |folder: &PathBuf| {
-            let is_there = |file: &&str| {
-                [*file, &file.replace('\\', "/")].iter().any(|file| folder.join(file).exists())
-            };
-            outside(&self.files).filter(|file| !is_there(file)).count()
-        };
-        let best = folders.chain([home.into(), ".".into()]).min_by_key(missing).unwrap_or_default();
-        Study::from_resolved(
-            &self.resolved,
-            &self.study,
-            &best.canonicalize().unwrap_or(best),
-            path,
-        )
+        let folders =
+            folders.chain([home.into(), ".".into()]).filter_map(|it| it.canonicalize().ok());
+        let folder =
+            folders.min_by_key(|folder| self.missing_from(folder).count()).unwrap_or_default();
+        let study = Study::from_resolved(&self.resolved, &self.study, &folder, path)?;
+        loader.design(&study, &study.designs()[0], overrides).map_err(|error| {
+            match self.missing_from(&folder).find(|used| error.message.contains(&used.file)) {
+                Some(UsedFile { key, .. }) => {
+                    let part = if key.starts_with("fmus.") { "file" } else { "csv" };
+                    error.help(format!("say where it is now, with `--set {key}.{part}=PATH`"))
+                }
+                None => error,
+            }
+        })
+    }
+
+    fn missing_from(&self, folder: &Path) -> impl Iterator<Item = &UsedFile> {
+        let is_there = |file: &str| folder.join(file).exists();
+        outside(&self.files)
+            .filter(move |used| !is_there(&used.file) && !is_there(&used.file.replace('\\', "/")))
     }
 
     /// How `design` differs from what was saved.
@@ -113,8 +125,8 @@ impl SavedRun {
 }
 
 /// The files that are not inside rarefault itself.
-fn outside(files: &[UsedFile]) -> impl Iterator<Item = &str> {
-    files.iter().map(|used| used.file.as_str()).filter(|file| !file.starts_with(BUILTIN))
+fn outside(files: &[UsedFile]) -> impl Iterator<Item = &UsedFile> {
+    files.iter().filter(|used| !used.file.starts_with(BUILTIN))
 }
 
 fn seen_from(home: &Path, folder: &Path) -> PathBuf {

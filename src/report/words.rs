@@ -36,6 +36,8 @@ pub fn headline(report: &Report) -> String {
     if let Some(baseline) = report.baseline.as_ref().filter(|_| !report.partial) {
         if baseline.compared.iter().all(|compared| compared.rise.is_none()) {
             sentences.push("No result could be compared with the baseline.".into());
+        } else if is_fine && baseline.compared.iter().any(|one| !one.warnings.is_empty()) {
+            sentences.push("No rise from the baseline is seen, but one could be missed.".into());
         } else if is_fine {
             sentences.push("No rise from the baseline is seen.".into());
         }
