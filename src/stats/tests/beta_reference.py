@@ -11,11 +11,11 @@ SHAPES = [
 ]  # fmt: skip
 
 
-def ln_beta(a, b):
+def ln_beta(a: mp.mpf, b: mp.mpf) -> mp.mpf:
     return mp.loggamma(a) + mp.loggamma(b) - mp.loggamma(a + b)
 
 
-def below(a, b, x):
+def below(a: mp.mpf, b: mp.mpf, x: mp.mpf) -> mp.mpf:
     if x > 0.5:
         return 1 - below(b, a, 1 - x)
     term = total = mp.mpf(1)
@@ -27,7 +27,7 @@ def below(a, b, x):
     return total * x**a * (1 - x) ** b / (a * mp.exp(ln_beta(a, b)))
 
 
-def point(a, b, z):
+def point(a: mp.mpf, b: mp.mpf, z: float) -> float:
     """A float whose tail is roughly that of the normal deviate z."""
     mean = near = a / (a + b)
     far = mp.mpf(1e-300) if z < 0 else 1 - mp.mpf(2) ** -53
