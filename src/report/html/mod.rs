@@ -10,6 +10,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
+use indexmap::IndexSet;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use self::plot::Plot;
@@ -51,11 +52,12 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                     p.note {
                         (words::count(runs)) " runs · "
                         (words::duration(Seconds(report.timing.seconds))) " · seed " (report.seed)
-                        " · " a href="#repeat" { "how to repeat it" }
+                        " · " a.figure href="#repeat" { "how to repeat it" }
                     }
                 }
                 main {
                     (overview::verdicts(report))
+                    (overview::warnings(report))
                     (overview::baseline(report))
                     (overview::ranking(report))
                     (sweep::section(report))
@@ -91,6 +93,25 @@ fn tone(report: &Report, finding: &Finding) -> &'static str {
         (Grade::Fine, Some(Verdict::Fail)) if report.question == Question::Check => "muted",
         (Grade::Fine, Some(Verdict::Fail)) => "bad",
         (grade, _) => grade_tone(grade),
+    }
+}
+
+fn warning_codes(finding: &Finding) -> String {
+    let codes: IndexSet<_> = finding.warnings.iter().map(|warning| warning.code.as_str()).collect();
+    Vec::from_iter(codes).join(", ")
+}
+
+/// A message, with what it has between backticks set as code.
+fn prose(message: &str) -> Markup {
+    let pieces: Vec<_> = message.split('`').collect();
+    // A name that has backticks of its own would lose them.
+    if pieces.len() % 2 == 0 || message.contains("``") {
+        return html! { (message) };
+    }
+    html! {
+        @for (index, piece) in pieces.iter().enumerate() {
+            @if index % 2 == 1 { code { (piece) } } @else { (piece) }
+        }
     }
 }
 

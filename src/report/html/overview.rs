@@ -1,9 +1,10 @@
 //! All results side by side: against their thresholds, against a baseline, and against each other.
 
+use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::scale::Scale;
-use super::{badge, chart, tone};
+use super::{badge, chart, prose, tone, warning_codes};
 use crate::analysis::{Finding, Standing};
 use crate::report::{Report, Subject, words};
 use crate::stats::{Interval, Ratio};
@@ -71,8 +72,34 @@ pub fn verdicts(report: &Report) -> Markup {
 }
 
 fn caution(finding: &Finding) -> Markup {
-    let codes: Vec<_> = finding.warnings.iter().map(|warning| warning.code.as_str()).collect();
-    html! { @if !codes.is_empty() { " " small.caution { "warning: " (codes.join(", ")) } } }
+    let codes = warning_codes(finding);
+    html! { @if !codes.is_empty() { " " small.caution { "warning: " (codes) } } }
+}
+
+/// Each warning once, with the results that it is about.
+pub fn warnings(report: &Report) -> Markup {
+    let mut warnings: IndexMap<_, Vec<usize>> = IndexMap::new();
+    for (index, finding) in report.results.iter().enumerate() {
+        for warning in &finding.warnings {
+            warnings.entry((&warning.code, &warning.message)).or_default().push(index);
+        }
+    }
+    html! {
+        section #warnings {
+            @for ((code, message), results) in &warnings {
+                p.notice.unsure {
+                    b { (code) } " " (prose(message))
+                    @if results.len() < report.results.len() {
+                        small {
+                            @for (place, &index) in results.iter().enumerate() {
+                                @if place > 0 { ", " } (link(report, index))
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
 }
 
 fn interval(scale: &Scale, finding: &Finding, before: Option<f64>) -> Markup {
@@ -149,7 +176,7 @@ pub fn baseline(report: &Report) -> Markup {
         };
         let text = html! {
             (words::compared(compared))
-            @for warning in &compared.warnings { " " small.caution { (warning.message) } }
+            @for warning in &compared.warnings { " " small.caution { (prose(&warning.message)) } }
         };
         Some(RatioRow { index, tone, badge, ratio: compared.ratio, text })
     };

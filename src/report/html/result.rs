@@ -7,10 +7,13 @@ use maud::{Markup, html};
 
 use super::chart::{self, Chart};
 use super::scale::Scale;
-use super::{Plot, badge, record, tone};
-use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
+use super::{Plot, badge, prose, record, tone, warning_codes};
+use crate::analysis::{
+    Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Moment, Round,
+};
+use crate::logic::{self, Syntax};
 use crate::quantity::significant;
-use crate::report::{Report, Subject, words};
+use crate::report::{Report, Subject, shell, words};
 use crate::stats::Guarantee;
 
 /// A longer timeline is folded away after this many lines.
@@ -22,11 +25,8 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
         article.(tone(report, finding)) id={ "result-" (index) } {
             .opening {
                 h3 { (words::subject(report, &Subject::of(finding))) " " (badge(report, finding)) }
-                pre.formula { (words::one_line(&finding.formula)) }
+                (formula(report, finding))
                 @if let Some(error) = &finding.error { (failed_run(error)) }
-                @for warning in &finding.warnings {
-                    p.notice.unsure { b { (warning.code) } " " (warning.message) }
-                }
                 @if let Some(found) = &finding.limit { (limit(found)) }
                 (facts(finding))
             }
@@ -41,6 +41,31 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
                 details {
                     summary { "Details of the method" }
                     (record::settings(&record::flatten(&finding.details.clone().into())))
+                }
+            }
+        }
+    }
+}
+
+/// The formula, and the study's named signals that it rests on.
+fn formula(report: &Report, finding: &Finding) -> Markup {
+    let record = report.record(&finding.study, &finding.design);
+    let definition = |name: &str| record?.resolved["signals"][name].as_str();
+    let mut texts = IndexMap::from([(None, finding.formula.as_str())]);
+    let mut next = 0;
+    while let Some((_, text)) = texts.get_index(next) {
+        for (name, _) in logic::parse(text).iter().flat_map(Syntax::names) {
+            texts.extend(definition(name).map(|text| (Some(name.to_owned()), text)));
+        }
+        next += 1;
+    }
+    html! {
+        pre {
+            @for (name, text) in &texts {
+                @if let Some(name) = name {
+                    "\n" span.note { "where " (name) " is " (words::one_line(text)) }
+                } @else {
+                    (words::one_line(text))
                 }
             }
         }
@@ -94,6 +119,9 @@ fn facts(finding: &Finding) -> Markup {
                     "; " (words::count(finding.early_stops)) " ended by a unit"
                 }
             }
+            @if !finding.warnings.is_empty() {
+                dt { "Warnings" } dd { a.caution href="#warnings" { (warning_codes(finding)) } }
+            }
         }
     }
 }
@@ -102,7 +130,7 @@ fn saved(file: Option<&Path>) -> Markup {
     html! {
         @if let Some(file) = file {
             p.note { "To run it again, in this report’s folder:" }
-            pre { "rarefault replay '" (file.to_string_lossy().replace('\'', r"'\''")) "'" }
+            pre { (shell::command(["replay".into(), shell::path(file)])) }
         }
     }
 }
@@ -115,7 +143,7 @@ fn failed_run(error: &FailedRun) -> Markup {
                 " could not be completed"
                 @if let Some(time) = error.time { " at " (time) } "."
             }
-            " " (error.cause)
+            " " (prose(&error.cause))
             @if !error.active_faults.is_empty() {
                 small { "Active faults: " (error.active_faults.join(", ")) }
             }
@@ -277,7 +305,7 @@ fn routes(finding: &Finding) -> Markup {
 
 fn counterexample(example: &Counterexample, plot: Option<&Plot>) -> Markup {
     let (first, rest) = example.timeline.split_at(example.timeline.len().min(FIRST_MOMENTS));
-    let lines = |moments: &[crate::analysis::Moment]| {
+    let lines = |moments: &[Moment]| {
         html! { @for moment in moments { dt { (moment.time) } dd { (moment.what) } } }
     };
     html! {
