@@ -23,8 +23,10 @@ pub struct Status {
 
 /// A source of outcomes, and a listener to tell of progress.
 pub struct Lab<'a> {
-    pub runner: &'a mut dyn Runner,
+    runner: &'a mut dyn Runner,
     pub progress: Progress<'a>,
+    /// Once set, it gives no more runs.
+    pub halt: Option<Halt>,
 }
 
 pub struct Progress<'a> {
@@ -36,7 +38,21 @@ pub struct Progress<'a> {
 impl<'a> Lab<'a> {
     pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Status)) -> Self {
         let progress = Progress { listener, status: Status::default(), due: Instant::now() };
-        Self { runner, progress }
+        Self { runner, progress, halt: None }
+    }
+
+    /// As [`Runner::run`]. The sink also gets the means to tell of progress.
+    pub fn run(
+        &mut self,
+        job: &Job,
+        runs: Range<u64>,
+        mut sink: impl FnMut(u64, Outcome, &mut Progress) -> ControlFlow<()>,
+    ) -> Result<(), Stop> {
+        if self.halt.is_none() {
+            let mut sink = |index, outcome| sink(index, outcome, &mut self.progress);
+            self.halt = self.runner.run(job, runs, &mut sink).err();
+        }
+        if self.halt.is_some() { Err(Stop) } else { Ok(()) }
     }
 }
 
@@ -52,15 +68,9 @@ impl Progress<'_> {
     }
 }
 
-/// Why a result gets no more runs.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Stop {
-    Halt(Halt),
-    /// A run could not be completed; the ledger has it.
-    Failed,
-    /// The budget is used up.
-    Spent,
-}
+/// A result gets no more runs. The [`Lab`] or the [`Ledger`] tells why.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop;
 
 /// A run that could not be completed.
 #[derive(Clone, Debug)]
@@ -71,13 +81,17 @@ pub struct Mishap {
     pub plain_run: Option<u64>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    pub runs: u64,
+    deadline: Option<Instant>,
+}
+
 /// What one result may spend, has spent, and has noticed on the way.
 #[derive(Clone, Debug)]
 pub struct Ledger {
-    pub max_runs: u64,
-    deadline: Option<Instant>,
-    /// Whether a run that cannot be completed counts as a violation, in place of ending the work.
-    pub counts_errors: bool,
+    pub budget: Budget,
+    pub on_error: OnError,
     pub runs: u64,
     pub errors: u64,
     pub early_stops: u64,
@@ -88,13 +102,23 @@ pub struct Ledger {
     pub first_error: Option<Mishap>,
 }
 
+/// What a run that could not be completed does to a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnError {
+    Abort,
+    Violation,
+    /// It counts as holding. Only for runs on which no figure rests.
+    Overlook,
+}
+
 impl Ledger {
-    pub fn new(max_runs: u64, max_time: Option<Seconds>, counts_errors: bool) -> Self {
+    /// The time counts from now.
+    pub fn new(max_runs: u64, max_time: Option<Seconds>, on_error: OnError) -> Self {
         let time = max_time.and_then(|time| Duration::try_from_secs_f64(time.0).ok());
+        let deadline = time.and_then(|time| Instant::now().checked_add(time));
         Self {
-            max_runs,
-            deadline: time.and_then(|time| Instant::now().checked_add(time)),
-            counts_errors,
+            budget: Budget { runs: max_runs, deadline },
+            on_error,
             runs: 0,
             errors: 0,
             early_stops: 0,
@@ -104,17 +128,32 @@ impl Ledger {
         }
     }
 
-    pub fn is_spent(&self, now: Instant) -> bool {
-        self.runs >= self.max_runs || self.deadline.is_some_and(|deadline| now >= deadline)
+    pub fn runs_left(&self) -> u64 {
+        self.budget.runs.saturating_sub(self.runs)
+    }
+
+    /// Whether the budget is spent, or a run has failed.
+    pub fn is_closed(&self, now: Instant) -> bool {
+        let is_late = self.budget.deadline.is_some_and(|deadline| now >= deadline);
+        self.runs_left() == 0 || is_late || self.has_failed()
     }
 
     /// Gives back time that went on other results.
     pub fn refund(&mut self, time: Duration) {
-        self.deadline = self.deadline.and_then(|deadline| deadline.checked_add(time));
+        self.budget.deadline = self.budget.deadline.and_then(|deadline| deadline.checked_add(time));
+    }
+
+    /// Takes a share of what is left out of the budget, and returns the budget as it was.
+    pub fn hold_back(&mut self, share: f64) -> Budget {
+        let (whole, now) = (self.budget, Instant::now());
+        self.budget.runs -= (share * self.runs_left() as f64) as u64;
+        let earlier = |deadline: Instant| deadline - deadline.duration_since(now).mul_f64(share);
+        self.budget.deadline = whole.deadline.map(earlier);
+        whole
     }
 
     pub fn has_failed(&self) -> bool {
-        self.errors > 0 && !self.counts_errors
+        self.errors > 0 && self.on_error == OnError::Abort
     }
 
     /// Enters a run, and tells whether it violates the formula in `slot`. `origin` gives the run's
@@ -139,7 +178,11 @@ impl Ledger {
             let (script, plain_run) = origin();
             self.first_error = Some(Mishap { failure: (**failure).clone(), script, plain_run });
         }
-        if self.counts_errors { Ok(true) } else { Err(Stop::Failed) }
+        match self.on_error {
+            OnError::Abort => Err(Stop),
+            OnError::Violation => Ok(true),
+            OnError::Overlook => Ok(false),
+        }
     }
 }
 
@@ -230,36 +273,29 @@ impl<'a, 'lab> Experiment<'a, 'lab> {
         runs: Range<u64>,
         mut sink: impl FnMut(Run) -> ControlFlow<()>,
     ) -> Result<(), Stop> {
-        let (ledger, laws, progress) =
-            (&mut *self.ledger, &*self.subject.laws, &mut self.lab.progress);
-        if !runs.is_empty() && ledger.is_spent(Instant::now()) {
-            return Err(Stop::Spent);
+        let (ledger, laws) = (&mut *self.ledger, &*self.subject.laws);
+        if !runs.is_empty() && ledger.is_closed(Instant::now()) {
+            return Err(Stop);
         }
-        let (last, mut stop) = (runs.end.saturating_sub(1), None);
-        let end = runs.end.min(runs.start.saturating_add(ledger.max_runs - ledger.runs));
-        let mut take = |index: u64, outcome: Outcome| {
+        let (last, mut is_cut_short) = (runs.end.saturating_sub(1), false);
+        let end = runs.end.min(runs.start.saturating_add(ledger.runs_left()));
+        self.lab.run(job, runs.start..end, |index, outcome, progress| {
             let id = match &job.task.sampling {
                 Sampling::Scripts(scripts) => scripts[index as usize].run,
                 _ => RunId { seed: job.task.seed, index },
             };
             let path = Path::new(laws, id, &outcome, 0);
-            match ledger.enter(&outcome, 0, || (path.clone().script(), None)) {
-                Ok(violates) => {
-                    let Outcome { log_weight, distance, .. } = outcome;
-                    sink(Run { violates, path, log_weight, distance })?;
-                }
-                Err(failed) => stop = Some(failed),
+            if let Ok(violates) = ledger.enter(&outcome, 0, || (path.clone().script(), None)) {
+                let Outcome { log_weight, distance, .. } = outcome;
+                sink(Run { violates, path, log_weight, distance })?;
             }
             let now = Instant::now();
             progress.status.more = progress.status.more.map(|more| more.saturating_sub(1));
             progress.tell(now, |status| status.runs = ledger.runs);
-            if index < last && ledger.is_spent(now) {
-                stop.get_or_insert(Stop::Spent);
-            }
-            if stop.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        self.lab.runner.run(job, runs.start..end, &mut take).map_err(Stop::Halt)?;
-        stop.map_or(Ok(()), Err)
+            is_cut_short = ledger.has_failed() || (index < last && ledger.is_closed(now));
+            if is_cut_short { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        if is_cut_short { Err(Stop) } else { Ok(()) }
     }
 
     /// Plays each script once.

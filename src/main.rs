@@ -12,6 +12,7 @@ mod logic;
 mod os;
 mod pool;
 mod quantity;
+mod rare;
 mod recording;
 mod report;
 mod sim;

@@ -9,8 +9,9 @@ use serde_json::{Map, Value};
 use super::plan::{Moment, Plan};
 use crate::diagnostic::Warning;
 use crate::quantity::{Probability, Rate, Seconds};
+pub use crate::rare::Round;
 use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
-use crate::study::{Design, Method};
+use crate::study::Method;
 
 /// One property in one design.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -71,48 +72,16 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// A result that is not settled, and has no verdict yet.
-    pub(super) fn new(design: &Design, property: usize, failure: Interval) -> Self {
-        let own = &design.properties[property];
-        Self {
-            study: design.study.clone(),
-            design: design.name.clone(),
-            property: own.name.clone(),
-            formula: own.formula.clone(),
-            method: design.analysis.method,
-            threshold: own.max_failure.map(Probability::complement),
-            max_failure: own.max_failure,
-            verdict: None,
-            expected: own.expected,
-            failure,
-            runs: 0,
-            violations: 0,
-            errors: 0,
-            early_stops: 0,
-            settled: false,
-            weighted: false,
-            seed: design.analysis.seed,
-            warnings: [&design.warnings[..], &own.warnings].concat(),
-            details: Map::new(),
-            convergence: Vec::new(),
-            rounds: Vec::new(),
-            sensitivities: Vec::new(),
-            routes: Vec::new(),
-            robust: None,
-            limit: None,
-            comparison: None,
-            counterexample: None,
-            error: None,
-        }
-    }
-
     /// What a comparison with another job can rest on, if anything.
     pub fn measured(&self) -> Option<Measured> {
         if self.error.as_ref().is_some_and(|error| error.aborted) {
             return None;
         }
         if !self.weighted {
-            return Some(Measured::Counted(Tally { runs: self.runs, violations: self.violations }));
+            // Where runs also went on other things, the details tell how many were counted.
+            let counted = ["plain_runs", "final_runs"].iter().find_map(|&key| self.details.get(key));
+            let runs = counted.and_then(Value::as_u64).unwrap_or(self.runs);
+            return Some(Measured::Counted(Tally { runs, violations: self.violations.min(runs) }));
         }
         let is_reliable = self.warnings.iter().all(|warning| warning.code != "unreliable");
         let (estimate, relative_error) = self.failure.estimate.zip(self.failure.relative_error)?;
@@ -128,19 +97,10 @@ pub struct Milestone {
     pub high: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Round {
-    pub runs: u64,
-    pub violations: u64,
-    /// What was learned from it.
-    pub rates: Vec<LearnedRate>,
-}
-
-/// The rate at which a process fires in violating runs, averaged over its contexts.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct LearnedRate {
-    pub process: String,
-    pub rate: Rate,
+impl Milestone {
+    pub(super) fn new(runs: u64, interval: &Interval) -> Option<Self> {
+        Some(Self { runs, estimate: interval.estimate?, low: interval.low, high: interval.high })
+    }
 }
 
 /// The percent change of the failure probability for 1% more of a fault's rate.

@@ -1,15 +1,25 @@
 //! Which method, which runs, which result.
 
-mod checks;
+mod assess;
+mod case;
+mod compare;
+mod effects;
+mod explain;
 mod finding;
+mod limit;
 mod plain;
 mod plan;
-
-use std::sync::Arc;
+mod ratio;
+mod remarks;
+mod robust;
+mod survey;
+mod weighted;
 
 pub use finding::*;
 pub use plan::{Moment, Plan, tell};
 
+use self::case::Case;
+use self::effects::Effects;
 use self::plain::Contest;
 use crate::diagnostic::Diagnostic;
 use crate::experiment::Lab;
@@ -21,6 +31,8 @@ use crate::study::Design;
 pub enum Purpose {
     Verdict,
     Estimate,
+    /// An estimate, with whatever verdict its interval gives.
+    Comparison,
 }
 
 /// Some properties of one design.
@@ -33,21 +45,29 @@ pub struct Request {
     pub sweep: Vec<SweepValue>,
 }
 
+impl Request {
+    fn cases(&self, purpose: Purpose, results_in_job: usize) -> impl Iterator<Item = Case<'_>> {
+        let case = move |&property: &usize| Case::new(&self.design, property, purpose, results_in_job);
+        self.properties.iter().map(case)
+    }
+}
+
 /// Refuses a method that could give no meaningful answer.
 pub fn validate(request: &Request, purpose: Purpose) -> Result<(), Diagnostic> {
-    let start = |&property| Contest::new(&request.design, property, purpose, 1).map(drop);
-    request.properties.iter().try_for_each(start)
+    request.cases(purpose, 1).try_for_each(|case| Contest::new(case).map(drop))
 }
 
-pub fn validate_limit(request: &Request, _fault: Option<&str>) -> Result<(), Diagnostic> {
-    validate(request, Purpose::Verdict)
+/// Refuses a limit that cannot be looked for. With no `fault`, it is a factor on all rates.
+pub fn validate_limit(request: &Request, fault: Option<&str>) -> Result<(), Diagnostic> {
+    request.cases(Purpose::Estimate, 1).try_for_each(|case| limit::validate(&case, fault))
 }
 
-/// Answers requests one after another.
+/// Answers valid requests, one after another.
 pub struct Analyst<'a> {
     pool: &'a mut Pool,
     listener: &'a mut dyn FnMut(&Status),
     results_in_job: usize,
+    effects: Effects,
     /// Those of a request that was halted are there too, unfinished.
     pub findings: Vec<Finding>,
 }
@@ -58,31 +78,53 @@ impl<'a> Analyst<'a> {
         results_in_job: usize,
         listener: &'a mut dyn FnMut(&Status),
     ) -> Self {
-        Self { pool, listener, results_in_job, findings: Vec::new() }
+        Self { pool, listener, results_in_job, effects: Effects::default(), findings: Vec::new() }
     }
 
     pub fn assess(&mut self, request: &Request, purpose: Purpose) -> Result<(), Halt> {
-        let design = &request.design;
-        self.pool.set_run_timeout(design.analysis.run_timeout);
-        let mut lab = Lab::new(self.pool, self.listener);
-        lab.progress.status.subject = design.name.clone();
-        let start = |&property| Contest::new(design, property, purpose, self.results_in_job).ok();
-        let mut contests: Vec<Contest> = request.properties.iter().filter_map(start).collect();
-        let ending = plain::share_runs(&mut lab, design, &mut contests);
-        for contest in &contests {
-            let mut finding = contest.finding(design);
-            checks::note(design, contest.property, &contest.ledger, &mut finding);
-            finding.warnings.extend(self.pool.warnings(&Arc::clone(&design.model)));
-            self.findings.push(finding);
-        }
-        ending
+        let cases = request.cases(purpose, self.results_in_job);
+        self.answer(std::slice::from_ref(request), |lab| {
+            let contests = cases.filter_map(|case| Contest::new(case).ok()).collect();
+            vec![assess::assess(lab, contests).into_iter().map(|one| one.finding).collect()]
+        })
     }
 
+    /// The first request is the reference.
     pub fn compare(&mut self, requests: &[Request]) -> Result<(), Halt> {
-        requests.iter().try_for_each(|request| self.assess(request, Purpose::Estimate))
+        let results = self.results_in_job;
+        self.answer(requests, |lab| compare::compare(lab, requests, results))
     }
 
-    pub fn limit(&mut self, request: &Request, _fault: Option<&str>) -> Result<(), Halt> {
-        self.assess(request, Purpose::Verdict)
+    pub fn limit(&mut self, request: &Request, fault: Option<&str>) -> Result<(), Halt> {
+        let cases = request.cases(Purpose::Estimate, self.results_in_job);
+        self.answer(std::slice::from_ref(request), |lab| {
+            vec![cases.filter_map(|mut case| limit::find(lab, &mut case, fault)).collect()]
+        })
+    }
+
+    /// `work` gives the findings of each request, to which this adds what holds for a whole design.
+    fn answer(
+        &mut self,
+        requests: &[Request],
+        work: impl FnOnce(&mut Lab) -> Vec<Vec<Finding>>,
+    ) -> Result<(), Halt> {
+        self.pool.set_run_timeout(requests.first().and_then(|one| one.design.analysis.run_timeout));
+        let mut lab = Lab::new(self.pool, self.listener);
+        let mut all = work(&mut lab);
+        for (findings, request) in all.iter_mut().zip(requests) {
+            if findings.iter().all(|finding| finding.error.is_none()) {
+                let warnings = self.effects.warnings(&mut lab, &request.design.model);
+                findings.iter_mut().for_each(|finding| finding.warnings.extend(warnings.clone()));
+            }
+        }
+        let halt = lab.halt;
+        for (findings, request) in all.into_iter().zip(requests) {
+            let warnings = self.pool.warnings(&request.design.model);
+            self.findings.extend(findings.into_iter().map(|mut finding| {
+                finding.warnings.extend(warnings.clone());
+                finding
+            }));
+        }
+        halt.map_or(Ok(()), Err)
     }
 }

@@ -5,111 +5,204 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::Purpose;
+use super::case::Case;
 use super::finding::{Finding, Milestone};
 use crate::diagnostic::{Diagnostic, Warning};
-use crate::experiment::{Lab, Ledger, Path, Subject};
+use crate::experiment::{Lab, Path};
 use crate::faults::{RunId, Sampling};
-use crate::pool::Halt;
-use crate::quantity::Probability;
+use crate::quantity::significant;
+use crate::rare::Violations;
 use crate::sim::{Job, Outcome, Record, Task};
-use crate::stats::{self, Goal, Measured, Plain, Rule, Tally, Verdict};
-use crate::study::{Design, Method, OnError};
+use crate::stats::{self, Goal, Plain, Rule, Tally, Verdict};
+use crate::study::Method;
+
+/// The plain runs after which `auto` decides whether to turn to `ce`.
+const PILOT_RUNS: u64 = 1000;
+/// About what `ce` spends on learning, and its variance for one run over the squared estimate.
+const LEARNING_RUNS: f64 = 10_000.0;
+const WEIGHTED_VARIANCE: f64 = 4.0;
+/// The runs for an upper bound, where no number of them would settle anything.
+pub const BOUNDING_RUNS: u64 = 10_000;
 
 /// One property under its rule.
-pub struct Contest {
-    pub property: usize,
-    pub subject: Subject,
-    pub ledger: Ledger,
+pub struct Contest<'d> {
+    pub case: Case<'d>,
     pub tally: Tally,
-    purpose: Purpose,
+    pub violations: Violations,
+    /// For a comparison: the index of each violating run.
+    pub violating: Vec<u64>,
+    /// Whether `ce` is yet to be tried where plain runs are too dear.
+    pub may_turn: bool,
     rule: Box<dyn Rule>,
     has_stopped: bool,
+    runs_to_pass: u64,
     convergence: Vec<Milestone>,
 }
 
-impl Contest {
-    pub fn new(
-        design: &Design,
-        property: usize,
-        purpose: Purpose,
-        _results_in_job: usize,
-    ) -> Result<Self, Diagnostic> {
-        let (analysis, own) = (&design.analysis, &design.properties[property]);
-        let max_failure = own.max_failure;
-        let plain = match analysis.method {
-            Method::Hybrid => Plain::Hybrid,
-            Method::Sprt => Plain::Sprt,
-            Method::Biet => Plain::Biet,
-            Method::Bht => Plain::Bht,
-            Method::Ssp => Plain::Ssp,
-            Method::Apmc => Plain::Apmc,
-            Method::Mc => Plain::Mc,
-            _ if purpose == Purpose::Verdict && max_failure.is_some() => Plain::Auto,
-            _ => Plain::Precision,
+impl<'d> Contest<'d> {
+    /// Refuses a method that could give no meaningful answer.
+    pub fn new(case: Case<'d>) -> Result<Self, Diagnostic> {
+        let (analysis, property) = (case.analysis(), case.property());
+        let (plain, is_named) = match case.method {
+            Method::Hybrid => (Plain::Hybrid, true),
+            Method::Sprt => (Plain::Sprt, true),
+            Method::Biet => (Plain::Biet, true),
+            Method::Bht => (Plain::Bht, true),
+            Method::Ssp => (Plain::Ssp, true),
+            Method::Apmc => (Plain::Apmc, true),
+            Method::Mc => (Plain::Mc, true),
+            _ if case.limit().is_some() => (Plain::Auto, false),
+            _ => (Plain::Precision, false),
         };
         let goal = Goal {
-            max_failure,
+            max_failure: property.max_failure.filter(|_| case.purpose != Purpose::Estimate),
             confidence: analysis.confidence,
             relative_error: analysis.relative_error,
             runs: analysis.runs,
         };
         let rule = stats::rule(plain, &goal, &analysis.parameters)
-            .map_err(|refusal| own.place.error(refusal.message).help(refusal.help))?;
+            .map_err(|refusal| property.place.error(refusal.message).help(refusal.help))?;
         Ok(Self {
-            property,
-            subject: Subject::new(Arc::clone(&design.model), property),
-            ledger: Ledger::new(
-                analysis.max_runs.min(20_000),
-                analysis.max_time,
-                analysis.on_error == OnError::Violation,
-            ),
             tally: Tally::default(),
-            purpose,
+            violations: Violations::new(&case.subject.laws, analysis.seed, false),
+            violating: Vec::new(),
+            may_turn: !is_named && case.can_tilt(),
             rule,
             has_stopped: false,
+            runs_to_pass: case.runs_to_pass().unwrap_or(u64::MAX),
             convergence: Vec::new(),
+            case,
         })
     }
 
+    /// Whether its method is one for plain runs alone.
+    pub fn is_named(&self) -> bool {
+        use Method::{Auto, Ce, Ceil, Cesva, His};
+        !matches!(self.case.method, Auto | Ce | Ceil | Cesva | His)
+    }
+
+    fn is_done(&self) -> bool {
+        self.has_stopped && self.tally.violations >= self.case.sized_at
+    }
+
+    /// About how many plain runs in all would hold so many violations.
+    fn runs_for(&self, violations: f64) -> f64 {
+        violations * self.tally.runs as f64 / (self.tally.violations as f64 + 0.5)
+    }
+
+    /// Whether importance sampling should take over now.
+    pub fn wants_ce(&self) -> bool {
+        let (runs, budget) = (self.tally.runs, self.case.analysis().max_runs);
+        let practical = self.case.practical_runs();
+        if !self.may_turn || self.is_done() {
+            false
+        } else if self.case.method != Method::Auto {
+            true
+        } else if self.has_stopped {
+            let needed = self.runs_for(self.case.sized_at as f64);
+            runs >= 10 * PILOT_RUNS && needed > practical.min(budget) as f64
+        } else if runs != PILOT_RUNS.min(budget / 10) {
+            false
+        } else if self.case.limit().is_some() {
+            let is_over_budget = self.runs_to_pass > budget && budget as f64 >= 2.0 * LEARNING_RUNS;
+            self.runs_to_pass > practical || is_over_budget
+        } else {
+            // An exact interval is worth twice the runs.
+            let violations = self.case.precision().powi(-2);
+            let weighted = LEARNING_RUNS + WEIGHTED_VARIANCE * violations;
+            runs >= PILOT_RUNS / 5 && self.runs_for(violations) > (2.0 * weighted).min(budget as f64)
+        }
+    }
+
+    /// With no violation in sight, and nothing that more runs could settle.
+    fn is_futile(&self) -> bool {
+        let (case, runs) = (&self.case, self.tally.runs);
+        let can_pass = self.runs_to_pass <= runs + case.ledger.runs_left();
+        let enough = match case.limit() {
+            _ if self.tally.violations > 0 || self.may_turn => return false,
+            _ if self.is_named() && !self.has_stopped => return false,
+            Some(_) if can_pass && !self.has_stopped => return false,
+            None if case.has_noise() => return false,
+            _ if case.has_noise() || self.is_named() => case.practical_runs(),
+            None if self.runs_to_pass <= case.practical_runs() => BOUNDING_RUNS.max(self.runs_to_pass),
+            _ => BOUNDING_RUNS,
+        };
+        runs >= enough
+    }
+
     fn wants_more(&self, now: Instant) -> bool {
-        !self.has_stopped && !self.ledger.has_failed() && !self.ledger.is_spent(now)
+        !(self.is_done() || self.case.ledger.is_closed(now) || self.wants_ce() || self.is_futile())
     }
 
     fn observe(&mut self, run: RunId, outcome: &Outcome, slot: usize) {
-        let path = || Path::new(&self.subject.laws, run, outcome, slot);
+        let laws = &self.case.subject.laws;
+        let path = || Path::new(laws, run, outcome, slot);
         let origin = || (path().script(), Some(run.index));
-        let Ok(violates) = self.ledger.enter(outcome, slot, origin) else { return };
+        let Ok(violates) = self.case.ledger.enter(outcome, slot, origin) else { return };
+        if violates {
+            self.violations.add(laws, 1.0, path());
+            self.violating.extend((self.case.purpose == Purpose::Comparison).then_some(run.index));
+        }
         self.tally.record(violates);
         self.has_stopped |= self.rule.observe(violates);
+        let due = self.convergence.last().map_or(10, |last| last.runs + last.runs / 3);
+        if self.tally.runs == due {
+            self.convergence.extend(Milestone::new(due, &self.rule.interval()));
+        }
     }
 
-    pub fn finding(&self, design: &Design) -> Finding {
-        let mut finding = Finding::new(design, self.property, self.rule.interval());
-        finding.verdict = self.rule.verdict().filter(|_| self.purpose == Purpose::Verdict);
+    pub fn finding(&self) -> Finding {
+        let (case, interval) = (&self.case, self.rule.interval());
+        let mut finding = Finding::new(case, interval);
+        finding.verdict = self.rule.verdict();
+        if let (Purpose::Comparison, false, Some(limit)) = (case.purpose, self.has_stopped, finding.max_failure) {
+            finding.verdict = Some(interval.verdict(limit));
+        }
+        let is_open = case.limit().is_some() && finding.verdict == Some(Verdict::Inconclusive);
+        finding.settled = self.has_stopped && !is_open;
         finding.violations = self.tally.violations;
-        finding.settled = self.has_stopped && finding.verdict != Some(Verdict::Inconclusive);
         finding.details = self.rule.details();
+        finding.convergence = self.convergence.clone();
+        finding.convergence.retain(|milestone| milestone.runs < self.tally.runs);
+        finding.convergence.extend(Milestone::new(self.tally.runs, &interval));
+        if let (Some(verdict @ (Verdict::Pass | Verdict::Fail)), Some(limit)) = (finding.verdict, case.limit()) {
+            if interval.verdict(limit) != verdict && self.is_named() {
+                let [low, high] = [interval.low, interval.high].map(|bound| significant(bound, 2));
+                let message = format!(
+                    "`{}` says {verdict}, but its runs only place the failure probability between \
+                     {low} and {high}, against a limit of {limit}; `auto` bounds the chance of a \
+                     wrong verdict",
+                    case.method
+                );
+                finding.warnings.push(Warning::new("unsupported-verdict", message));
+            }
+        }
+        if !self.has_stopped {
+            finding.fall_short(case, self.rule.runs_to_settle());
+        }
         finding
     }
 }
 
 /// Gives the seed's runs to every contest that wants more. They must all have had equally many.
-pub fn share_runs(lab: &mut Lab, design: &Design, contests: &mut [Contest]) -> Result<(), Halt> {
-    let seed = design.analysis.seed;
-    loop {
+pub fn share_runs(lab: &mut Lab, contests: &mut [Contest]) {
+    while lab.halt.is_none() {
         let now = Instant::now();
         let mut open: Vec<&mut Contest> =
             contests.iter_mut().filter(|contest| contest.wants_more(now)).collect();
-        let Some(first) = open.first().map(|contest| contest.tally.runs) else { return Ok(()) };
-        let left = open.iter().map(|contest| contest.ledger.max_runs - contest.ledger.runs).min();
-        let watch = open.iter().map(|contest| contest.property).collect();
-        let (sampling, record) = (Sampling::Plain, Record::Judgements);
+        let Some((design, first)) = open.first().map(|one| (one.case.design, one.tally.runs)) else {
+            return;
+        };
+        let left = open.iter().map(|contest| contest.case.ledger.runs_left()).min().unwrap_or(0);
+        let planned = design.analysis.runs.filter(|_| open[0].case.method == Method::Mc);
+        let end = first.saturating_add(left).min(planned.unwrap_or(u64::MAX));
+        let watch = open.iter().map(|contest| contest.case.subject.formula).collect();
+        let (seed, sampling, record) = (design.analysis.seed, Sampling::Plain, Record::Judgements);
         let task = Task { seed, sampling, watch, until: None, record };
         let job = Job { model: Arc::clone(&design.model), task };
-        let progress = &mut lab.progress;
-        progress.status.stage = "testing";
+        (lab.progress.status.subject, lab.progress.status.stage) = (design.name.clone(), "testing");
         // Once a contest ends the series starts anew, so that no run lasts longer for its sake.
-        lab.runner.run(&job, first..first + left.unwrap_or(0), &mut |index, outcome| {
+        let _halted = lab.run(&job, first..end, |index, outcome, progress| {
             for (slot, contest) in open.iter_mut().enumerate() {
                 contest.observe(RunId { seed, index }, &outcome, slot);
             }
@@ -118,11 +211,8 @@ pub fn share_runs(lab: &mut Lab, design: &Design, contests: &mut [Contest]) -> R
                 status.runs = index + 1;
                 status.more = open.iter().filter_map(|contest| contest.rule.runs_to_settle()).max();
             });
-            if open.iter().all(|contest| contest.wants_more(now)) {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
-        })?;
+            let goes_on = open.iter().all(|contest| contest.wants_more(now));
+            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
     }
 }

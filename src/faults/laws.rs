@@ -1,6 +1,6 @@
 //! The faults and drawn parameters of a model, as a list of random processes.
 
-use super::spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
+use super::spec::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};
 use crate::clock::{Clock, NEVER, Tick, to_float};
 use crate::logic::{Expr, Program};
 use crate::quantity::{Rate, Seconds};
@@ -169,6 +169,11 @@ impl Laws {
         to_float(ticks) * self.spans_per_tick
     }
 
+    /// The inverse of [`Self::span`].
+    pub fn ticks(&self, spans: f64) -> Tick {
+        ((spans / self.spans_per_tick) as Tick).clamp(-NEVER, NEVER)
+    }
+
     /// The first tick that is at least `spans` after `from`, and later than it.
     pub(super) fn after(&self, from: Tick, spans: f64) -> Tick {
         let ticks = (spans / self.spans_per_tick).ceil().max(1.0);
@@ -189,12 +194,21 @@ impl Laws {
 }
 
 impl Law {
-    /// The mean length of one arrival in ticks, where it is known when the fault comes.
-    pub fn mean_term(&self) -> Option<Tick> {
+    /// The processes that draw for each of its arrivals.
+    pub fn draws(&self) -> impl Iterator<Item = usize> {
+        let duration = if let Term::Uniform { draw, .. } = self.term { Some(draw) } else { None };
+        duration.into_iter().chain(self.delay)
+    }
+
+    /// The length of an arrival, where it is known when the fault comes. `depth` tells its draw.
+    pub fn length(&self, depth: impl FnOnce(usize) -> f64) -> Option<Tick> {
         match self.term {
             Term::Open => None,
             Term::Fixed(length) => Some(length),
-            Term::Uniform { low, high, .. } => Some((low + high) / 2),
+            Term::Uniform { low, high, draw } => {
+                let lengths = Distribution::Uniform(0.0, to_float(high - low));
+                Some(low + lengths.at_depth(depth(draw)) as Tick)
+            }
         }
     }
 }
@@ -207,6 +221,19 @@ impl Process {
             Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate > 0.0,
             Intensity::Wearing { .. } | Intensity::Drawn => true,
         }
+    }
+
+    /// When it fires, if that is known beforehand.
+    pub fn schedule(&self) -> &[Tick] {
+        match &self.intensity {
+            Intensity::Scheduled(times) => times,
+            _ => &[],
+        }
+    }
+
+    /// Whether it is a repair of every unit at once.
+    pub fn mends_all(&self) -> bool {
+        matches!(self.intensity, Intensity::Mending { all: true, .. })
     }
 
     /// The mean hazard of one unit, or of one crew, over the first `length` spans.

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::hazard::Hazard;
-use super::laws::{Gate, Intensity, Laws, Role, Term};
-use super::spec::{Distribution, Overlap};
-use crate::clock::{NEVER, Tick, to_float};
+use super::laws::{Gate, Intensity, Laws, Role};
+use super::spec::Overlap;
+use crate::clock::{NEVER, Tick};
 
 /// Something that happened to a process. The end of a known duration is implied, and not an event.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -168,15 +168,7 @@ impl State {
             course.arrivals += 1;
             course.last_arrival = Some(self.now);
         }
-        let length = match law.term {
-            Term::Open => None,
-            Term::Fixed(length) => Some(length),
-            Term::Uniform { low, high, draw } => {
-                let lengths = Distribution::Uniform(0.0, to_float(high - low));
-                Some(low + lengths.at_depth(self.depths[draw]) as Tick)
-            }
-        };
-        if let Some(length) = length {
+        if let Some(length) = law.length(|draw| self.depths[draw]) {
             let ends = &mut self.ends[fault];
             let waits_for = ends.back().filter(|_| law.overlap == Overlap::Queue);
             let end = (waits_for.unwrap_or(&self.now) + length).min(NEVER);

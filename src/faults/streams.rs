@@ -62,6 +62,21 @@ impl Stream {
         ((self.bits() >> 12) as f64 + 0.5) / (1u64 << 52) as f64
     }
 
+    /// One of the first `count` whole numbers.
+    pub fn below(&mut self, count: usize) -> usize {
+        (self.uniform() * count as f64) as usize
+    }
+
+    /// True with probability `share`.
+    pub fn odds(&mut self, share: f64) -> bool {
+        self.uniform() < share
+    }
+
+    /// Between two positive numbers, each order of magnitude being equally likely.
+    pub fn log_uniform(&mut self, low: f64, high: f64) -> f64 {
+        low * libm::pow(high / low, self.uniform())
+    }
+
     /// Exponential with mean 1.
     pub fn exponential(&mut self) -> f64 {
         -libm::log(self.uniform())

@@ -3,9 +3,10 @@
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::hazard::Hazard;
-use super::laws::{Intensity, Laws, Role, Term};
+use super::laws::{Intensity, Laws, Role};
 use super::policy::{Policy, Proposal};
 use super::state::{Change, Event, State};
 use super::streams::{RunId, Stream};
@@ -40,7 +41,7 @@ pub enum Company {
     Alone,
     /// No other fault arrives, and those of the script come whatever their conditions say.
     Forced,
-    /// Other faults come and go as they would in this plain run.
+    /// Random faults also come and go, by the numbers of this plain run.
     Natural(u64),
 }
 
@@ -222,10 +223,10 @@ impl Timeline {
         let own = &self.laws.processes[process];
         if let Some(fault) = own.fault.filter(|_| own.role == Role::Arrival) {
             let law = &self.laws.faults[fault];
-            let delay = law.delay.filter(|_| self.state.down[fault] == 0);
-            let duration =
-                if let Term::Uniform { draw, .. } = law.term { Some(draw) } else { None };
-            for draw in duration.into_iter().chain(delay) {
+            let kept = law.delay.filter(|_| self.state.down[fault] > 0);
+            let draws: SmallVec<[usize; 2]> =
+                law.draws().filter(|&draw| Some(draw) != kept).collect();
+            for draw in draws {
                 self.draw(sampling, draw);
             }
         }
@@ -309,9 +310,10 @@ impl Timeline {
     /// From when a process of a scripted run fires by itself.
     fn free_from(&self, script: &Script, process: usize) -> Tick {
         let process = &self.laws.processes[process];
+        let is_natural = matches!(script.company, Company::Natural(_));
         match (process.role, process.fault) {
             (Role::Recovery, Some(fault)) if self.unscripted[fault] == 0 => script.end,
-            (Role::Arrival, _) if !matches!(script.company, Company::Natural(_)) => NEVER,
+            (Role::Arrival, _) if !is_natural || !process.is_random() => NEVER,
             _ => 0,
         }
     }

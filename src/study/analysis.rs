@@ -1,9 +1,11 @@
 //! The `[analysis]` table.
 
-use super::design::{Analysis, Method, OnError, Schedule};
+use super::design::{Analysis, Method};
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::{Probability, Rate};
+use crate::experiment::OnError;
+use crate::rare::Schedule;
 use crate::sim::OnStop;
 use crate::stats::Parameters;
 

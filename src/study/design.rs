@@ -8,7 +8,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Place, Warning};
-use crate::quantity::{Probability, Rate, Seconds};
+use crate::experiment::OnError;
+use crate::quantity::{Probability, Seconds};
+use crate::rare::Schedule;
 use crate::sim::Model;
 use crate::stats::{Parameters, Verdict};
 
@@ -109,20 +111,4 @@ impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(Self::NAMES[*self as usize])
     }
-}
-
-/// The parameters of the published cross-entropy methods.
-#[derive(Clone, Copy, Debug)]
-pub struct Schedule {
-    pub initial_rate: Rate,
-    pub smoothing: f64,
-    pub rounds: u32,
-    pub round_runs: u64,
-}
-
-/// What a run that could not be completed does to a result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OnError {
-    Abort,
-    Violation,
 }

@@ -24,7 +24,7 @@ mod tests;
 mod tree;
 mod units;
 
-pub use design::{Analysis, Design, Method, OnError, Property, Schedule, UsedFile};
+pub use design::{Analysis, Design, Method, Property, UsedFile};
 pub use inputs::can_wire;
 pub use layers::Study;
 pub use loader::{BUILTIN, Loader};

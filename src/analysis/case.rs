@@ -1,0 +1,102 @@
+//! One property of one design, with what is asked of it and what that has cost so far.
+
+use std::sync::Arc;
+
+use super::Purpose;
+use crate::experiment::{Experiment, Lab, Ledger, Subject};
+use crate::faults::Stream;
+use crate::quantity::Probability;
+use crate::sim::Setting;
+use crate::stats::{Measured, Tally, is_sized, runs_to_pass};
+use crate::study::{Analysis, Design, Method, Property};
+
+pub struct Case<'d> {
+    pub design: &'d Design,
+    pub purpose: Purpose,
+    /// The design's method, unless that is a threshold test and there is nothing to test.
+    pub method: Method,
+    pub subject: Subject,
+    pub ledger: Ledger,
+    /// The violations, or their worth in precision, that `regression_factor` asks for.
+    pub sized_at: u64,
+}
+
+impl<'d> Case<'d> {
+    pub fn new(design: &'d Design, property: usize, purpose: Purpose, results_in_job: usize) -> Self {
+        let analysis = &design.analysis;
+        let is_tested = purpose == Purpose::Verdict && design.properties[property].max_failure.is_some();
+        let method = match analysis.method {
+            Method::Hybrid | Method::Sprt | Method::Bht | Method::Ssp if !is_tested => Method::Auto,
+            method => method,
+        };
+        let false_alarm = Probability(analysis.confidence.complement().0 / results_in_job.max(1) as f64);
+        let sized_at = analysis.regression_factor.filter(|_| method != Method::Mc).map(|factor| {
+            let is_enough = |&violations: &u64| {
+                let tally = Tally { runs: violations, violations };
+                is_sized(Measured::Counted(tally), factor, false_alarm)
+            };
+            let counts = std::iter::successors(Some(1), |count: &u64| count.checked_add(count / 64 + 1));
+            counts.into_iter().find(is_enough).unwrap_or(u64::MAX)
+        });
+        Self {
+            design,
+            purpose,
+            method,
+            subject: Subject::new(Arc::clone(&design.model), property),
+            ledger: Ledger::new(analysis.max_runs, analysis.max_time, analysis.on_error),
+            sized_at: sized_at.unwrap_or(0),
+        }
+    }
+
+    pub fn analysis(&self) -> &'d Analysis {
+        &self.design.analysis
+    }
+
+    pub fn property(&self) -> &'d Property {
+        &self.design.properties[self.subject.formula]
+    }
+
+    /// The limit on the failure probability, where runs must go on until there is a verdict on it.
+    pub fn limit(&self) -> Option<Probability> {
+        self.property().max_failure.filter(|_| self.purpose == Purpose::Verdict)
+    }
+
+    /// The relative error that an estimate must reach.
+    pub fn precision(&self) -> f64 {
+        self.analysis().relative_error.min(1.0 / (self.sized_at as f64).sqrt())
+    }
+
+    /// The plain runs in which the property would pass if none violated.
+    pub fn runs_to_pass(&self) -> Option<u64> {
+        let limit = self.property().max_failure.filter(|limit| limit.0 > 0.0 && limit.0 < 1.0)?;
+        Some(runs_to_pass(limit, self.analysis().confidence))
+    }
+
+    /// The most plain runs that are worth making for the sake of an exact result.
+    pub fn practical_runs(&self) -> u64 {
+        if self.subject.model.units.is_empty() { 2_000_000 } else { 200_000 }
+    }
+
+    pub fn can_tilt(&self) -> bool {
+        self.subject.laws.processes.iter().any(|process| process.is_random())
+    }
+
+    /// Whether a unit has noise of its own, which no proposal can steer.
+    pub fn has_noise(&self) -> bool {
+        use crate::faults::Effect::{Drop, Noise};
+        let model = &self.subject.model;
+        model.parameters().any(|parameter| matches!(parameter.setting, Setting::Seed))
+            || model.faults.iter().any(|fault| matches!(fault.effect, Some(Noise(_) | Drop(_))))
+    }
+
+    pub fn has_ranges(&self) -> bool {
+        self.subject.model.faults.iter().any(|fault| fault.rate_range.is_some())
+    }
+
+    /// Runs on this case's budget. Experiments of different names are independent.
+    pub fn experiment<'a, 'lab>(&'a mut self, lab: &'a mut Lab<'lab>, name: &str) -> Experiment<'a, 'lab> {
+        lab.progress.status.subject = format!("{} {}", self.design.name, self.property().name);
+        let chance = Stream::seeded(name, self.analysis().seed);
+        Experiment::new(lab, &mut self.ledger, self.subject.clone(), chance)
+    }
+}

@@ -1,0 +1,194 @@
+//! Designs side by side, for one property at a time.
+
+use super::assess::{Assessment, Basis, assess};
+use super::case::Case;
+use super::finding::{Comparison, Finding, Standing};
+use super::plain::Contest;
+use super::ratio;
+use super::survey::{REACH, Rates, Sighting, Survey};
+use super::{Purpose, Request};
+use crate::experiment::{Experiment, Lab, Ledger, Stop};
+use crate::faults::Arrival;
+use crate::quantity::{Probability, Rate, Seconds};
+use crate::sim::Model;
+use crate::stats::Ratio;
+use crate::study::Method;
+
+/// One design's result for one property.
+struct Entry<'d> {
+    request: usize,
+    assessment: Assessment<'d>,
+    /// The survey that it was read from, if it was.
+    seen: Option<(usize, Sighting)>,
+}
+
+/// The findings for each request. The first request that has a property is its reference.
+pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Vec<Vec<Finding>> {
+    let mut families: Vec<(Vec<u8>, Vec<(usize, Case)>)> = Vec::new();
+    for (index, request) in requests.iter().enumerate() {
+        for &property in &request.properties {
+            let case = Case::new(&request.design, property, Purpose::Comparison, results_in_job);
+            let key = likeness(&case);
+            match families.iter_mut().find(|family| !key.is_empty() && family.0 == key) {
+                Some(family) => family.1.push((index, case)),
+                None => families.push((key, vec![(index, case)])),
+            }
+        }
+    }
+    let (mut entries, mut surveys, mut loners) = (Vec::new(), Vec::new(), Vec::new());
+    for (_, mut family) in families {
+        if family.len() == 1 {
+            loners.extend(family.pop().map(|(request, case)| (request, case.subject.formula)));
+        } else {
+            let survey = survey_family(lab, family, surveys.len(), &mut entries);
+            surveys.push(survey);
+        }
+    }
+    for own in loners.chunk_by(|a, b| a.0 == b.0) {
+        let (request, design) = (own[0].0, &requests[own[0].0].design);
+        let case = |own: &(usize, usize)| Case::new(design, own.1, Purpose::Comparison, results_in_job);
+        let contests = own.iter().filter_map(|own| Contest::new(case(own)).ok()).collect();
+        let entry = |assessment| Entry { request, assessment, seen: None };
+        entries.extend(assess(lab, contests).into_iter().map(entry));
+    }
+    entries.sort_by_key(|entry| (entry.request, entry.assessment.case.subject.formula));
+
+    let mut findings = vec![Vec::new(); requests.len()];
+    for entry in &entries {
+        let mut finding = entry.assessment.finding.clone();
+        let rivals = entries.iter().filter(|other| other.assessment.finding.property == finding.property);
+        let rivals: Vec<&Entry> = rivals.collect();
+        // The intervals of all ratios hold together, so no design is singled out by chance.
+        let risk = entry.assessment.case.analysis().confidence.complement().0;
+        let confidence = Probability(risk / (rivals.len() - 1).max(1) as f64).complement();
+        let is_reference = rivals[0].request == entry.request;
+        let ratio = (!is_reference).then(|| entry.ratio(lab, rivals[0], &surveys, confidence, &mut finding));
+        finding.comparison = Some(Comparison {
+            rank: 1 + rivals.iter().filter(|other| other.score() < entry.score()).count(),
+            reference: rivals[0].assessment.finding.design.clone(),
+            ratio: ratio.flatten(),
+            standing: match ratio {
+                None => Standing::Reference,
+                Some(Some(ratio)) if ratio.low > 1.0 => Standing::Worse,
+                Some(Some(ratio)) if ratio.high.is_some_and(|high| high < 1.0) => Standing::Better,
+                Some(_) => Standing::CannotTell,
+            },
+            sweep: requests[entry.request].sweep.clone(),
+            reweighted: entry.seen.as_ref().is_some_and(|(_, seen)| seen.ratios.is_some()),
+        });
+        findings[entry.request].push(finding);
+    }
+    findings
+}
+
+/// Equal for cases that differ in nothing but rates, and so can share runs. Empty where none can.
+fn likeness(case: &Case) -> Vec<u8> {
+    if !matches!(case.method, Method::Auto | Method::Ce) || case.has_ranges() || !case.can_tilt() {
+        return Vec::new();
+    }
+    let mut model = Model::clone(&case.subject.model);
+    for fault in model.faults.iter_mut().filter(|fault| matches!(fault.arrival, Arrival::Poisson(_))) {
+        fault.arrival = Arrival::Poisson(Rate(0.0));
+    }
+    let analysis = case.analysis();
+    let terms = (analysis.seed, analysis.max_runs, analysis.on_error as u8, case.subject.formula);
+    postcard::to_stdvec(&(model, terms)).unwrap_or_default()
+}
+
+fn survey_family<'d>(
+    lab: &mut Lab,
+    mut family: Vec<(usize, Case<'d>)>,
+    number: usize,
+    entries: &mut Vec<Entry<'d>>,
+) -> Survey {
+    let points: Vec<(Rates, f64)> =
+        family.iter().map(|(_, case)| (Rates::of(&case.subject.model), case.precision())).collect();
+    let lead = &mut family[0].1;
+    let mut survey = Survey::new(lead);
+    survey.budgets_apart = true;
+    let analysis = lead.analysis();
+    let time = analysis.max_time.map(|time| Seconds(time.0 * points.len() as f64));
+    lead.ledger = Ledger::new(analysis.max_runs, time, analysis.on_error);
+    cover(&mut lead.experiment(lab, "survey"), &mut survey, &points);
+    let ledger = lead.ledger.clone();
+
+    for ((request, mut case), (rates, _)) in family.into_iter().zip(&points) {
+        let seen = survey.sight(rates);
+        case.ledger = ledger.clone();
+        case.ledger.runs = seen.as_ref().map_or(0, |seen| survey.anchors[seen.anchor].runs);
+        let mut finding = survey.finding(lab, &case, seen.as_ref(), case.analysis().confidence);
+        if let Some(seen) = seen.as_ref().filter(|seen| !finding.settled && seen.reading.doubt().is_none()) {
+            finding.fall_short(&case, seen.reading.runs_to_settle(&case));
+        }
+        finding.details.insert("shared_runs".into(), ledger.runs.into());
+        finding.account(&case, &case.ledger);
+        let assessment = Assessment { case, finding, basis: Basis::Other };
+        entries.push(Entry { request, assessment, seen: seen.map(|seen| (number, seen)) });
+    }
+    survey
+}
+
+/// Reaches each point's precision. Each new anchor goes where it can serve most of those still open.
+fn cover(experiment: &mut Experiment, survey: &mut Survey, points: &[(Rates, f64)]) {
+    let mut open: Vec<&(Rates, f64)> = points.iter().collect();
+    while experiment.lab.halt.is_none() && !experiment.ledger.has_failed() {
+        let remoteness = |from: &Rates| -> f64 {
+            open.iter().map(|to| (from.distance(&to.0) / libm::log(REACH)).min(1.0).powi(2)).sum()
+        };
+        let central = open.iter().min_by(|a, b| remoteness(&a.0).total_cmp(&remoteness(&b.0)));
+        let Some(&(centre, precision)) = central.as_ref().map(|point| **point).as_ref() else { return };
+        let (centre, precision) = (centre.clone(), *precision);
+        let _spent: Result<_, Stop> = survey.anchor(experiment, &centre, precision);
+        open.sort_by(|a, b| centre.distance(&a.0).total_cmp(&centre.distance(&b.0)));
+        open.retain(|(rates, precision)| {
+            let reached = survey.extend(experiment, rates, *precision);
+            !matches!(reached, Ok(Some(_))) && *rates != centre
+        });
+    }
+}
+
+impl Entry<'_> {
+    /// Designs with no estimate rank by their lower bound.
+    fn score(&self) -> f64 {
+        let finding = &self.assessment.finding;
+        let has_figures = finding.runs > 0 && finding.error.as_ref().is_none_or(|error| !error.aborted);
+        if has_figures { finding.failure.estimate.unwrap_or(finding.failure.low) } else { f64::INFINITY }
+    }
+
+    /// On common random numbers wherever the two can have them.
+    fn ratio(
+        &self,
+        lab: &mut Lab,
+        reference: &Entry,
+        surveys: &[Survey],
+        confidence: Probability,
+        finding: &mut Finding,
+    ) -> Option<Ratio> {
+        let (own, base) = (&self.assessment, &reference.assessment);
+        let measured = own.finding.measured().zip(base.finding.measured())?;
+        let paired = match (&self.seen, &reference.seen, &own.basis, &base.basis) {
+            (Some((survey, own)), Some((other, base)), ..) if (survey, own.anchor) == (other, base.anchor) => {
+                ratio::reweighted(&surveys[*survey].anchors[own.anchor].estimator, own, base, confidence)
+            }
+            (.., Basis::Plain { runs, violating }, Basis::Plain { runs: theirs, violating: others })
+                if own.finding.seed == base.finding.seed =>
+            {
+                Some(ratio::counted(violating, others, *runs.min(theirs), confidence))
+            }
+            _ => {
+                let estimators = self.estimator(surveys).zip(reference.estimator(surveys));
+                estimators.and_then(|(a, b)| ratio::weighted(lab, [(&own.case, a), (&base.case, b)], confidence, finding))
+            }
+        };
+        Some(paired.unwrap_or_else(|| crate::stats::ratio_independent(measured.0, measured.1, confidence)))
+    }
+
+    /// The one whose proposal serves this design, unless it is one of many that share theirs.
+    fn estimator<'a>(&'a self, surveys: &'a [Survey]) -> Option<&'a crate::rare::Estimator> {
+        match (&self.assessment.basis, &self.seen) {
+            (Basis::Weighted(estimator), _) => Some(estimator),
+            (_, Some((survey, seen))) if seen.ratios.is_none() => Some(&surveys[*survey].anchors[seen.anchor].estimator),
+            _ => None,
+        }
+    }
+}

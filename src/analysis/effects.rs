@@ -1,0 +1,88 @@
+//! Finds faults that change no output, since any verdict on them is empty.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use crate::clock::{Point, Tick};
+use crate::diagnostic::Warning;
+use crate::experiment::Lab;
+use crate::faults::{Arrival, Change, Company, Event, Laws, Recovery, RunId, Sampling, Script};
+use crate::sim::{Job, Model, Record, Task};
+
+/// The depth of a random delay that is forced on: three times its mean.
+const LONG_DELAY: f64 = 3.0;
+
+/// What is known of each model, however its faults come and go.
+#[derive(Default)]
+pub struct Effects(HashMap<Vec<u8>, Vec<Warning>>);
+
+impl Effects {
+    pub fn warnings(&mut self, lab: &mut Lab, model: &Model) -> Vec<Warning> {
+        let mut model = model.clone();
+        for fault in &mut model.faults {
+            (fault.arrival, fault.recovery) = (Arrival::Always, Recovery::Never);
+            (fault.when, fault.rate_range) = (None, None);
+        }
+        let key = postcard::to_stdvec(&model).unwrap_or_default();
+        self.0.entry(key).or_insert_with(|| probe(lab, Arc::new(model))).clone()
+    }
+}
+
+fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
+    let acting: Vec<usize> =
+        (0..model.faults.len()).filter(|&fault| !model.faults[fault].targets.is_empty()).collect();
+    let horizons = model.formulas.iter().map(|formula| formula.horizon(model.clock));
+    // An input needs a step for each unit to reach the last output.
+    let last = horizons.max().unwrap_or(0).max(model.units.len() as Point + 2);
+    let (laws, later) = (model.laws(), model.clock.tick_of(last / 3));
+    let mut suspects = acting.clone();
+    // Alone from the start, alone from later on, and where the others have used up all redundancy.
+    for (from, has_company) in [(0, false), (later, false), (later, true)] {
+        if suspects.is_empty() || (has_company && acting.len() == 1) {
+            break;
+        }
+        let common = if has_company { &acting[..] } else { &[] };
+        let toggled = suspects.iter().map(|suspect| match has_company {
+            true => common.iter().copied().filter(|fault| fault != suspect).collect(),
+            false => vec![*suspect],
+        });
+        let scripts: Vec<Script> =
+            [common.to_vec()].into_iter().chain(toggled).map(|on| script(&laws, &on, from)).collect();
+        let (count, sampling) = (scripts.len() as u64, Sampling::Scripts(scripts));
+        let task = Task { seed: 0, sampling, watch: Vec::new(), until: Some(last), record: Record::Digest };
+        let mut ends = Vec::new();
+        let ending = lab.run(&Job { model: Arc::clone(&model), task }, 0..count, |_, outcome, _| {
+            ends.push((outcome.digest, outcome.last));
+            ControlFlow::Continue(())
+        });
+        if ending.is_err() {
+            return Vec::new();
+        }
+        let mut is_same = ends[1..].iter().map(|end| *end == ends[0]);
+        suspects.retain(|_| is_same.next() == Some(true));
+    }
+    let warning = |fault: usize| {
+        let fault = &model.faults[fault];
+        let targets: Vec<&str> = fault.targets.iter().map(|&at| model.signals[at].name.as_str()).collect();
+        let message = format!(
+            "fault `{}`, forced on, changes no output in {}; check that `{}` is the right port, that \
+             the effect alters its value, and that the export has not inlined it",
+            fault.name,
+            model.clock.time_of(last),
+            targets.join("`, `"),
+        );
+        Warning::new("no-effect", message)
+    };
+    suspects.into_iter().map(warning).collect()
+}
+
+fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
+    let events = faults.iter().flat_map(|&fault| {
+        let law = &laws.faults[fault];
+        let draws = law.draws().map(|process| (process, Change::Drawn(LONG_DELAY)));
+        draws.chain([(law.arrival, Change::Fires)])
+    });
+    let events = events.map(|(process, change)| Event { at, process, change }).collect();
+    Script { run: RunId::default(), events, end: 0, company: Company::Forced }
+}

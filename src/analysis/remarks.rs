@@ -1,0 +1,119 @@
+//! What a finding says beside its figures: what it cost, what went wrong, and what it lacks.
+
+use serde_json::Map;
+
+use super::case::Case;
+use super::finding::{FailedRun, Finding};
+use super::plan::Plan;
+use crate::diagnostic::Warning;
+use crate::experiment::Ledger;
+use crate::quantity::{Probability, significant};
+use crate::stats::{Interval, Verdict};
+
+impl Finding {
+    /// A result that is not settled, and has no verdict yet.
+    pub(super) fn new(case: &Case, failure: Interval) -> Self {
+        let (design, own) = (case.design, case.property());
+        Self {
+            study: design.study.clone(),
+            design: design.name.clone(),
+            property: own.name.clone(),
+            formula: own.formula.clone(),
+            method: case.method,
+            threshold: own.max_failure.map(Probability::complement),
+            max_failure: own.max_failure,
+            verdict: None,
+            expected: own.expected,
+            failure,
+            runs: 0,
+            violations: 0,
+            errors: 0,
+            early_stops: 0,
+            settled: false,
+            weighted: false,
+            seed: design.analysis.seed,
+            warnings: [&design.warnings[..], &own.warnings].concat(),
+            details: Map::new(),
+            convergence: Vec::new(),
+            rounds: Vec::new(),
+            sensitivities: Vec::new(),
+            routes: Vec::new(),
+            robust: None,
+            limit: None,
+            comparison: None,
+            counterexample: None,
+            error: None,
+        }
+    }
+
+    /// Says that the runs ended too soon, and about how many `more` it would take.
+    pub(super) fn fall_short(&mut self, case: &Case, more: Option<u64>) {
+        if case.ledger.has_failed() || (more.is_none() && self.violations == 0) {
+            return;
+        }
+        let goal = if case.limit().is_some() { "a verdict" } else { "the precision asked for" };
+        let remedy = match more {
+            Some(more) => {
+                self.details.insert("runs_to_settle".into(), more.into());
+                format!("about {} more runs would settle it", significant(more as f64, 2))
+            }
+            None => "the estimate lies so near the limit that no end is in sight".into(),
+        };
+        let message = format!(
+            "the budget does not reach to {goal}: {remedy}; `max_runs` and `max_time` set the budget"
+        );
+        self.warnings.push(Warning::new("budget", message));
+    }
+
+    /// Says that importance sampling has no estimate. A violation `is_known` if one was made up.
+    pub(super) fn lack_estimate(&mut self, case: &Case, is_known: bool) {
+        self.failure.estimate = None;
+        if case.ledger.has_failed() {
+            return;
+        }
+        let finding = match (is_known, case.has_noise()) {
+            (true, _) => "a violation exists, but no sampled run met one",
+            (false, true) => "no violation was found, and noise inside a run cannot be tilted",
+            (false, false) => "no violation was found, even with many more faults",
+        };
+        let message = format!(
+            "{finding}, so there is no estimate; the upper bound comes from runs at the true rates"
+        );
+        self.warnings.push(Warning::new("no-violation", message));
+    }
+
+    /// Completes it with what its runs cost and showed.
+    pub(super) fn account(&mut self, case: &Case, ledger: &Ledger) {
+        (self.runs, self.errors, self.early_stops) = (ledger.runs, ledger.errors, ledger.early_stops);
+        let laws = &case.subject.laws;
+        self.error = ledger.first_error.as_ref().map(|mishap| FailedRun {
+            run: mishap.plain_run,
+            time: mishap.failure.at.map(|point| laws.clock.time_of(point)),
+            cause: mishap.failure.cause.clone(),
+            active_faults: mishap.failure.active_faults.clone(),
+            aborted: ledger.has_failed(),
+            file: None,
+            log: mishap.failure.log.clone(),
+            plan: Plan::new(laws, &mishap.script),
+        });
+        if ledger.has_failed() {
+            self.settled = false;
+            self.verdict = self.verdict.map(|_| Verdict::Inconclusive);
+            return;
+        }
+        let premises = case.subject.model.formulas[case.subject.formula].implications();
+        let untried = premises.iter().enumerate().filter(|(bit, _)| ledger.triggered >> bit & 1 == 0);
+        for (_, premise) in untried.filter(|_| ledger.runs > 0) {
+            let message = format!(
+                "`{premise}` never held in any run, so what it implies was never put to the test; \
+                 check its signals, and that the inputs and faults can bring it about"
+            );
+            self.warnings.push(Warning::new("vacuous", message));
+        }
+        if ledger.unsettled {
+            let message = "the connections form a loop whose values did not settle in \
+                initialisation mode, so the first point depends on the order of the units";
+            self.warnings.push(Warning::new("algebraic-loop", message));
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Results by importance sampling.
+
+use super::case::Case;
+use super::finding::{Finding, Milestone};
+use super::Purpose;
+use crate::diagnostic::Warning;
+use crate::experiment::Lab;
+use crate::quantity::Probability;
+use crate::rare::{Estimator, Paper, Weights};
+use crate::stats::{Guarantee, Interval, Tally, Verdict};
+use crate::study::Method;
+
+/// Each look at an undecided verdict comes after the error has shrunk by this factor.
+pub const SHARPENING: f64 = 1.5;
+
+/// What an estimator's final runs say at some rates.
+#[derive(Clone)]
+pub struct Reading {
+    pub weights: Weights,
+    /// Whether they are plain runs at those very rates, so that they can simply be counted.
+    pub is_counted: bool,
+}
+
+impl Reading {
+    pub fn new(estimator: &Estimator, ratios: Option<&[f64]>) -> Self {
+        let is_counted = ratios.is_none() && !estimator.is_weighted();
+        Self { weights: estimator.weights_at(ratios), is_counted }
+    }
+
+    pub fn interval(&self, confidence: Probability) -> Interval {
+        let Weights { runs, violations, .. } = self.weights;
+        let tally = if self.is_counted { Tally { runs, violations } } else { Tally::default() };
+        let weighted = self.weights.interval(confidence).filter(|_| !self.is_counted);
+        weighted.unwrap_or_else(|| {
+            let counted = Interval::clopper_pearson(tally, confidence);
+            match tally.violations {
+                0 => Interval { estimate: None, ..counted },
+                _ => Interval { guarantee: Guarantee::Asymptotic, ..counted },
+            }
+        })
+    }
+
+    /// Why it is not to be trusted, if it is not.
+    pub fn doubt(&self) -> Option<String> {
+        self.weights.doubt().filter(|_| !self.is_counted)
+    }
+
+    pub fn is_precise(&self, relative_error: f64) -> bool {
+        self.weights.violations > 0 && self.weights.relative_error() <= relative_error
+    }
+
+    /// The result, with a verdict from an interval at the given confidence.
+    pub fn finding(&self, case: &Case, estimator: &Estimator, confidence: Probability) -> Finding {
+        let stated = case.analysis().confidence;
+        let failure = Interval { confidence: stated.0, ..self.interval(confidence) };
+        let mut finding = Finding::new(case, failure);
+        if !matches!(case.method, Method::Ceil | Method::Cesva | Method::His) {
+            finding.method = Method::Ce;
+        }
+        (finding.weighted, finding.violations) = (!self.is_counted, self.weights.violations);
+        finding.details = self.weights.details();
+        finding.details.append(&mut estimator.details());
+        finding.rounds = estimator.rounds().to_vec();
+        let doubt = self.doubt();
+        let verdict = |limit| if doubt.is_some() { Verdict::Inconclusive } else { failure.verdict(limit) };
+        finding.verdict = finding.max_failure.filter(|_| case.purpose != Purpose::Estimate).map(verdict);
+        finding.settled = match case.limit() {
+            Some(_) => finding.verdict != Some(Verdict::Inconclusive),
+            None => doubt.is_none() && self.is_precise(case.analysis().relative_error),
+        };
+        if self.weights.violations == 0 {
+            finding.lack_estimate(case, estimator.witness().is_some());
+        } else if let Some(doubt) = doubt {
+            let noise = if case.has_noise() { "noise inside a run cannot be tilted; " } else { "" };
+            let message = format!(
+                "{doubt}, so the estimate may be far off and gives no verdict; {noise}\
+                 allow more runs, or confirm it with plain runs at higher rates"
+            );
+            finding.warnings.push(Warning::new("unreliable", message));
+        }
+        finding
+    }
+
+    /// About how many more runs would give the precision, or put the interval on one side of a limit.
+    pub fn runs_to_settle(&self, case: &Case) -> Option<u64> {
+        let interval = self.weights.interval(case.analysis().confidence)?;
+        let estimate = self.weights.estimate();
+        let error = case.limit().map_or(case.analysis().relative_error, |limit| {
+            let (gap, reach) = (libm::log(limit.0 / estimate), libm::log(estimate / interval.low));
+            self.weights.relative_error() * gap.abs() / reach
+        });
+        let more = self.weights.runs_for(error) - self.weights.runs as f64;
+        (more > 0.0 && more < 1e18).then_some(more as u64)
+    }
+}
+
+/// The confidence of the `look`-th look at a verdict. The one-sided risks add up to under 1 − `whole`.
+pub fn confidence_at(look: u32, whole: Probability) -> Probability {
+    Probability(whole.complement().0 / f64::from(look * look)).complement()
+}
+
+/// The finding is none if no violation could be found.
+pub fn assess(lab: &mut Lab, case: &mut Case) -> (Estimator, Option<Finding>) {
+    let (analysis, limit, mut precision) = (case.analysis(), case.limit(), case.precision());
+    let paper = match case.method {
+        Method::Ceil => Some(Paper::Ceil),
+        Method::Cesva => Some(Paper::Cesva),
+        Method::His => Some(Paper::His),
+        _ => None,
+    };
+    let mut estimator = match paper {
+        Some(paper) => Estimator::published(&case.subject, paper, analysis.schedule),
+        None => Estimator::new(&case.subject, analysis.max_runs, false),
+    };
+    let experiment = &mut case.experiment(lab, "estimate");
+    let mut look = 1;
+    let mut ending = estimator.learn(experiment, precision);
+    while ending.is_ok() {
+        ending = estimator.refine(experiment, None, precision);
+        let reading = Reading::new(&estimator, None);
+        let interval = reading.interval(confidence_at(look, analysis.confidence));
+        let is_open = limit.is_some_and(|limit| interval.verdict(limit) == Verdict::Inconclusive);
+        if !is_open || !reading.is_precise(precision) || reading.doubt().is_some() {
+            break;
+        }
+        (look, precision) = (look + 1, reading.weights.relative_error() / SHARPENING);
+    }
+    let reading = Reading::new(&estimator, None);
+    if reading.weights.violations == 0 {
+        return (estimator, None);
+    }
+
+    let mut finding = reading.finding(case, &estimator, confidence_at(look, analysis.confidence));
+    let milestone = |(runs, weights): &(u64, Weights)| {
+        Milestone::new(*runs, &weights.interval(analysis.confidence)?)
+    };
+    finding.convergence = estimator.history.iter().filter_map(milestone).collect();
+    finding.convergence.dedup_by_key(|milestone| milestone.runs);
+    if !finding.settled && reading.doubt().is_none() {
+        finding.fall_short(case, reading.runs_to_settle(case));
+    }
+    if paper.is_some() {
+        let message = format!(
+            "`{}` can lose a failure route and then report a small error around too low a value, \
+             which no diagnostic shows; confirm the result with `ce`",
+            case.method
+        );
+        finding.warnings.push(Warning::new("published-method", message));
+    }
+    (estimator, Some(finding))
+}

@@ -1,0 +1,248 @@
+//! The final runs of importance sampling: fresh ones, drawn after learning has ended.
+
+use std::ops::ControlFlow;
+
+use serde_json::{Map, Value};
+
+use super::learn::Learner;
+use super::published::{Paper, Published, Schedule};
+use super::round::Round;
+use super::violations::Violations;
+use super::weights::Weights;
+use crate::experiment::{Experiment, Path, Stop, Subject};
+use crate::faults::{Sampling, Stream};
+use crate::sim::{Job, Record};
+
+/// The share of the budget that learning must leave to the final runs.
+const RESERVED: f64 = 0.3;
+const FIRST_RUNS: u64 = 1000;
+/// How often the final runs are thrown away for having shown a flaw in the proposal.
+const MOST_RESTARTS: u32 = 3;
+/// How often a precise but doubtful sample is doubled to see the doubt clear.
+const MOST_DOUBLINGS: u32 = 2;
+/// From so many runs on, it is believed that the budget cannot give the precision.
+const ENOUGH_TO_FORECAST: u64 = 50_000;
+
+enum Tuner {
+    Own(Box<Learner>),
+    Published(Published),
+}
+
+pub struct Estimator {
+    pub subject: Subject,
+    tuner: Tuner,
+    /// None until a violation is known.
+    job: Option<Job>,
+    keeps_all: bool,
+    /// Whether the final runs are plain ones, for want of a known violation.
+    is_bounding: bool,
+    restarts: u32,
+    pub weights: Weights,
+    pub violations: Violations,
+    /// Each time that they were looked at, with all the runs made by then.
+    pub history: Vec<(u64, Weights)>,
+}
+
+impl Estimator {
+    /// With `keeps_all`, it can also estimate at other rates.
+    pub fn new(subject: &Subject, max_runs: u64, keeps_all: bool) -> Self {
+        Self::with(subject, Tuner::Own(Box::new(Learner::new(subject, max_runs))), keeps_all)
+    }
+
+    pub fn published(subject: &Subject, paper: Paper, schedule: Schedule) -> Self {
+        Self::with(subject, Tuner::Published(Published::new(subject, paper, schedule)), false)
+    }
+
+    /// One that starts from what this one has learned, for rates `ratios` times as high.
+    pub fn adapted(&self, subject: &Subject, ratios: &[f64], chance: &mut Stream) -> Option<Self> {
+        let Tuner::Own(learner) = &self.tuner else { return None };
+        let tuner = Tuner::Own(Box::new(learner.adapted(subject, ratios, chance)));
+        Some(Self::with(subject, tuner, self.keeps_all))
+    }
+
+    fn with(subject: &Subject, tuner: Tuner, keeps_all: bool) -> Self {
+        Self {
+            subject: subject.clone(),
+            tuner,
+            job: None,
+            keeps_all,
+            is_bounding: false,
+            restarts: 0,
+            weights: Weights::default(),
+            violations: Violations::new(&subject.laws, 0, keeps_all),
+            history: Vec::new(),
+        }
+    }
+
+    pub fn learn(&mut self, experiment: &mut Experiment, relative_error: f64) -> Result<(), Stop> {
+        self.tune(experiment, |tuner, experiment| match tuner {
+            Tuner::Own(learner) => learner.learn(experiment, relative_error),
+            Tuner::Published(published) => published.learn(experiment),
+        })
+    }
+
+    /// Learns within a part of the budget, and starts the final runs anew.
+    fn tune(
+        &mut self,
+        experiment: &mut Experiment,
+        learn: impl FnOnce(&mut Tuner, &mut Experiment) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        experiment.subject = self.subject.clone();
+        let whole = experiment.ledger.hold_back(RESERVED);
+        let ending = learn(&mut self.tuner, experiment);
+        experiment.ledger.budget = whole;
+        if experiment.lab.halt.is_some() || experiment.ledger.has_failed() {
+            return ending;
+        }
+        let sampling = match &self.tuner {
+            Tuner::Own(learner) => learner.sampling(),
+            Tuner::Published(published) => Some(published.sampling()),
+        };
+        self.start(experiment, sampling);
+        Ok(())
+    }
+
+    /// Where no violation is known: plain runs, which alone can give an upper bound.
+    pub fn bound(&mut self, experiment: &mut Experiment, runs: u64) -> Result<(), Stop> {
+        experiment.subject = self.subject.clone();
+        self.start(experiment, Some(Sampling::Plain));
+        self.is_bounding = true;
+        experiment.announce("bounding", Some(runs));
+        self.draw(experiment, runs)
+    }
+
+    fn start(&mut self, experiment: &mut Experiment, sampling: Option<Sampling>) {
+        self.job = sampling.map(|sampling| experiment.series(sampling, Record::Judgements));
+        let seed = experiment.chance.bits();
+        self.violations = Violations::new(&self.subject.laws, seed, self.keeps_all);
+        (self.weights, self.history) = (Weights::default(), Vec::new());
+    }
+
+    /// The weights of the final runs, at the subject's rates or at `ratios` times them.
+    pub fn weights_at(&self, ratios: Option<&[f64]>) -> Weights {
+        match ratios {
+            Some(ratios) => self.violations.weights_at(ratios, self.weights.runs),
+            None => self.weights.clone(),
+        }
+    }
+
+    /// Goes on until the estimate has this relative error and its diagnostics are good, or until it
+    /// is clear that it will not get there.
+    pub fn refine(
+        &mut self,
+        experiment: &mut Experiment,
+        ratios: Option<&[f64]>,
+        relative_error: f64,
+    ) -> Result<(), Stop> {
+        let mut doublings = 0;
+        while self.job.is_some() {
+            let weights = self.weights_at(ratios);
+            let (runs, needed) = (weights.runs, weights.runs_for(relative_error));
+            let is_precise = needed <= runs as f64;
+            let left = experiment.ledger.runs_left() as f64;
+            let can_tell = runs >= ENOUGH_TO_FORECAST || (runs > 0 && self.is_bounding);
+            let is_hopeless = can_tell && needed > 4.0 * (runs as f64 + left);
+            // Waiting for one huge weight to be diluted would cost more than learning its kind.
+            let is_upset = weights.violations >= 200
+                && weights.largest_share() > 0.1
+                && needed > runs as f64 + 20.0 * FIRST_RUNS as f64;
+            if is_precise && weights.doubt().is_none() {
+                break;
+            } else if is_upset || is_hopeless || (is_precise && doublings == MOST_DOUBLINGS) {
+                let is_poor = is_precise || is_upset || weights.effective_size() < runs as f64 / 100.0;
+                if is_poor && self.restart(experiment)? {
+                    doublings = 0;
+                    continue;
+                } else if is_hopeless || is_precise {
+                    break;
+                }
+            }
+            doublings += u32::from(is_precise);
+            let more = match runs {
+                0 => FIRST_RUNS,
+                _ if is_precise => runs,
+                _ => (needed as u64 - runs).clamp(runs / 32 + 50, 2 * runs),
+            };
+            let forecast = (runs > 0 && needed.is_finite()).then(|| more.max((needed as u64).saturating_sub(runs)));
+            experiment.announce("estimating", forecast);
+            self.draw(experiment, more)?;
+        }
+        Ok(())
+    }
+
+    /// Learns from the heaviest runs, if that is still allowed.
+    fn restart(&mut self, experiment: &mut Experiment) -> Result<bool, Stop> {
+        let heavy = self.violations.heaviest();
+        let can_afford = experiment.ledger.runs_left() > self.weights.runs + 10 * FIRST_RUNS;
+        let can_learn = matches!(self.tuner, Tuner::Own(_)) && !heavy.is_empty();
+        if self.restarts == MOST_RESTARTS || !can_afford || !can_learn || !self.is_weighted() {
+            return Ok(false);
+        }
+        self.restarts += 1;
+        self.tune(experiment, |tuner, experiment| match tuner {
+            Tuner::Own(learner) => learner.relearn(experiment, heavy),
+            Tuner::Published(_) => Ok(()),
+        })?;
+        Ok(true)
+    }
+
+    fn draw(&mut self, experiment: &mut Experiment, count: u64) -> Result<(), Stop> {
+        let Some(job) = &self.job else { return Ok(()) };
+        experiment.subject = self.subject.clone();
+        let (first, before) = (self.weights.runs, experiment.ledger.runs);
+        let mut due = first + first / 4 + 100;
+        let ending = experiment.run(job, first..first + count, |run| {
+            self.weights.runs += 1;
+            if run.violates {
+                let weight = libm::exp(run.log_weight);
+                self.weights.add(run.path.run.index, weight);
+                self.violations.add(&self.subject.laws, weight, run.path);
+            }
+            if self.weights.runs == due {
+                self.history.push((before + due - first, self.weights.clone()));
+                due += due / 4 + 100;
+            }
+            ControlFlow::Continue(())
+        });
+        self.history.push((experiment.ledger.runs, self.weights.clone()));
+        ending
+    }
+
+    /// What the final runs are drawn from, if any violation is known.
+    pub fn sampling(&self) -> Option<&Sampling> {
+        self.job.as_ref().map(|job| &job.task.sampling)
+    }
+
+    pub fn is_weighted(&self) -> bool {
+        matches!(self.sampling(), Some(Sampling::Tilted(_)))
+    }
+
+    /// A violating run that was made up, and has no weight.
+    pub fn witness(&self) -> Option<&Path> {
+        match &self.tuner {
+            Tuner::Own(learner) => learner.witness(),
+            Tuner::Published(_) => None,
+        }
+    }
+
+    pub fn rounds(&self) -> &[Round] {
+        match &self.tuner {
+            Tuner::Own(learner) => &learner.rounds,
+            Tuner::Published(published) => &published.rounds,
+        }
+    }
+
+    /// What is particular to the way of learning.
+    pub fn details(&self) -> Map<String, Value> {
+        let mut details = Map::new();
+        match &self.tuner {
+            Tuner::Own(_) => drop(details.insert("restarts".into(), self.restarts.into())),
+            Tuner::Published(Published { transition_rates: rates, .. }) if !rates.is_empty() => {
+                let rates = rates.iter().map(|own| (own.process.clone(), own.rate.0.into()));
+                details.insert("transition_rates".into(), Value::Object(rates.collect()));
+            }
+            Tuner::Published(_) => {}
+        }
+        details
+    }
+}

@@ -1,0 +1,113 @@
+//! The violating runs of all learning rounds, weighted as one sample from the mixture of all.
+//!
+//! This is the balance heuristic of Veach and Guibas. A run that was a surprise in its own round
+//! loses that weight as later rounds come to cover its kind.
+
+use crate::experiment::Path;
+use crate::faults::{Laws, Policy, Proposal, Stream};
+
+/// Past either limit, light runs are thinned out.
+const MOST_RUNS: usize = 6000;
+pub const MOST_EVENTS: usize = 200_000;
+
+#[derive(Default)]
+pub struct History {
+    /// Each policy, and the runs that it has had.
+    policies: Vec<(Policy, f64)>,
+    examples: Vec<Example>,
+}
+
+struct Example {
+    path: Path,
+    /// Its likelihood under each policy, over the true one.
+    log_ratios: Vec<f64>,
+    /// How many runs it stands for.
+    multiplicity: f64,
+}
+
+/// Shares of the history's policies.
+pub type Mixture = Vec<(f64, usize)>;
+
+impl History {
+    /// Returns the policy's number.
+    pub fn enlist(&mut self, laws: &Laws, policy: Policy) -> usize {
+        for Example { path, log_ratios, .. } in &mut self.examples {
+            log_ratios.extend(laws.log_ratios(&[&policy], &path.events, path.end));
+        }
+        self.policies.push((policy, 0.0));
+        self.policies.len() - 1
+    }
+
+    pub fn proposal(&self, mixture: &Mixture) -> Proposal {
+        let part = |&(share, policy): &(f64, usize)| (share, self.policies[policy].0.clone());
+        Proposal { parts: mixture.iter().map(part).collect() }
+    }
+
+    /// Takes the violations among `runs` runs from `mixture`.
+    pub fn record(&mut self, laws: &Laws, mixture: &Mixture, runs: u64, violations: Vec<Path>) {
+        for &(share, policy) in mixture {
+            self.policies[policy].1 += share * runs as f64;
+        }
+        let policies: Vec<&Policy> = self.policies.iter().map(|(policy, _)| policy).collect();
+        self.examples.extend(violations.into_iter().map(|path| {
+            let log_ratios = laws.log_ratios(&policies, &path.events, path.end);
+            Example { path, log_ratios, multiplicity: 1.0 }
+        }));
+    }
+
+    /// Each run with its weight. The weights add up to an estimate of the failure probability.
+    pub fn weighted(&self) -> Vec<(&Path, f64)> {
+        let weight = |example: &Example| {
+            let terms = self.policies.iter().zip(&example.log_ratios);
+            let terms = terms.filter(|((_, runs), _)| *runs > 0.0);
+            let density: f64 = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
+            (example.multiplicity / density).clamp(f64::MIN_POSITIVE, 1.0)
+        };
+        self.examples.iter().map(|example| (&example.path, weight(example))).collect()
+    }
+
+    /// The variance of one run from `mixture` over the squared estimate, as far as these runs tell.
+    pub fn relative_variance(&self, mixture: &Mixture) -> f64 {
+        let weights: Vec<f64> = self.weighted().into_iter().map(|run| run.1).collect();
+        let estimate: f64 = weights.iter().sum();
+        let term = |(example, weight): (&Example, &f64)| {
+            let parts = mixture.iter().map(|&(share, i)| share * libm::exp(example.log_ratios[i]));
+            weight / estimate / (parts.sum::<f64>() * estimate)
+        };
+        self.examples.iter().zip(&weights).map(term).sum::<f64>() - 1.0
+    }
+
+    /// Keeps memory bounded, without bias.
+    pub fn thin(&mut self, chance: &mut Stream) {
+        let chances = keep_chances(&self.weighted(), MOST_RUNS, MOST_EVENTS);
+        let mut chances = chances.into_iter();
+        self.examples.retain_mut(|example| {
+            let share = chances.next().unwrap_or(1.0);
+            example.multiplicity /= share;
+            share == 1.0 || chance.odds(share)
+        });
+    }
+}
+
+/// The chance with which to keep each run, the heavier first, to stay within both limits.
+pub fn keep_chances(runs: &[(&Path, f64)], most_runs: usize, most_events: usize) -> Vec<f64> {
+    const FEWEST: f64 = 30.0;
+    let events: usize = runs.iter().map(|run| run.0.events.len() + 1).sum();
+    let by_events = runs.len() as f64 * most_events as f64 / events as f64;
+    let room = by_events.min(most_runs as f64).max(FEWEST);
+    if runs.len() as f64 <= room {
+        return vec![1.0; runs.len()];
+    }
+    // Runs above the bar are all kept, and the others in proportion to their weight.
+    let mut ascending: Vec<f64> = runs.iter().map(|run| run.1).collect();
+    ascending.sort_unstable_by(f64::total_cmp);
+    let (mut bar, mut lighter) = (0.0, 0.0);
+    for (index, &weight) in ascending.iter().enumerate() {
+        lighter += weight;
+        let places = room - (ascending.len() - 1 - index) as f64;
+        if places > 0.0 && lighter / places >= weight {
+            bar = lighter / places;
+        }
+    }
+    runs.iter().map(|run| (run.1 / bar).min(1.0)).collect()
+}

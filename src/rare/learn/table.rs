@@ -1,0 +1,104 @@
+//! Weighted runs, laid out for fitting: each wait of each process, with the features it began with.
+
+use crate::experiment::Path;
+use crate::faults::{Feature, Hazard, Laws, Overlap, Role};
+
+/// The faults whose own times are features. The others show only in the totals and by their load.
+const MOST_TIMED_FAULTS: usize = 6;
+
+pub struct Table {
+    pub features: Vec<Feature>,
+    /// A row of feature values for each state that a run was in.
+    values: Vec<f64>,
+    /// For each process.
+    pub pieces: Vec<Vec<Piece>>,
+    /// The most arrivals in any run.
+    pub most_arrivals: u32,
+}
+
+/// A stretch of one wait, between two offsets from the state's latest event.
+#[derive(Clone, Copy)]
+pub struct Piece {
+    row: u32,
+    pub fired: bool,
+    pub from: f64,
+    pub to: f64,
+    pub weight: f64,
+    /// The events to expect at the true rate, times the weight.
+    pub exposure: f64,
+    hazard: Hazard,
+}
+
+impl Piece {
+    pub fn count(&self) -> f64 {
+        if self.fired { self.weight } else { 0.0 }
+    }
+
+    /// The stretches before and after `offset`.
+    pub fn cut(self, offset: f64) -> [Self; 2] {
+        [(self.from, offset, false), (offset, self.to, self.fired)].map(|(from, to, fired)| {
+            Self { from, to, fired, exposure: self.weight * self.hazard.exposure(from, to), ..self }
+        })
+    }
+}
+
+impl Table {
+    pub fn new(laws: &Laws, runs: &[(&Path, f64)]) -> Self {
+        let features = features(laws, runs);
+        let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); laws.processes.len()]);
+        let (mut row, mut most_arrivals) = (0, 0);
+        for &(path, weight) in runs {
+            let last = laws.replay(&path.events, path.end, |state, trials| {
+                values.extend(features.iter().map(|feature| feature.value(laws, state)));
+                for trial in trials {
+                    let (fired, to, hazard) = (trial.fired, trial.length, trial.hazard);
+                    let exposure = weight * hazard.exposure(0.0, to);
+                    let piece = Piece { row, fired, from: 0.0, to, weight, exposure, hazard };
+                    pieces[trial.process].push(piece);
+                }
+                row += 1;
+            });
+            most_arrivals = most_arrivals.max(last.overall.arrivals);
+        }
+        Self { features, values, pieces, most_arrivals }
+    }
+
+    /// The features at the start of the wait that `piece` is part of.
+    pub fn row(&self, piece: &Piece) -> &[f64] {
+        &self.values[piece.row as usize * self.features.len()..][..self.features.len()]
+    }
+}
+
+/// Those that can vary, the more general first, since the first wins a tie.
+fn features(laws: &Laws, runs: &[(&Path, f64)]) -> Vec<Feature> {
+    let mut presence = vec![0.0; laws.faults.len()];
+    for (path, weight) in runs {
+        let mut faults: Vec<usize> =
+            path.events.iter().filter_map(|event| laws.processes[event.process].fault).collect();
+        faults.sort_unstable();
+        faults.dedup();
+        faults.into_iter().for_each(|fault| presence[fault] += weight);
+    }
+    let mut present: Vec<usize> = (0..presence.len()).filter(|&f| presence[f] > 0.0).collect();
+    present.sort_by(|&a, &b| presence[b].total_cmp(&presence[a]));
+
+    let mut features = vec![Feature::Depth, Feature::Elapsed];
+    let subjects = present.iter().copied().map(Some);
+    for (rank, of) in (present.len() > 1).then_some(None).into_iter().chain(subjects).enumerate() {
+        let members = || present.iter().filter(|&&fault| of.is_none_or(|own| own == fault));
+        let has_term = members().any(|&fault| laws.faults[fault].length(|_| 1.0).is_some());
+        let ends = has_term || members().any(|&fault| laws.faults[fault].recovery.is_some());
+        features.push(Feature::Load(of));
+        features.extend(ends.then_some(Feature::Arrivals(of)));
+        if rank <= MOST_TIMED_FAULTS {
+            features.push(Feature::SinceArrival(of));
+            features.extend(ends.then_some(Feature::SinceRecovery(of)));
+            features.extend(has_term.then_some(Feature::BeforeEnd(of)));
+            let piles_up = |&fault: &usize| has_term && laws.faults[fault].overlap != Overlap::Ignore;
+            features.extend(of.filter(piles_up).map(Feature::BeforeClear));
+        }
+    }
+    let draws = (0..laws.processes.len()).filter(|&index| laws.processes[index].role == Role::Draw);
+    features.extend(draws.map(Feature::Drawn));
+    features
+}

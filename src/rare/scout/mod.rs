@@ -1,0 +1,175 @@
+//! The search for ways to violate a formula. It plays made-up runs, which count towards no estimate.
+
+mod imagine;
+mod terrain;
+mod walk;
+
+use self::imagine::Imagination;
+use self::terrain::Terrain;
+use super::shrink::{Grain, shrink};
+use super::sketch::Sketch;
+use crate::experiment::{Experiment, Path, Run, Stop, Subject};
+use crate::faults::Company;
+use crate::sim::Record;
+
+const GENERATION: usize = 250;
+/// The generations of a search that finds what it looks for at once.
+const FEWEST_GENERATIONS: usize = 5;
+/// A search that has found nothing gives up after so many generations that came no nearer.
+const PATIENCE: usize = 12;
+const MOST_GENERATIONS: usize = 80;
+/// The near misses from which the next generation descends.
+const PARENTS: usize = 24;
+/// The farthest tail that is searched has a probability of e^(−45), or 3e-20.
+const FULL_REACH: f64 = 45.0;
+const WALKERS: usize = 36;
+const SHRINK_TRIES: usize = 60;
+
+pub struct Scout {
+    terrain: Terrain,
+    /// Violating runs with nothing to spare.
+    seeds: Vec<Sketch>,
+    /// Draws go no further out than is needed, since units may not take absurd values.
+    reach: f64,
+    /// The share of the usual effort that the budget allows.
+    effort: f64,
+}
+
+impl Scout {
+    pub fn new(subject: &Subject, effort: f64) -> Self {
+        Self { terrain: Terrain::new(subject), seeds: Vec::new(), reach: 8.0, effort }
+    }
+
+    /// The same knowledge, for a subject that differs only in its rates.
+    pub fn adapted(&self, subject: &Subject) -> Self {
+        Self { terrain: Terrain::new(subject), seeds: self.seeds.clone(), ..*self }
+    }
+
+    fn scaled(&self, count: usize) -> usize {
+        (count as f64 * self.effort).ceil() as usize
+    }
+
+    /// Violating runs of any kind. With none to be found at once, it climbs by how near runs come.
+    pub fn find_any(&mut self, experiment: &mut Experiment) -> Result<Vec<Path>, Stop> {
+        let (mut found, mut parents) = (Vec::new(), Vec::new());
+        let (mut nearest, mut stalled) = (f64::INFINITY, 0);
+        for generation in 1..=MOST_GENERATIONS {
+            found.append(&mut self.generation(experiment, &mut parents, None)?);
+            if !found.is_empty() {
+                if generation >= FEWEST_GENERATIONS {
+                    break;
+                }
+                continue;
+            }
+            self.reach = FULL_REACH.min(1.5 * self.reach);
+            let best = parents.first().map_or(f64::INFINITY, |parent| parent.0);
+            stalled = if best < nearest * (1.0 - 1e-3) { 0 } else { stalled + 1 };
+            nearest = nearest.min(best);
+            if stalled >= PATIENCE {
+                break;
+            }
+        }
+        Ok(found)
+    }
+
+    /// Violating runs that could add noticeably to a probability of e^`log_estimate`.
+    pub fn find_rivals(
+        &mut self,
+        experiment: &mut Experiment,
+        log_estimate: f64,
+    ) -> Result<Vec<Path>, Stop> {
+        let floor = log_estimate - 5.0;
+        self.reach = -floor;
+        let (mut found, mut parents) = (Vec::new(), Vec::new());
+        for _ in 0..=FEWEST_GENERATIONS {
+            found.append(&mut self.generation(experiment, &mut parents, Some(floor))?);
+        }
+        Ok(found)
+    }
+
+    /// Plays new sketches, returns those that violate, and keeps the nearest misses in `parents`.
+    fn generation(
+        &self,
+        experiment: &mut Experiment,
+        parents: &mut Vec<(f64, Sketch)>,
+        floor: Option<f64>,
+    ) -> Result<Vec<Path>, Stop> {
+        let terrain = &self.terrain;
+        let mut imagination =
+            Imagination { terrain, chance: &mut experiment.chance, reach: self.reach };
+        let invent = |_| {
+            let (kind, rank) = (imagination.chance.below(10), imagination.chance.uniform());
+            let mut sketch = match kind {
+                0..4 if !self.seeds.is_empty() => {
+                    imagination.variation(&self.seeds[(rank * self.seeds.len() as f64) as usize])
+                }
+                2..6 if !parents.is_empty() => {
+                    imagination.variation(&parents[(rank * rank * parents.len() as f64) as usize].1)
+                }
+                _ => imagination.sketch(),
+            };
+            if let Some(floor) = floor {
+                let floor = floor * (1.0 - 0.5 * imagination.chance.uniform().powi(2));
+                imagination.afford(&mut sketch, floor);
+            }
+            sketch
+        };
+        let sketches: Vec<Sketch> = (0..self.scaled(GENERATION)).map(invent).collect();
+        let scripts = sketches.iter().map(|sketch| sketch.script(&terrain.laws, Company::Alone));
+        let runs = experiment.play(scripts.collect(), Record::Nearness)?;
+        let mut found = Vec::new();
+        for (Run { violates, path, distance, .. }, sketch) in runs.into_iter().zip(sketches) {
+            if violates { found.push(path) } else { parents.push((distance, sketch)) }
+        }
+        parents.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.episodes.len().cmp(&b.1.episodes.len())));
+        parents.truncate(PARENTS);
+        Ok(found)
+    }
+
+    /// A cloud of likely violations of the same kinds as `found`, whose most promising come first.
+    pub fn develop(
+        &mut self,
+        experiment: &mut Experiment,
+        mut found: Vec<Path>,
+    ) -> Result<Vec<Path>, Stop> {
+        const BATCHES: usize = 3;
+        let laws = self.terrain.laws.clone();
+        let (mut bare, mut kinds) = (Vec::new(), Vec::<Vec<u32>>::new());
+        let walkers = self.scaled(WALKERS).min(4 + 4 * found.len());
+        for _ in 0..BATCHES {
+            // A run that holds all the faults of an earlier seed is likely to shrink to it again.
+            found.sort_by_cached_key(|path| {
+                let counts = Sketch::new(&laws, path).counts(&laws);
+                let holds = |kind: &&Vec<u32>| kind.iter().zip(&counts).all(|(a, b)| a <= b);
+                kinds.iter().filter(holds).count().min(2)
+            });
+            let batch = found.drain(..found.len().min(walkers.div_ceil(BATCHES))).collect();
+            for mut run in shrink(experiment, batch, Grain::RandomEpisodes, SHRINK_TRIES)? {
+                let kind = run.sketch.counts(&laws);
+                if !kinds.contains(&kind) {
+                    kinds.push(kind);
+                }
+                self.terrain.open_up(&mut run.sketch);
+                self.seeds.push(run.sketch);
+                bare.push(run.path);
+            }
+        }
+        let starts = bare.iter().cycle().take(walkers).cloned().collect();
+        walk::spread(experiment, &self.terrain, starts, self.reach)
+    }
+
+    /// Orders runs by how promising they look with no estimate to go by: half by their chance, and
+    /// half as they came, since the bound on the chance says nothing about timing.
+    pub fn rank(&self, found: Vec<Path>) -> Vec<Path> {
+        let chance = |path: &Path| {
+            let sketch = Sketch::new(&self.terrain.laws, path);
+            sketch.episodes.iter().map(|episode| self.terrain.log_chance(episode)).sum::<f64>()
+        };
+        let mut ranked: Vec<(usize, f64, Path)> =
+            found.into_iter().enumerate().map(|(index, path)| (index, chance(&path), path)).collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked.iter_mut().enumerate().for_each(|(rank, run)| run.0 = run.0.min(rank));
+        ranked.sort_by_key(|run| run.0);
+        ranked.into_iter().map(|run| run.2).collect()
+    }
+}

@@ -1,0 +1,128 @@
+//! The scales of a study. The search takes every time from here, so that it favours no unit of time.
+
+use std::rc::Rc;
+
+use crate::clock::{NEVER, Tick};
+use crate::experiment::Subject;
+use crate::faults::{Laws, Role};
+use crate::rare::sketch::{Episode, MEDIAN, Sketch};
+
+/// Lengths are in spans (see [`Laws::span`]).
+pub struct Terrain {
+    pub laws: Rc<Laws>,
+    /// How far the formula looks ahead.
+    pub horizon: f64,
+    /// The shortest time that is likely to matter.
+    pub finest: f64,
+    /// The durations of faults, and the windows of the formula.
+    pub scales: Vec<f64>,
+    /// The bounds of the formula's windows.
+    pub landmarks: Vec<f64>,
+    /// The random arrival processes.
+    pub arrivals: Vec<usize>,
+    /// How many parameters are drawn.
+    pub parameters: usize,
+    /// The scheduled arrivals, which every run has.
+    fixtures: Vec<(usize, Tick)>,
+}
+
+impl Terrain {
+    pub fn new(subject: &Subject) -> Self {
+        let (laws, formula) = (Rc::clone(&subject.laws), &subject.model.formulas[subject.formula]);
+        let (clock, processes) = (laws.clock, &laws.processes);
+        let is_arrival =
+            |&index: &usize| processes[index].role == Role::Arrival && processes[index].is_random();
+        let arrivals: Vec<usize> = (0..processes.len()).filter(is_arrival).collect();
+        let mut horizon = laws.span(clock.tick_of(formula.horizon(clock)));
+        if horizon == 0.0 {
+            // Such a formula looks no further than the next few events.
+            let rate: f64 = arrivals.iter().map(|&index| processes[index].typical_hazard(1.0)).sum();
+            horizon = if clock.step().is_none() && rate.is_normal() { 1.0 / rate } else { 1.0 };
+        }
+        let (mut scales, mut landmarks) = (Vec::new(), Vec::new());
+        for window in formula.windows(clock) {
+            let [from, to] = [window.from, window.to].map(|time| laws.span(clock.ticks(time)));
+            scales.push(to - from);
+            landmarks.extend([from, to]);
+        }
+        for law in &laws.faults {
+            scales.extend(law.length(|_| MEDIAN).map(|length| laws.span(length)));
+            scales.extend(law.recovery.map(|index| 1.0 / processes[index].typical_hazard(1.0)));
+        }
+        scales.retain(|&scale| scale > 0.0 && scale < horizon);
+        let shortest = scales.iter().copied().fold(horizon, f64::min);
+        let finest = if clock.step().is_some() { shortest.min(1.0) } else { shortest / 100.0 };
+        if scales.is_empty() {
+            scales.push(horizon);
+        }
+        let scheduled = processes.iter().enumerate();
+        let fixtures = scheduled
+            .flat_map(|(index, process)| process.schedule().iter().map(move |&at| (index, at)))
+            .collect();
+        let parameters = processes.iter().filter(|process| process.fault.is_none()).count();
+        Self { laws, horizon, finest, scales, landmarks, arrivals, parameters, fixtures }
+    }
+
+    pub fn fault_of(&self, process: usize) -> usize {
+        self.laws.processes[process].fault.unwrap_or_default()
+    }
+
+    /// How often an arrival process would fire in a run, if it never had to wait for a repair.
+    pub fn expected(&self, process: usize) -> f64 {
+        let law = &self.laws.faults[self.fault_of(process)];
+        let own = &self.laws.processes;
+        let sharing = self.arrivals.iter().filter(|&&other| own[other].fault == own[process].fault);
+        let units = f64::from(law.count) / sharing.count() as f64;
+        units * self.horizon * own[process].typical_hazard(self.horizon)
+    }
+
+    /// The mean of a fault's random duration.
+    pub fn mean_length(&self, fault: usize) -> Option<f64> {
+        let rate = self.laws.processes[self.laws.faults[fault].recovery?].typical_hazard(1.0);
+        (rate > 0.0).then(|| 1.0 / rate)
+    }
+
+    /// An episode with median draws and no end.
+    pub fn episode(&self, process: usize, at: Tick) -> Episode {
+        let fault = self.fault_of(process);
+        let draws = self.laws.faults[fault].draws().map(|draw| (draw, MEDIAN)).collect();
+        Episode { fault, process, at, draws, length: None }
+    }
+
+    /// Readies a sketch for editing: it gets the scheduled episodes that its run did not reach, and
+    /// episodes with no length never end.
+    pub fn open_up(&self, sketch: &mut Sketch) {
+        let later = self.fixtures.iter().filter(|fixture| fixture.1 > sketch.end);
+        sketch.episodes.extend(later.map(|&(process, at)| {
+            let mut episode = self.episode(process, at);
+            episode.length = self.mean_length(episode.fault).map(|mean| self.laws.ticks(mean));
+            episode
+        }));
+        sketch.end = NEVER;
+        self.tidy(sketch);
+    }
+
+    /// Puts episodes in order. No two random ones share a tick, or the start: chance never does that.
+    pub fn tidy(&self, sketch: &mut Sketch) {
+        sketch.episodes.sort_by_key(|episode| episode.at);
+        let mut last = 0;
+        for episode in sketch.episodes.iter_mut().filter(|episode| episode.is_random(&self.laws)) {
+            episode.at = episode.at.max(last + 1);
+            last = episode.at;
+        }
+    }
+
+    /// For each episode, the logarithm of a bound on the chance of one like it.
+    pub fn log_chance(&self, episode: &Episode) -> f64 {
+        let is_random = episode.is_random(&self.laws);
+        let comes = if is_random { libm::log(self.expected(episode.process)).min(0.0) } else { 0.0 };
+        let stays = episode.length.zip(self.mean_length(episode.fault));
+        let stays = stays.map_or(0.0, |(length, mean)| -self.laws.span(length) / mean);
+        comes + stays + episode.draws.iter().map(|draw| log_tail(draw.1)).sum::<f64>()
+    }
+}
+
+/// The logarithm of the chance of a draw as far out as `depth`, on either side.
+pub fn log_tail(depth: f64) -> f64 {
+    MEDIAN + if depth > MEDIAN { -depth } else { libm::log(-libm::expm1(-depth)) }
+}

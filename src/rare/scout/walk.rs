@@ -1,0 +1,188 @@
+//! From a few bare violations to a cloud of likely ones, by Metropolis walks among violating runs.
+//!
+//! The cloud only starts the learning off, so the walks need not be exact and are kept short.
+
+use super::imagine::Imagination;
+use super::terrain::Terrain;
+use crate::clock::Tick;
+use crate::experiment::{Experiment, Path, Stop};
+use crate::faults::{Company, Laws, Role};
+use crate::rare::sketch::Sketch;
+use crate::sim::Record;
+
+const STEPS: usize = 28;
+/// The steps that a walk gets to leave its unlikely start behind.
+const WARM_UP: usize = 16;
+
+struct Walker {
+    sketch: Sketch,
+    path: Path,
+    /// Whether it pays for the arrivals that do not come. That is right where the first of them
+    /// decides the formula, and wrong where they do not matter; the walkers take turns.
+    minds_absences: bool,
+    visited: Vec<Path>,
+}
+
+/// The density of a run in time, and the factor that makes it one in the logarithms of its gaps.
+#[derive(Clone, Copy, Default)]
+struct Density {
+    log_plain: f64,
+    log_gaps: f64,
+}
+
+/// Violating runs around each start, among the faults that come by themselves where that works.
+pub fn spread(
+    experiment: &mut Experiment,
+    terrain: &Terrain,
+    starts: Vec<Path>,
+    reach: f64,
+) -> Result<Vec<Path>, Stop> {
+    let laws = &*terrain.laws;
+    let editable = |path: &Path| {
+        let mut sketch = Sketch::new(laws, path);
+        terrain.open_up(&mut sketch);
+        sketch
+    };
+    let start = |(index, path): (usize, Path)| Walker {
+        sketch: editable(&path),
+        path,
+        minds_absences: index % 2 == 1,
+        visited: Vec::new(),
+    };
+    let mut walkers: Vec<Walker> = starts.into_iter().enumerate().map(start).collect();
+    for step in 0..STEPS {
+        let mut imagination = Imagination { terrain, chance: &mut experiment.chance, reach };
+        let (scripts, stretched): (Vec<_>, Vec<bool>) = walkers
+            .iter()
+            .map(|walker| {
+                let mut sketch = walker.sketch.clone();
+                let is_stretch = propose(&mut imagination, &mut sketch, walker.path.end);
+                terrain.tidy(&mut sketch);
+                (sketch.script(laws, Company::Alone), is_stretch)
+            })
+            .unzip();
+        let runs = experiment.play(scripts, Record::Judgements)?;
+        for ((walker, run), is_stretch) in walkers.iter_mut().zip(runs).zip(stretched) {
+            let [old, new] = [&walker.path, &run.path].map(|path| walker.density(laws, path));
+            let gaps = if is_stretch { new.log_gaps - old.log_gaps } else { 0.0 };
+            if run.violates && experiment.chance.exponential() > old.log_plain - new.log_plain - gaps {
+                (walker.sketch, walker.path) = (editable(&run.path), run.path);
+            }
+            if step >= WARM_UP {
+                walker.visited.push(walker.path.clone());
+            }
+        }
+    }
+
+    let mut cloud = Vec::new();
+    let visited = walkers.iter().flat_map(|walker| &walker.visited);
+    let scripts = visited.map(|path| {
+        // Part of what the sketch supplies may now come by itself.
+        let mut sketch = editable(path);
+        let (counts, share) = (sketch.counts(laws), experiment.chance.uniform());
+        sketch.episodes.retain(|episode| {
+            let usual = || terrain.expected(episode.process) / f64::from(counts[episode.fault]);
+            !(episode.is_random(laws) && experiment.chance.odds(share * usual().min(1.0)))
+        });
+        sketch.script(laws, Company::Natural(experiment.chance.bits()))
+    });
+    let scripts = scripts.collect();
+    let mut runs = experiment.play(scripts, Record::Judgements)?.into_iter();
+    for walker in walkers {
+        let own = runs.by_ref().take(walker.visited.len());
+        let mut in_company: Vec<Path> = own.filter(|run| run.violates).map(|run| run.path).collect();
+        let alone = walker.visited.into_iter().rev();
+        in_company.extend(alone.take(((STEPS - WARM_UP) / 2).saturating_sub(2 * in_company.len())));
+        cloud.append(&mut in_company);
+    }
+    Ok(cloud)
+}
+
+impl Walker {
+    fn density(&self, laws: &Laws, path: &Path) -> Density {
+        let mut density = Density::default();
+        laws.replay(&path.events, path.end, |_, trials| {
+            for trial in trials {
+                let exposure = trial.hazard.exposure(0.0, trial.length);
+                if self.minds_absences || laws.processes[trial.process].role != Role::Arrival {
+                    density.log_plain -= exposure;
+                }
+                if trial.fired {
+                    // Per horizon would do as well: only a change in the number of events shows it.
+                    density.log_plain += libm::log(exposure / trial.length);
+                    density.log_gaps += libm::log(trial.length);
+                }
+            }
+        });
+        density
+    }
+}
+
+/// Changes a sketch whose run ends at `end`, and tells whether the change was by a factor.
+fn propose(imagination: &mut Imagination, sketch: &mut Sketch, end: Tick) -> bool {
+    let terrain = imagination.terrain;
+    let laws = &terrain.laws;
+    let scaled = |ticks: Tick, factor: f64| laws.ticks(laws.span(ticks) * factor);
+    let episodes = sketch.episodes.iter().filter(|episode| episode.at <= end).count();
+    let pick = imagination.chance.below(sketch.parameters.len() + episodes);
+    if let Some(depth) = sketch.parameters.get_mut(pick) {
+        *depth = imagination.nudged(*depth);
+        return true;
+    }
+    let pick = pick - sketch.parameters.len();
+    let first = sketch.episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
+    let earlier = pick.checked_sub(1).map_or(0, |before| sketch.episodes[before].at);
+    let Some(episode) = sketch.episodes.get_mut(pick) else { return false };
+    let (at, is_random, factor) = (episode.at, episode.is_random(laws), imagination.factor());
+    let mends = terrain.mean_length(episode.fault);
+    let kind = imagination.chance.below(10);
+    match (kind, first, mends) {
+        _ if !episode.draws.is_empty() && (!is_random || kind < 3) && (mends.is_none() || kind % 2 == 0) => {
+            let draw = imagination.chance.below(episode.draws.len());
+            episode.draws[draw].1 = imagination.nudged(episode.draws[draw].1);
+        }
+        (.., Some(mean)) if !is_random || kind < 2 => {
+            let length = episode.length.unwrap_or(end - at);
+            let usual = laws.ticks(mean * imagination.chance.exponential());
+            episode.length = Some(if kind == 0 { usual } else { scaled(length, factor) });
+        }
+        (2..5, Some(first), Some(_)) => {
+            // Each repair that is put off costs, so a cascade is likeliest when it is quick.
+            let factor = factor.min(1.0 / factor);
+            for episode in sketch.episodes.iter_mut().filter(|episode| episode.is_random(laws)) {
+                episode.at = first + scaled(episode.at - first, factor);
+                episode.length = episode.length.map(|length| scaled(length, factor));
+            }
+        }
+        (0 | 2 | 5, Some(first), _) => {
+            let to = laws.ticks(terrain.horizon * imagination.chance.uniform());
+            imagination.shift(sketch, first, to - first);
+            return false;
+        }
+        (6, ..) => {
+            let process = terrain.arrivals[imagination.chance.below(terrain.arrivals.len())];
+            let (from, to) = (episode.process, process);
+            let is_swap = imagination.chance.odds(0.5);
+            for (index, episode) in sketch.episodes.iter_mut().enumerate() {
+                let process = match episode.process {
+                    own if own == from && (is_swap || index == pick) => to,
+                    own if own == to && is_swap => from,
+                    _ => continue,
+                };
+                let length = episode.length;
+                *episode = terrain.episode(process, episode.at);
+                episode.length = length.filter(|_| terrain.mean_length(episode.fault).is_some());
+            }
+            return false;
+        }
+        (3 | 7, ..) if is_random => {
+            let scale = terrain.scales[imagination.chance.below(terrain.scales.len())];
+            let by = scale * factor.min(1.0) * (2.0 * imagination.chance.uniform() - 1.0);
+            episode.at += laws.ticks(by);
+            return false;
+        }
+        _ if is_random => imagination.shift(sketch, at, scaled(at - earlier, factor - 1.0)),
+        _ => {}
+    }
+    true
+}

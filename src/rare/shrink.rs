@@ -1,0 +1,142 @@
+//! Takes out of violating runs whatever the violation does not need.
+//!
+//! It is Zeller's delta debugging, on many runs in step so that all workers have something to do.
+
+use super::sketch::{MEDIAN, Sketch};
+use crate::experiment::{Experiment, Path, Stop};
+use crate::faults::{Company, Laws, Stream};
+use crate::sim::Record;
+
+/// What is taken out at a time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grain {
+    /// All the episodes of a fault, or the draw of a parameter.
+    Faults,
+    /// Episodes, or the draw of a parameter.
+    Episodes,
+    /// As `Episodes`, but scheduled ones stay.
+    RandomEpisodes,
+}
+
+/// A violating run, and how far it has been shrunk.
+pub struct Shrunk {
+    pub sketch: Sketch,
+    pub path: Path,
+    /// Whether nothing is left that could be taken out.
+    pub is_minimal: bool,
+    parts: Vec<Part>,
+    /// The parts that are tried next.
+    from: usize,
+    width: usize,
+    /// How many single parts in a row have proved to be needed.
+    needed: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Parameter(usize),
+    Fault(usize),
+    Episode(usize),
+}
+
+/// Shrinks each path, trying at most `most_tries` runs on it.
+pub fn shrink(
+    experiment: &mut Experiment,
+    paths: Vec<Path>,
+    grain: Grain,
+    most_tries: usize,
+) -> Result<Vec<Shrunk>, Stop> {
+    let laws = experiment.subject.laws.clone();
+    let start = |path| Shrunk::new(&laws, path, grain, &mut experiment.chance);
+    let mut all: Vec<Shrunk> = paths.into_iter().map(start).collect();
+    for _ in 0..most_tries {
+        let open: Vec<&mut Shrunk> = all.iter_mut().filter(|run| !run.is_minimal).collect();
+        if open.is_empty() {
+            break;
+        }
+        let scripts = open.iter().map(|run| run.candidate().script(&laws, Company::Alone));
+        let results = experiment.play(scripts.collect(), Record::Judgements)?;
+        for (run, result) in open.into_iter().zip(results) {
+            if result.violates {
+                run.accept(&laws, result.path, grain);
+            } else {
+                run.reject();
+            }
+        }
+    }
+    Ok(all)
+}
+
+impl Shrunk {
+    fn new(laws: &Laws, path: Path, grain: Grain, chance: &mut Stream) -> Self {
+        let sketch = Sketch::new(laws, &path);
+        let mut parts = parts(laws, &sketch, grain);
+        // Where either of two faults would do, a fixed order would always blame the same one.
+        if grain == Grain::Faults {
+            for last in 1..parts.len() {
+                parts.swap(last, chance.below(last + 1));
+            }
+        }
+        let width = if parts.len() > 5 { parts.len() / 2 } else { 1 };
+        Self { is_minimal: parts.is_empty(), sketch, path, parts, from: 0, width, needed: 0 }
+    }
+
+    fn candidate(&self) -> Sketch {
+        let left_out = &self.parts[self.from..self.parts.len().min(self.from + self.width)];
+        let mut sketch = self.sketch.clone();
+        let mut keeps = vec![true; sketch.episodes.len()];
+        for part in left_out {
+            match *part {
+                Part::Parameter(index) => sketch.parameters[index] = MEDIAN,
+                Part::Episode(index) => keeps[index] = false,
+                Part::Fault(fault) => {
+                    let episodes = sketch.episodes.iter().zip(&mut keeps);
+                    episodes.for_each(|(episode, keep)| *keep &= episode.fault != fault);
+                }
+            }
+        }
+        let mut keeps = keeps.into_iter();
+        sketch.episodes.retain(|_| keeps.next() == Some(true));
+        sketch
+    }
+
+    fn accept(&mut self, laws: &Laws, path: Path, grain: Grain) {
+        self.sketch = Sketch::new(laws, &path);
+        self.path = path;
+        let left = parts(laws, &self.sketch, grain);
+        if grain == Grain::Faults {
+            self.parts.retain(|part| left.contains(part));
+        } else {
+            self.parts = left;
+        }
+        self.needed = 0;
+        self.settle();
+    }
+
+    fn reject(&mut self) {
+        self.needed += usize::from(self.width == 1);
+        self.from += self.width;
+        self.settle();
+    }
+
+    fn settle(&mut self) {
+        if self.from >= self.parts.len() {
+            (self.from, self.width) = (0, self.width / 2);
+        }
+        self.width = self.width.min(self.parts.len() / 2).max(1);
+        self.is_minimal = self.needed >= self.parts.len();
+    }
+}
+
+fn parts(laws: &Laws, sketch: &Sketch, grain: Grain) -> Vec<Part> {
+    let drawn = (0..sketch.parameters.len()).filter(|&index| sketch.parameters[index] != MEDIAN);
+    let mut parts: Vec<Part> = drawn.map(Part::Parameter).collect();
+    if grain == Grain::Faults {
+        let counts = sketch.counts(laws);
+        parts.extend((0..counts.len()).filter(|&fault| counts[fault] > 0).map(Part::Fault));
+    } else {
+        let can_go = |&index: &usize| grain == Grain::Episodes || sketch.episodes[index].is_random(laws);
+        parts.extend((0..sketch.episodes.len()).filter(can_go).map(Part::Episode));
+    }
+    parts
+}
