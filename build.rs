@@ -57,9 +57,7 @@ fn main() {
 fn compile_logger() {
     const LOGGER: &str = "src/fmi/logger.c";
     println!("cargo::rerun-if-changed={LOGGER}");
-    if Path::new(LOGGER).exists() {
-        cc::Build::new().file(LOGGER).compile("fmi_logger");
-    }
+    cc::Build::new().file(LOGGER).compile("fmi_logger");
 }
 
 /// Compiles the models once, then links each with the FMI entry points into a library of its own.

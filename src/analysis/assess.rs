@@ -20,7 +20,10 @@ pub struct Assessment<'d> {
 
 pub enum Basis {
     /// The first `runs` of the seed's plain runs, and those of them that violate.
-    Plain { runs: u64, violating: Vec<u64> },
+    Plain {
+        runs: u64,
+        violating: Vec<u64>,
+    },
     Weighted(Box<Estimator>),
     Other,
 }

@@ -22,20 +22,28 @@ pub struct Case<'d> {
 }
 
 impl<'d> Case<'d> {
-    pub fn new(design: &'d Design, property: usize, purpose: Purpose, results_in_job: usize) -> Self {
+    pub fn new(
+        design: &'d Design,
+        property: usize,
+        purpose: Purpose,
+        results_in_job: usize,
+    ) -> Self {
         let analysis = &design.analysis;
-        let is_tested = purpose == Purpose::Verdict && design.properties[property].max_failure.is_some();
+        let is_tested =
+            purpose == Purpose::Verdict && design.properties[property].max_failure.is_some();
         let method = match analysis.method {
             Method::Hybrid | Method::Sprt | Method::Bht | Method::Ssp if !is_tested => Method::Auto,
             method => method,
         };
-        let false_alarm = Probability(analysis.confidence.complement().0 / results_in_job.max(1) as f64);
+        let false_alarm =
+            Probability(analysis.confidence.complement().0 / results_in_job.max(1) as f64);
         let sized_at = analysis.regression_factor.filter(|_| method != Method::Mc).map(|factor| {
             let is_enough = |&violations: &u64| {
                 let tally = Tally { runs: violations, violations };
                 is_sized(Measured::Counted(tally), factor, false_alarm)
             };
-            let counts = std::iter::successors(Some(1), |count: &u64| count.checked_add(count / 64 + 1));
+            let counts =
+                std::iter::successors(Some(1), |count: &u64| count.checked_add(count / 64 + 1));
             counts.into_iter().find(is_enough).unwrap_or(u64::MAX)
         });
         Self {
@@ -94,7 +102,11 @@ impl<'d> Case<'d> {
     }
 
     /// Runs on this case's budget. Experiments of different names are independent.
-    pub fn experiment<'a, 'lab>(&'a mut self, lab: &'a mut Lab<'lab>, name: &str) -> Experiment<'a, 'lab> {
+    pub fn experiment<'a, 'lab>(
+        &'a mut self,
+        lab: &'a mut Lab<'lab>,
+        name: &str,
+    ) -> Experiment<'a, 'lab> {
         lab.progress.status.subject = format!("{} {}", self.design.name, self.property().name);
         let chance = Stream::seeded(name, self.analysis().seed);
         Experiment::new(lab, &mut self.ledger, self.subject.clone(), chance)

@@ -46,7 +46,8 @@ pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Ve
     }
     for own in loners.chunk_by(|a, b| a.0 == b.0) {
         let (request, design) = (own[0].0, &requests[own[0].0].design);
-        let case = |own: &(usize, usize)| Case::new(design, own.1, Purpose::Comparison, results_in_job);
+        let case =
+            |own: &(usize, usize)| Case::new(design, own.1, Purpose::Comparison, results_in_job);
         let contests = own.iter().filter_map(|own| Contest::new(case(own)).ok()).collect();
         let entry = |assessment| Entry { request, assessment, seen: None };
         entries.extend(assess(lab, contests).into_iter().map(entry));
@@ -56,13 +57,15 @@ pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Ve
     let mut findings = vec![Vec::new(); requests.len()];
     for entry in &entries {
         let mut finding = entry.assessment.finding.clone();
-        let rivals = entries.iter().filter(|other| other.assessment.finding.property == finding.property);
+        let rivals =
+            entries.iter().filter(|other| other.assessment.finding.property == finding.property);
         let rivals: Vec<&Entry> = rivals.collect();
         // The intervals of all ratios hold together, so no design is singled out by chance.
         let risk = entry.assessment.case.analysis().confidence.complement().0;
         let confidence = Probability(risk / (rivals.len() - 1).max(1) as f64).complement();
         let is_reference = rivals[0].request == entry.request;
-        let ratio = (!is_reference).then(|| entry.ratio(lab, rivals[0], &surveys, confidence, &mut finding));
+        let ratio = (!is_reference)
+            .then(|| entry.ratio(lab, rivals[0], &surveys, confidence, &mut finding));
         finding.comparison = Some(Comparison {
             rank: 1 + rivals.iter().filter(|other| other.score() < entry.score()).count(),
             reference: rivals[0].assessment.finding.design.clone(),
@@ -87,7 +90,9 @@ fn likeness(case: &Case) -> Vec<u8> {
         return Vec::new();
     }
     let mut model = Model::clone(&case.subject.model);
-    for fault in model.faults.iter_mut().filter(|fault| matches!(fault.arrival, Arrival::Poisson(_))) {
+    for fault in
+        model.faults.iter_mut().filter(|fault| matches!(fault.arrival, Arrival::Poisson(_)))
+    {
         fault.arrival = Arrival::Poisson(Rate(0.0));
     }
     let analysis = case.analysis();
@@ -117,7 +122,9 @@ fn survey_family<'d>(
         case.ledger = ledger.clone();
         case.ledger.runs = seen.as_ref().map_or(0, |seen| survey.anchors[seen.anchor].runs);
         let mut finding = survey.finding(lab, &case, seen.as_ref(), case.analysis().confidence);
-        if let Some(seen) = seen.as_ref().filter(|seen| !finding.settled && seen.reading.doubt().is_none()) {
+        if let Some(seen) =
+            seen.as_ref().filter(|seen| !finding.settled && seen.reading.doubt().is_none())
+        {
             finding.fall_short(&case, seen.reading.runs_to_settle(&case));
         }
         finding.details.insert("shared_runs".into(), ledger.runs.into());
@@ -136,7 +143,9 @@ fn cover(experiment: &mut Experiment, survey: &mut Survey, points: &[(Rates, f64
             open.iter().map(|to| (from.distance(&to.0) / libm::log(REACH)).min(1.0).powi(2)).sum()
         };
         let central = open.iter().min_by(|a, b| remoteness(&a.0).total_cmp(&remoteness(&b.0)));
-        let Some(&(centre, precision)) = central.as_ref().map(|point| **point).as_ref() else { return };
+        let Some(&(centre, precision)) = central.as_ref().map(|point| **point).as_ref() else {
+            return;
+        };
         let (centre, precision) = (centre.clone(), *precision);
         let _spent: Result<_, Stop> = survey.anchor(experiment, &centre, precision);
         open.sort_by(|a, b| centre.distance(&a.0).total_cmp(&centre.distance(&b.0)));
@@ -151,8 +160,13 @@ impl Entry<'_> {
     /// Designs with no estimate rank by their lower bound.
     fn score(&self) -> f64 {
         let finding = &self.assessment.finding;
-        let has_figures = finding.runs > 0 && finding.error.as_ref().is_none_or(|error| !error.aborted);
-        if has_figures { finding.failure.estimate.unwrap_or(finding.failure.low) } else { f64::INFINITY }
+        let has_figures =
+            finding.runs > 0 && finding.error.as_ref().is_none_or(|error| !error.aborted);
+        if has_figures {
+            finding.failure.estimate.unwrap_or(finding.failure.low)
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// On common random numbers wherever the two can have them.
@@ -167,27 +181,44 @@ impl Entry<'_> {
         let (own, base) = (&self.assessment, &reference.assessment);
         let measured = own.finding.measured().zip(base.finding.measured())?;
         let paired = match (&self.seen, &reference.seen, &own.basis, &base.basis) {
-            (Some((survey, own)), Some((other, base)), ..) if (survey, own.anchor) == (other, base.anchor) => {
-                ratio::reweighted(&surveys[*survey].anchors[own.anchor].estimator, own, base, confidence)
-            }
-            (.., Basis::Plain { runs, violating }, Basis::Plain { runs: theirs, violating: others })
-                if own.finding.seed == base.finding.seed =>
+            (Some((survey, own)), Some((other, base)), ..)
+                if (survey, own.anchor) == (other, base.anchor) =>
             {
+                ratio::reweighted(
+                    &surveys[*survey].anchors[own.anchor].estimator,
+                    own,
+                    base,
+                    confidence,
+                )
+            }
+            (
+                ..,
+                Basis::Plain { runs, violating },
+                Basis::Plain { runs: theirs, violating: others },
+            ) if own.finding.seed == base.finding.seed => {
                 Some(ratio::counted(violating, others, *runs.min(theirs), confidence))
             }
             _ => {
                 let estimators = self.estimator(surveys).zip(reference.estimator(surveys));
-                estimators.and_then(|(a, b)| ratio::weighted(lab, [(&own.case, a), (&base.case, b)], confidence, finding))
+                estimators.and_then(|(a, b)| {
+                    ratio::weighted(lab, [(&own.case, a), (&base.case, b)], confidence, finding)
+                })
             }
         };
-        Some(paired.unwrap_or_else(|| crate::stats::ratio_independent(measured.0, measured.1, confidence)))
+        Some(
+            paired.unwrap_or_else(|| {
+                crate::stats::ratio_independent(measured.0, measured.1, confidence)
+            }),
+        )
     }
 
     /// The one whose proposal serves this design, unless it is one of many that share theirs.
     fn estimator<'a>(&'a self, surveys: &'a [Survey]) -> Option<&'a crate::rare::Estimator> {
         match (&self.assessment.basis, &self.seen) {
             (Basis::Weighted(estimator), _) => Some(estimator),
-            (_, Some((survey, seen))) if seen.ratios.is_none() => Some(&surveys[*survey].anchors[seen.anchor].estimator),
+            (_, Some((survey, seen))) if seen.ratios.is_none() => {
+                Some(&surveys[*survey].anchors[seen.anchor].estimator)
+            }
             _ => None,
         }
     }

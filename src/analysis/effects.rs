@@ -47,15 +47,25 @@ fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
             true => common.iter().copied().filter(|fault| fault != suspect).collect(),
             false => vec![*suspect],
         });
-        let scripts: Vec<Script> =
-            [common.to_vec()].into_iter().chain(toggled).map(|on| script(&laws, &on, from)).collect();
+        let scripts: Vec<Script> = [common.to_vec()]
+            .into_iter()
+            .chain(toggled)
+            .map(|on| script(&laws, &on, from))
+            .collect();
         let (count, sampling) = (scripts.len() as u64, Sampling::Scripts(scripts));
-        let task = Task { seed: 0, sampling, watch: Vec::new(), until: Some(last), record: Record::Digest };
+        let task = Task {
+            seed: 0,
+            sampling,
+            watch: Vec::new(),
+            until: Some(last),
+            record: Record::Digest,
+        };
         let mut ends = Vec::new();
-        let ending = lab.run(&Job { model: Arc::clone(&model), task }, 0..count, |_, outcome, _| {
-            ends.push((outcome.digest, outcome.last));
-            ControlFlow::Continue(())
-        });
+        let ending =
+            lab.run(&Job { model: Arc::clone(&model), task }, 0..count, |_, outcome, _| {
+                ends.push((outcome.digest, outcome.last));
+                ControlFlow::Continue(())
+            });
         if ending.is_err() {
             return Vec::new();
         }
@@ -64,7 +74,8 @@ fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
     }
     let warning = |fault: usize| {
         let fault = &model.faults[fault];
-        let targets: Vec<&str> = fault.targets.iter().map(|&at| model.signals[at].name.as_str()).collect();
+        let targets: Vec<&str> =
+            fault.targets.iter().map(|&at| model.signals[at].name.as_str()).collect();
         let message = format!(
             "fault `{}`, forced on, changes no output in {}; check that `{}` is the right port, that \
              the effect alters its value, and that the export has not inlined it",

@@ -51,8 +51,12 @@ impl Explanation {
         let specimens = sample.iter().zip(&shrunk).filter(|(_, shrunk)| shrunk.is_minimal);
         let specimens =
             specimens.map(|(&(path, weight), shrunk)| (path.clone(), weight, route(laws, shrunk)));
-        let mut explanation =
-            Self { subject: subject.clone(), specimens: specimens.collect(), example: None, runs: 0 };
+        let mut explanation = Self {
+            subject: subject.clone(),
+            specimens: specimens.collect(),
+            example: None,
+            runs: 0,
+        };
 
         let likeliest = explanation.routes(None).into_iter().next().map(|route| route.faults);
         let mut candidates: Vec<Path> = shrunk
@@ -87,12 +91,13 @@ impl Explanation {
             finding.routes = self.routes(ratios);
         }
         let is_possible = |path: &&Path| self.factor(path, ratios) > 0.0;
-        finding.counterexample = self.example.as_ref().filter(is_possible).map(|path| Counterexample {
-            timeline: tell(model, &path.events, path.end),
-            violated_at: laws.clock.seconds(path.end),
-            file: None,
-            plan: Plan::new(laws, &path.clone().script()),
-        });
+        finding.counterexample =
+            self.example.as_ref().filter(is_possible).map(|path| Counterexample {
+                timeline: tell(model, &path.events, path.end),
+                violated_at: laws.clock.seconds(path.end),
+                file: None,
+                plan: Plan::new(laws, &path.clone().script()),
+            });
         if self.runs > 0 {
             finding.details.insert("explanation_runs".into(), self.runs.into());
         }
@@ -109,7 +114,9 @@ impl Explanation {
             (total, squares) = (total + share, squares + share * share);
             match routes.iter_mut().find(|route| route.faults == *faults) {
                 Some(route) => route.share += share,
-                None if share > 0.0 => routes.push(Route { faults: faults.clone(), share, error: 0.0 }),
+                None if share > 0.0 => {
+                    routes.push(Route { faults: faults.clone(), share, error: 0.0 })
+                }
                 None => {}
             }
         }

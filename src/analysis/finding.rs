@@ -79,7 +79,8 @@ impl Finding {
         }
         if !self.weighted {
             // Where runs also went on other things, the details tell how many were counted.
-            let counted = ["plain_runs", "final_runs"].iter().find_map(|&key| self.details.get(key));
+            let counted =
+                ["plain_runs", "final_runs"].iter().find_map(|&key| self.details.get(key));
             let runs = counted.and_then(Value::as_u64).unwrap_or(self.runs);
             return Some(Measured::Counted(Tally { runs, violations: self.violations.min(runs) }));
         }

@@ -93,26 +93,37 @@ impl Axis {
     fn new(case: &Case, name: Option<&str>) -> Result<Self, Diagnostic> {
         let (model, laws) = (&case.subject.model, &case.subject.laws);
         let (own, design) = (Rates::of(model), &case.design.name);
-        let horizon = laws.clock.time_of(model.formulas[case.subject.formula].horizon(laws.clock).max(1));
+        let horizon =
+            laws.clock.time_of(model.formulas[case.subject.formula].horizon(laws.clock).max(1));
         let Some(name) = name else {
             let processes = laws.faults.iter().map(|law| &laws.processes[law.arrival]).enumerate();
             let random: Vec<_> = processes.filter(|(_, process)| process.is_random()).collect();
             if random.is_empty() {
-                return Err(Diagnostic::new(format!("no fault of design `{design}` has a rate to scale"))
-                    .help("give a fault a `rate` or `mean_interval` above zero"));
+                return Err(Diagnostic::new(format!(
+                    "no fault of design `{design}` has a rate to scale"
+                ))
+                .help("give a fault a `rate` or `mean_interval` above zero"));
             }
             let spans = laws.span(laws.clock.ticks(horizon));
-            let busiest = random.iter().map(|(_, own)| own.typical_hazard(spans) * spans).fold(0.0, f64::max);
+            let busiest =
+                random.iter().map(|(_, own)| own.typical_hazard(spans) * spans).fold(0.0, f64::max);
             let units = random.iter().map(|&(fault, _)| (fault, own.0[fault])).collect();
-            return Ok(Self { own, units, start: 1.0, ceiling: (MOST_ARRIVALS / busiest).max(1.0) });
+            return Ok(Self {
+                own,
+                units,
+                start: 1.0,
+                ceiling: (MOST_ARRIVALS / busiest).max(1.0),
+            });
         };
         let names = || model.faults.iter().map(|fault| fault.name.as_str());
         let fault = names().position(|own| own == name).ok_or_else(|| {
-            Diagnostic::new(format!("design `{design}` has no fault `{name}`")).suggest(name, names())
+            Diagnostic::new(format!("design `{design}` has no fault `{name}`"))
+                .suggest(name, names())
         })?;
         if !matches!(model.faults[fault].arrival, Arrival::Poisson(_)) {
-            return Err(Diagnostic::new(format!("fault `{name}` has no rate to vary"))
-                .help("give it a `rate` or `mean_interval`; `--all` also scales the hazard of wear"));
+            return Err(Diagnostic::new(format!("fault `{name}` has no rate to vary")).help(
+                "give it a `rate` or `mean_interval`; `--all` also scales the hazard of wear",
+            ));
         }
         let start = if own.0[fault] > 0.0 { own.0[fault] } else { 0.1 / horizon.0 };
         let ceiling = start.max(MOST_ARRIVALS / horizon.0);
@@ -148,7 +159,11 @@ impl Search<'_> {
                 Verdict::Inconclusive => {}
             }
             let slope = self.slope(&seen);
-            if estimate > limit && (slope < 0.3 || value < axis.start / STRIDE) && meets == 0.0 && !has_tried_zero {
+            if estimate > limit
+                && (slope < 0.3 || value < axis.start / STRIDE)
+                && meets == 0.0
+                && !has_tried_zero
+            {
                 has_tried_zero = true;
                 let at_zero = self.look(experiment, 0.0, self.precision)?.reading;
                 let verdict = at_zero.interval(self.confidence).verdict(self.max_failure);
@@ -160,8 +175,11 @@ impl Search<'_> {
             let hazard = |share: f64| -libm::log1p(-share.min(0.999));
             let steepness = slope * estimate / ((1.0 - estimate.min(0.999)) * hazard(estimate));
             let step = libm::pow(hazard(limit) / hazard(estimate), 1.0 / steepness.max(0.05));
-            let step = if estimate > 0.0 { step.clamp(1.0 / STRIDE, STRIDE) } else { f64::INFINITY };
-            let next = if (1.0 / NEAR..NEAR).contains(&step) || (estimate > 0.0 && misses < NEAR * meets) {
+            let step =
+                if estimate > 0.0 { step.clamp(1.0 / STRIDE, STRIDE) } else { f64::INFINITY };
+            let next = if (1.0 / NEAR..NEAR).contains(&step)
+                || (estimate > 0.0 && misses < NEAR * meets)
+            {
                 match self.pin_down(experiment, value, seen.anchor)? {
                     Ok(answer) => return Ok(answer),
                     Err(next) => next,
@@ -182,7 +200,12 @@ impl Search<'_> {
     }
 
     /// An estimate from fresh runs at `value`.
-    fn look(&mut self, experiment: &mut Experiment, value: f64, error: f64) -> Result<Sighting, Stop> {
+    fn look(
+        &mut self,
+        experiment: &mut Experiment,
+        value: f64,
+        error: f64,
+    ) -> Result<Sighting, Stop> {
         let rates = self.axis.rates(value);
         let ending = self.survey.anchor(experiment, &rates, error);
         self.last = Some(self.survey.sight_from(self.survey.anchors.len() - 1, &rates));

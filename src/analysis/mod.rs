@@ -47,7 +47,8 @@ pub struct Request {
 
 impl Request {
     fn cases(&self, purpose: Purpose, results_in_job: usize) -> impl Iterator<Item = Case<'_>> {
-        let case = move |&property: &usize| Case::new(&self.design, property, purpose, results_in_job);
+        let case =
+            move |&property: &usize| Case::new(&self.design, property, purpose, results_in_job);
         self.properties.iter().map(case)
     }
 }

@@ -110,7 +110,8 @@ impl<'d> Contest<'d> {
             // An exact interval is worth twice the runs.
             let violations = self.case.precision().powi(-2);
             let weighted = LEARNING_RUNS + WEIGHTED_VARIANCE * violations;
-            runs >= PILOT_RUNS / 5 && self.runs_for(violations) > (2.0 * weighted).min(budget as f64)
+            runs >= PILOT_RUNS / 5
+                && self.runs_for(violations) > (2.0 * weighted).min(budget as f64)
         }
     }
 
@@ -124,7 +125,9 @@ impl<'d> Contest<'d> {
             Some(_) if can_pass && !self.has_stopped => return false,
             None if case.has_noise() => return false,
             _ if case.has_noise() || self.is_named() => case.practical_runs(),
-            None if self.runs_to_pass <= case.practical_runs() => BOUNDING_RUNS.max(self.runs_to_pass),
+            None if self.runs_to_pass <= case.practical_runs() => {
+                BOUNDING_RUNS.max(self.runs_to_pass)
+            }
             _ => BOUNDING_RUNS,
         };
         runs >= enough
@@ -155,7 +158,9 @@ impl<'d> Contest<'d> {
         let (case, interval) = (&self.case, self.rule.interval());
         let mut finding = Finding::new(case, interval);
         finding.verdict = self.rule.verdict();
-        if let (Purpose::Comparison, false, Some(limit)) = (case.purpose, self.has_stopped, finding.max_failure) {
+        if let (Purpose::Comparison, false, Some(limit)) =
+            (case.purpose, self.has_stopped, finding.max_failure)
+        {
             finding.verdict = Some(interval.verdict(limit));
         }
         let is_open = case.limit().is_some() && finding.verdict == Some(Verdict::Inconclusive);
@@ -165,7 +170,9 @@ impl<'d> Contest<'d> {
         finding.convergence = self.convergence.clone();
         finding.convergence.retain(|milestone| milestone.runs < self.tally.runs);
         finding.convergence.extend(Milestone::new(self.tally.runs, &interval));
-        if let (Some(verdict @ (Verdict::Pass | Verdict::Fail)), Some(limit)) = (finding.verdict, case.limit()) {
+        if let (Some(verdict @ (Verdict::Pass | Verdict::Fail)), Some(limit)) =
+            (finding.verdict, case.limit())
+        {
             if interval.verdict(limit) != verdict && self.is_named() {
                 let [low, high] = [interval.low, interval.high].map(|bound| significant(bound, 2));
                 let message = format!(
@@ -190,7 +197,8 @@ pub fn share_runs(lab: &mut Lab, contests: &mut [Contest]) {
         let now = Instant::now();
         let mut open: Vec<&mut Contest> =
             contests.iter_mut().filter(|contest| contest.wants_more(now)).collect();
-        let Some((design, first)) = open.first().map(|one| (one.case.design, one.tally.runs)) else {
+        let Some((design, first)) = open.first().map(|one| (one.case.design, one.tally.runs))
+        else {
             return;
         };
         let left = open.iter().map(|contest| contest.case.ledger.runs_left()).min().unwrap_or(0);

@@ -79,8 +79,10 @@ impl Plan {
                 (Role::Draw, Some(depth)) if depth > 0.0 => Change::Drawn(depth),
                 (Role::Arrival | Role::Recovery, None) => Change::Fires,
                 _ => {
-                    return Err(Diagnostic::new(format!("the plan's `depth` does not suit `{name}`"))
-                        .help("a draw needs a `depth` above 0, and an arrival or a repair has none"));
+                    return Err(Diagnostic::new(format!(
+                        "the plan's `depth` does not suit `{name}`"
+                    ))
+                    .help("a draw needs a `depth` above 0, and an arrival or a repair has none"));
                 }
             };
             Ok(Event { at: planned.at.tick(laws), process, change })
@@ -88,7 +90,12 @@ impl Plan {
         let mut events = self.events.iter().map(event).collect::<Result<Vec<_>, _>>()?;
         events.sort_by_key(|event| event.at);
         let end = self.end.as_ref().map_or(0, |end| end.tick(laws));
-        Ok(Script { run: RunId { seed: self.seed, index: self.run }, events, end, company: Company::Alone })
+        Ok(Script {
+            run: RunId { seed: self.seed, index: self.run },
+            events,
+            end,
+            company: Company::Alone,
+        })
     }
 }
 
@@ -128,8 +135,13 @@ pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
                 (before, _) if before < load => format!("{name} fails again, which prolongs it"),
                 _ => continue,
             };
-            if let (Some(process), Some(crate::faults::Effect::RandomDelay(mean)), 1) = (law.delay, &fault.effect, load) {
-                what += &format!(", with a delay of {} s", significant(mean.0 * state.depths[process], 4));
+            if let (Some(process), Some(crate::faults::Effect::RandomDelay(mean)), 1) =
+                (law.delay, &fault.effect, load)
+            {
+                what += &format!(
+                    ", with a delay of {} s",
+                    significant(mean.0 * state.depths[process], 4)
+                );
             }
             moments.push(Moment { time: laws.clock.seconds(state.now), what });
         }

@@ -56,12 +56,14 @@ pub fn weighted(
         Some(Sampling::Tilted(proposal)) => proposal.parts.clone(),
         _ => vec![(1.0, Policy::Truth)],
     });
-    let proposal = Proposal { parts: halves.map(|(share, policy)| (share / 2.0, policy)).collect() };
+    let proposal =
+        Proposal { parts: halves.map(|(share, policy)| (share / 2.0, policy)).collect() };
     let runs = own.weights.runs.max(base.weights.runs);
     let mut sides = Vec::new();
     for (side, _) in designs {
         let analysis = case.analysis();
-        let mut ledger = Ledger::new(case.ledger.runs_left() / 2, analysis.max_time, analysis.on_error);
+        let mut ledger =
+            Ledger::new(case.ledger.runs_left() / 2, analysis.max_time, analysis.on_error);
         let chance = Stream::seeded("pairs", analysis.seed);
         let experiment = &mut Experiment::new(lab, &mut ledger, side.subject.clone(), chance);
         experiment.announce("pairing", Some(runs));
@@ -91,6 +93,9 @@ fn of_pairs(own: &[f64], base: &[f64], unseen: f64, confidence: Probability) -> 
     let error = (gaps.sum::<f64>() + unseen * unseen).sqrt();
     let factor = libm::exp(-normal_quantile(confidence.complement().0 / 2.0) * error);
     let ratio = total / base_total;
-    (ratio.is_normal() && factor.is_finite())
-        .then_some(Ratio { estimate: Some(ratio), low: ratio / factor, high: Some(ratio * factor) })
+    (ratio.is_normal() && factor.is_finite()).then_some(Ratio {
+        estimate: Some(ratio),
+        low: ratio / factor,
+        high: Some(ratio * factor),
+    })
 }

@@ -84,7 +84,8 @@ impl Finding {
 
     /// Completes it with what its runs cost and showed.
     pub(super) fn account(&mut self, case: &Case, ledger: &Ledger) {
-        (self.runs, self.errors, self.early_stops) = (ledger.runs, ledger.errors, ledger.early_stops);
+        (self.runs, self.errors, self.early_stops) =
+            (ledger.runs, ledger.errors, ledger.early_stops);
         let laws = &case.subject.laws;
         self.error = ledger.first_error.as_ref().map(|mishap| FailedRun {
             run: mishap.plain_run,
@@ -102,7 +103,8 @@ impl Finding {
             return;
         }
         let premises = case.subject.model.formulas[case.subject.formula].implications();
-        let untried = premises.iter().enumerate().filter(|(bit, _)| ledger.triggered >> bit & 1 == 0);
+        let untried =
+            premises.iter().enumerate().filter(|(bit, _)| ledger.triggered >> bit & 1 == 0);
         for (_, premise) in untried.filter(|_| ledger.runs > 0) {
             let message = format!(
                 "`{premise}` never held in any run, so what it implies was never put to the test; \

@@ -40,13 +40,13 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
     let (best, worst) = (space.corner(|_| false), space.corner(|_| true));
     let mut extremes = Extremes { best, worst, is_complete: false, look: 1 };
     let experiment = &mut case.experiment(lab, "robust");
-    let _stopped = extremes.find(experiment, &space, &mut survey, precision, limit.map(|l| (l, stated)));
+    let _stopped =
+        extremes.find(experiment, &space, &mut survey, precision, limit.map(|l| (l, stated)));
 
     let confidence = confidence_at(extremes.look, stated);
     let centre = survey.sight(&space.nominal);
     let is_named = nominal.is_some();
-    let mut finding =
-        nominal.unwrap_or_else(|| survey.finding(lab, case, centre.as_ref(), stated));
+    let mut finding = nominal.unwrap_or_else(|| survey.finding(lab, case, centre.as_ref(), stated));
     let [best, worst] = [&extremes.best, &extremes.worst].map(|rates| survey.sight(rates));
     let trusted = |sighting: &Option<Sighting>| {
         let reading = &sighting.as_ref()?.reading;
@@ -65,7 +65,9 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
         match at_worst.map(|interval| interval.verdict(limit)) {
             _ if own == Verdict::Fail => Verdict::Fail,
             Some(Verdict::Fail) => Verdict::Fail,
-            Some(Verdict::Pass) if is_complete && (own == Verdict::Pass || !is_named) => Verdict::Pass,
+            Some(Verdict::Pass) if is_complete && (own == Verdict::Pass || !is_named) => {
+                Verdict::Pass
+            }
             _ => Verdict::Inconclusive,
         }
     });
@@ -76,10 +78,14 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
     let is_blind = survey.anchors.iter().any(|anchor| anchor.estimator.weights.violations == 0);
     if !case.ledger.has_failed() && (!is_complete || is_blind) {
         let message = match is_complete {
-            true => "with no violation to reweight, only the corners of the box of rates were \
-                tried, so the robust interval rests on the failure probability having no peak inside",
-            false => "the runs do not cover the whole box of rates well enough, so the robust \
-                interval may be too narrow; allow more runs, or narrow each `rate_range`",
+            true => {
+                "with no violation to reweight, only the corners of the box of rates were \
+                tried, so the robust interval rests on the failure probability having no peak inside"
+            }
+            false => {
+                "the runs do not cover the whole box of rates well enough, so the robust \
+                interval may be too narrow; allow more runs, or narrow each `rate_range`"
+            }
         };
         finding.warnings.push(Warning::new("uncovered-range", message));
     } else if let (false, Some(worst)) = (finding.settled, worst) {
@@ -133,7 +139,8 @@ impl Extremes {
 impl RateBox {
     fn new(model: &Model) -> Self {
         let ranges = model.faults.iter().enumerate();
-        let ranges = ranges.filter_map(|(at, fault)| Some((at, fault.rate_range?.map(|rate| rate.0))));
+        let ranges =
+            ranges.filter_map(|(at, fault)| Some((at, fault.rate_range?.map(|rate| rate.0))));
         Self { nominal: Rates::of(model), ranges: ranges.collect() }
     }
 
@@ -150,7 +157,10 @@ impl RateBox {
     fn outposts(&self) -> Vec<Rates> {
         let count = self.ranges.len();
         if count <= MOST_CROSSED {
-            return (0..1 << count).rev().map(|bits: usize| self.corner(|n| bits >> n & 1 == 1)).collect();
+            return (0..1 << count)
+                .rev()
+                .map(|bits: usize| self.corner(|n| bits >> n & 1 == 1))
+                .collect();
         }
         let beside = |odd_one| [true, false].map(|high| self.corner(|n| (n == odd_one) != high));
         (0..=count).rev().flat_map(beside).collect()
@@ -163,7 +173,9 @@ impl RateBox {
         let height = |rates: &Rates| match survey.sight(rates) {
             Some(seen) if seen.reading.weights.violations == 0 && sign > 0.0 => 0.0,
             Some(seen) => sign * seen.reading.weights.estimate(),
-            None if survey.anchors.iter().all(|own| own.estimator.weights.violations > 0) => f64::MAX,
+            None if survey.anchors.iter().all(|own| own.estimator.weights.violations > 0) => {
+                f64::MAX
+            }
             None => f64::MIN,
         };
         let climb = |mut point: Rates| {
@@ -171,8 +183,10 @@ impl RateBox {
             for pass in 0..3 {
                 for &(fault, [low, high]) in &self.ranges {
                     // The last pass looks closely around the best so far.
-                    let step = libm::pow(high / low, if pass < 2 { 1.0 } else { 1.0 / GRID as f64 });
-                    let (from, to) = ((point.0[fault] / step).max(low), (point.0[fault] * step).min(high));
+                    let step =
+                        libm::pow(high / low, if pass < 2 { 1.0 } else { 1.0 / GRID as f64 });
+                    let (from, to) =
+                        ((point.0[fault] / step).max(low), (point.0[fault] * step).min(high));
                     for index in 0..=GRID {
                         let mut trial = point.clone();
                         let rate = from * libm::pow(to / from, index as f64 / GRID as f64);

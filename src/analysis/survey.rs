@@ -28,7 +28,8 @@ pub struct Rates(pub Vec<f64>);
 
 impl Rates {
     pub fn of(model: &Model) -> Self {
-        let rate = |arrival: &Arrival| if let Arrival::Poisson(rate) = arrival { rate.0 } else { 1.0 };
+        let rate =
+            |arrival: &Arrival| if let Arrival::Poisson(rate) = arrival { rate.0 } else { 1.0 };
         Self(model.faults.iter().map(|fault| rate(&fault.arrival)).collect())
     }
 
@@ -106,10 +107,13 @@ impl Survey {
     ) -> Result<Sighting, Stop> {
         let subject = Subject::new(Arc::new(rates.applied_to(&self.base.model)), self.base.formula);
         let taught = self.anchors.iter().filter(|anchor| anchor.estimator.is_weighted());
-        let nearest = taught.min_by(|a, b| rates.distance(&a.rates).total_cmp(&rates.distance(&b.rates)));
+        let nearest =
+            taught.min_by(|a, b| rates.distance(&a.rates).total_cmp(&rates.distance(&b.rates)));
         let estimator = nearest
             .filter(|anchor| rates.distance(&anchor.rates).is_finite())
-            .and_then(|from| from.estimator.adapted(&subject, &rates.over(&from.rates), &mut experiment.chance))
+            .and_then(|from| {
+                from.estimator.adapted(&subject, &rates.over(&from.rates), &mut experiment.chance)
+            })
             .unwrap_or_else(|| Estimator::new(&subject, self.max_runs, true));
         self.anchors.push(Anchor { rates: rates.clone(), estimator, runs: 0, explanation: None });
         let (anchor, bounding_runs) = (self.anchors.len() - 1, self.bounding_runs);
@@ -151,7 +155,8 @@ impl Survey {
             let reach = if estimator.weights.violations > 0 { libm::log(REACH) } else { 0.0 };
             rates.distance(own) <= reach
         };
-        let sightings = (0..self.anchors.len()).filter(in_reach).map(|at| self.sight_from(at, rates));
+        let sightings =
+            (0..self.anchors.len()).filter(in_reach).map(|at| self.sight_from(at, rates));
         let size = |sighting: &Sighting| sighting.reading.weights.effective_size();
         sightings.max_by(|a, b| size(a).total_cmp(&size(b)))
     }
@@ -173,7 +178,8 @@ impl Survey {
             estimator.refine(experiment, ratios.as_deref(), relative_error)
         })?;
         let sighting = self.sight_from(anchor, rates);
-        let is_good = sighting.reading.doubt().is_none() && sighting.reading.is_precise(relative_error);
+        let is_good =
+            sighting.reading.doubt().is_none() && sighting.reading.is_precise(relative_error);
         Ok((is_good || ratios.is_none()).then_some(sighting))
     }
 
@@ -209,7 +215,11 @@ impl Survey {
         if !case.ledger.has_failed() {
             let (subject, violations) = (&estimator.subject, &estimator.violations);
             let explain = || Explanation::new(lab, case, subject, violations, estimator.witness());
-            explanation.get_or_insert_with(explain).add_to(&mut finding, violations, ratios.as_deref());
+            explanation.get_or_insert_with(explain).add_to(
+                &mut finding,
+                violations,
+                ratios.as_deref(),
+            );
         }
         finding
     }

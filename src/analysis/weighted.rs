@@ -1,8 +1,8 @@
 //! Results by importance sampling.
 
+use super::Purpose;
 use super::case::Case;
 use super::finding::{Finding, Milestone};
-use super::Purpose;
 use crate::diagnostic::Warning;
 use crate::experiment::Lab;
 use crate::quantity::Probability;
@@ -62,8 +62,10 @@ impl Reading {
         finding.details.append(&mut estimator.details());
         finding.rounds = estimator.rounds().to_vec();
         let doubt = self.doubt();
-        let verdict = |limit| if doubt.is_some() { Verdict::Inconclusive } else { failure.verdict(limit) };
-        finding.verdict = finding.max_failure.filter(|_| case.purpose != Purpose::Estimate).map(verdict);
+        let verdict =
+            |limit| if doubt.is_some() { Verdict::Inconclusive } else { failure.verdict(limit) };
+        finding.verdict =
+            finding.max_failure.filter(|_| case.purpose != Purpose::Estimate).map(verdict);
         finding.settled = match case.limit() {
             Some(_) => finding.verdict != Some(Verdict::Inconclusive),
             None => doubt.is_none() && self.is_precise(case.analysis().relative_error),

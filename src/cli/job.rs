@@ -57,7 +57,7 @@ impl Work<'_> {
     fn question(&self) -> Question {
         match self {
             Self::Assess { purpose: Purpose::Verdict, .. } => Question::Check,
-            Self::Assess { purpose: Purpose::Estimate, .. } => Question::Estimate,
+            Self::Assess { .. } => Question::Estimate,
             Self::Compare { .. } => Question::Compare,
             Self::Limit { .. } => Question::Limit,
         }
@@ -66,7 +66,7 @@ impl Work<'_> {
     fn validate(&self, request: &Request) -> Result<(), Diagnostic> {
         match *self {
             Self::Assess { purpose, .. } => analysis::validate(request, purpose),
-            Self::Compare { .. } => analysis::validate(request, Purpose::Estimate),
+            Self::Compare { .. } => analysis::validate(request, Purpose::Comparison),
             Self::Limit { fault } => analysis::validate_limit(request, fault),
         }
     }

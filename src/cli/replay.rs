@@ -9,10 +9,11 @@ use super::take::{TRACE, Take};
 use super::workers::{self, Workers};
 use super::{folder, selection};
 use crate::analysis::tell;
+use crate::experiment::OnError;
 use crate::report::replay::{Outcome, Replayed};
 use crate::report::saved_run::SavedRun;
 use crate::report::{FORMAT, json, story};
-use crate::study::{Loader, OnError};
+use crate::study::Loader;
 
 const AFTER_HELP: &str = "\
 Exits with 1 if it still violates its property, 0 if not, and 4 if it cannot be completed.

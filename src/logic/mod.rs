@@ -24,4 +24,4 @@ pub use monitor::{Decision, Monitor, NotFinite};
 pub use nearness::Nearness;
 pub use parser::parse;
 pub use program::Program;
-pub use syntax::{FormulaError, Syntax};
+pub use syntax::Syntax;

@@ -149,7 +149,8 @@ impl Estimator {
             if is_precise && weights.doubt().is_none() {
                 break;
             } else if is_upset || is_hopeless || (is_precise && doublings == MOST_DOUBLINGS) {
-                let is_poor = is_precise || is_upset || weights.effective_size() < runs as f64 / 100.0;
+                let is_poor =
+                    is_precise || is_upset || weights.effective_size() < runs as f64 / 100.0;
                 if is_poor && self.restart(experiment)? {
                     doublings = 0;
                     continue;
@@ -163,7 +164,8 @@ impl Estimator {
                 _ if is_precise => runs,
                 _ => (needed as u64 - runs).clamp(runs / 32 + 50, 2 * runs),
             };
-            let forecast = (runs > 0 && needed.is_finite()).then(|| more.max((needed as u64).saturating_sub(runs)));
+            let forecast = (runs > 0 && needed.is_finite())
+                .then(|| more.max((needed as u64).saturating_sub(runs)));
             experiment.announce("estimating", forecast);
             self.draw(experiment, more)?;
         }

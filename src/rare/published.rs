@@ -96,8 +96,9 @@ impl Published {
         for (path, weight) in found {
             laws.replay(&path.events, path.end, |state, trials| {
                 let key = if self.paper == Paper::His { Vec::new() } else { state.down.clone() };
-                let visits: &mut Visits =
-                    states.entry(key).or_insert_with(|| Visits { evidence: none.clone(), is_timed: false });
+                let visits: &mut Visits = states
+                    .entry(key)
+                    .or_insert_with(|| Visits { evidence: none.clone(), is_timed: false });
                 visits.is_timed |= Feature::BeforeEnd(None).value(laws, state).is_finite();
                 for trial in trials {
                     let own = &mut visits.evidence[trial.process];

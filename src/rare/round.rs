@@ -48,7 +48,11 @@ pub(super) fn observed_rates<'a>(
         });
     }
     let span = laws.clock.step().map_or(1.0, |step| step.0);
-    let timed = laws.processes.iter().zip(sums).filter(|(own, sums)| own.role != Role::Draw && sums.1 > 0.0);
+    let timed = laws
+        .processes
+        .iter()
+        .zip(sums)
+        .filter(|(own, sums)| own.role != Role::Draw && sums.1 > 0.0);
     timed
         .map(|(own, (count, time))| LearnedRate {
             process: own.name.clone(),

@@ -135,7 +135,8 @@ fn parts(laws: &Laws, sketch: &Sketch, grain: Grain) -> Vec<Part> {
         let counts = sketch.counts(laws);
         parts.extend((0..counts.len()).filter(|&fault| counts[fault] > 0).map(Part::Fault));
     } else {
-        let can_go = |&index: &usize| grain == Grain::Episodes || sketch.episodes[index].is_random(laws);
+        let can_go =
+            |&index: &usize| grain == Grain::Episodes || sketch.episodes[index].is_random(laws);
         parts.extend((0..sketch.episodes.len()).filter(can_go).map(Part::Episode));
     }
     parts

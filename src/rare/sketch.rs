@@ -62,7 +62,8 @@ impl Sketch {
                 (Change::Drawn(depth), Some(_)) => draws.push((event.process, depth)),
                 (Change::Fires, Some(fault)) if process.role == Role::Arrival => {
                     open[fault].push_back(episodes.len());
-                    let (process, at, draws) = (event.process, event.at, std::mem::take(&mut draws));
+                    let (process, at, draws) =
+                        (event.process, event.at, std::mem::take(&mut draws));
                     episodes.push(Episode { fault, process, at, draws, length: None });
                 }
                 (Change::Fires, Some(fault)) => {

@@ -148,7 +148,10 @@ impl Violations {
         let Some(ratios) = ratios else { return self.slopes.clone() };
         let mut slopes = Slopes::new(ratios.len());
         for (_, weight, evidence) in self.reweighted(ratios) {
-            let scale = |(own, ratio): (&Evidence, &f64)| Evidence { exposure: own.exposure * ratio, ..*own };
+            let scale = |(own, ratio): (&Evidence, &f64)| Evidence {
+                exposure: own.exposure * ratio,
+                ..*own
+            };
             slopes.add(weight, evidence.iter().zip(ratios).map(scale));
         }
         slopes

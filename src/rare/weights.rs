@@ -100,7 +100,8 @@ impl Weights {
         let base = f64::from_bits(descending.get(length)?.0);
         let excess = |weight: &Reverse<u64>| f64::from_bits(weight.0) / base - 1.0;
         let excesses: Vec<f64> = descending[..length].iter().map(excess).collect();
-        let quartile = *excesses.get(length * 3 / 4).filter(|&&value| value > 1e-9 && length >= 10)?;
+        let quartile =
+            *excesses.get(length * 3 / 4).filter(|&&value| value > 1e-9 && length >= 10)?;
         let shape = |theta: f64| {
             excesses.iter().map(|excess| libm::log1p(-theta * excess)).sum::<f64>() / length as f64
         };

@@ -11,7 +11,7 @@ mod units;
 mod watch;
 mod wiring;
 
-pub use job::{Failure, Job, Judgement, Outcome, Record, Task};
+pub use job::{Failure, Job, Outcome, Record, Task};
 pub use model::{Feed, Model, OnStop, Origin, Pace, Parameter, Series, Setting, Signal, Unit};
 pub use simulator::{Departure, Simulator, Snapshot};
 pub use trace::Trace;

@@ -22,5 +22,5 @@ pub use methods::runs_to_pass;
 pub use paired::{Pairs, ratio_paired};
 pub use parameters::Parameters;
 pub use rise::{Measured, Ratio, Rise, is_sized, ratio_independent, rise};
-pub use rule::{Goal, Plain, Refusal, Rule, rule};
-pub use special::{normal_cdf, normal_quantile};
+pub use rule::{Goal, Plain, Rule, rule};
+pub use special::normal_quantile;

@@ -3,8 +3,8 @@
 use super::design::{Analysis, Method};
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
-use crate::quantity::{Probability, Rate};
 use crate::experiment::OnError;
+use crate::quantity::{Probability, Rate};
 use crate::rare::Schedule;
 use crate::sim::OnStop;
 use crate::stats::Parameters;

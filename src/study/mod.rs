@@ -28,7 +28,7 @@ pub use design::{Analysis, Design, Method, Property, UsedFile};
 pub use inputs::can_wire;
 pub use layers::Study;
 pub use loader::{BUILTIN, Loader};
-pub use overrides::{Override, Sweep};
+pub use overrides::Override;
 pub use parameters::can_hold;
 pub use schema::schema;
 pub use signals::start_value;

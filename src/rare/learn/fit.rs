@@ -133,7 +133,8 @@ impl Grower<'_> {
         if feature == Feature::Depth && !grows {
             return None;
         }
-        let value = |piece: &&Piece| self.table.row(piece)[column] + if grows { piece.to } else { 0.0 };
+        let value =
+            |piece: &&Piece| self.table.row(piece)[column] + if grows { piece.to } else { 0.0 };
         let mut values: Vec<f64> = fired.iter().map(value).filter(|v| v.is_finite()).collect();
         values.sort_unstable_by(f64::total_cmp);
         let is_count = matches!(feature, Feature::Load(_) | Feature::Arrivals(_));
@@ -178,7 +179,13 @@ impl Trials {
             let room = self.cuts[cut] - value;
             let share = if self.grows {
                 let share = (room - piece.from) * per_span;
-                if room >= piece.to { 1.0 } else if share > 0.0 { share } else { 0.0 }
+                if room >= piece.to {
+                    1.0
+                } else if share > 0.0 {
+                    share
+                } else {
+                    0.0
+                }
             } else if room > 0.0 {
                 1.0
             } else {

@@ -82,7 +82,8 @@ impl Learner {
     pub fn adapted(&self, subject: &Subject, ratios: &[f64], chance: &mut Stream) -> Self {
         let mut learner = Self::with(subject, self.scout.adapted(subject), self.effort);
         let factor = |path: &Path| libm::exp(log_rate_ratio(&self.subject.laws, path, ratios));
-        let is_possible = |path: &&Path| log_rate_ratio(&self.subject.laws, path, ratios).is_finite();
+        let is_possible =
+            |path: &&Path| log_rate_ratio(&self.subject.laws, path, ratios).is_finite();
         for cloud in &self.clouds {
             learner.add_guide(cloud.iter().filter(is_possible).cloned().collect(), chance);
         }

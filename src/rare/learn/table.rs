@@ -36,8 +36,12 @@ impl Piece {
 
     /// The stretches before and after `offset`.
     pub fn cut(self, offset: f64) -> [Self; 2] {
-        [(self.from, offset, false), (offset, self.to, self.fired)].map(|(from, to, fired)| {
-            Self { from, to, fired, exposure: self.weight * self.hazard.exposure(from, to), ..self }
+        [(self.from, offset, false), (offset, self.to, self.fired)].map(|(from, to, fired)| Self {
+            from,
+            to,
+            fired,
+            exposure: self.weight * self.hazard.exposure(from, to),
+            ..self
         })
     }
 }
@@ -94,7 +98,8 @@ fn features(laws: &Laws, runs: &[(&Path, f64)]) -> Vec<Feature> {
             features.push(Feature::SinceArrival(of));
             features.extend(ends.then_some(Feature::SinceRecovery(of)));
             features.extend(has_term.then_some(Feature::BeforeEnd(of)));
-            let piles_up = |&fault: &usize| has_term && laws.faults[fault].overlap != Overlap::Ignore;
+            let piles_up =
+                |&fault: &usize| has_term && laws.faults[fault].overlap != Overlap::Ignore;
             features.extend(of.filter(piles_up).map(Feature::BeforeClear));
         }
     }

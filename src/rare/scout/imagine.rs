@@ -89,7 +89,9 @@ impl Imagination<'_> {
                 total -= log_tail(*depth);
                 *depth = libm::sqrt(*depth * MEDIAN);
                 total += log_tail(*depth);
-            } else if let Some(index) = Some(pick - sketch.parameters.len()).filter(|&index| index < sketch.episodes.len()) {
+            } else if let Some(index) =
+                Some(pick - sketch.parameters.len()).filter(|&index| index < sketch.episodes.len())
+            {
                 let episode = &mut sketch.episodes[index];
                 let cost = terrain.log_chance(episode);
                 let plain = terrain.log_chance(&terrain.episode(episode.process, 0));
@@ -206,7 +208,8 @@ impl Imagination<'_> {
     /// Many episodes at random, over the whole run or a part of it.
     fn add_shower(&mut self, sketch: &mut Sketch, style: &Style) {
         let Terrain { horizon, finest, laws, .. } = self.terrain;
-        let usual: f64 = style.processes.iter().map(|&process| self.terrain.expected(process)).sum();
+        let usual: f64 =
+            style.processes.iter().map(|&process| self.terrain.expected(process)).sum();
         let (from, length) =
             if self.chance.odds(0.6) { (0, *horizon) } else { (self.moment(), 4.0 * style.scale) };
         let units = style.processes.len() as f64;
@@ -227,7 +230,8 @@ impl Imagination<'_> {
                 if is_all {
                     *depth = self.within_reach(MEDIAN * libm::pow(*depth / MEDIAN, power));
                 } else if index == pick {
-                    *depth = if self.chance.odds(0.3) { self.depth(0.5) } else { self.nudged(*depth) };
+                    *depth =
+                        if self.chance.odds(0.3) { self.depth(0.5) } else { self.nudged(*depth) };
                 }
             }
             if self.chance.odds(0.8) {
@@ -288,7 +292,9 @@ impl Imagination<'_> {
 
     /// A factor as likely as its inverse, from near 1 to about 20.
     pub fn factor(&mut self) -> f64 {
-        libm::exp(self.chance.log_uniform(0.1, 3.0) * if self.chance.odds(0.5) { 1.0 } else { -1.0 })
+        libm::exp(
+            self.chance.log_uniform(0.1, 3.0) * if self.chance.odds(0.5) { 1.0 } else { -1.0 },
+        )
     }
 
     /// Moves all random events from `from` on. Whole steps keep what coincides together.
@@ -301,7 +307,8 @@ impl Imagination<'_> {
         for episode in &mut sketch.episodes {
             if episode.at >= from && episode.is_random(laws) {
                 episode.at += by;
-            } else if let Some(length) = episode.length.filter(|length| episode.at + length >= from) {
+            } else if let Some(length) = episode.length.filter(|length| episode.at + length >= from)
+            {
                 episode.length = Some((length + by).max(1));
             }
         }

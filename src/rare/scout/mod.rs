@@ -99,15 +99,14 @@ impl Scout {
             Imagination { terrain, chance: &mut experiment.chance, reach: self.reach };
         let invent = |_| {
             let (kind, rank) = (imagination.chance.below(10), imagination.chance.uniform());
-            let mut sketch = match kind {
-                0..4 if !self.seeds.is_empty() => {
-                    imagination.variation(&self.seeds[(rank * self.seeds.len() as f64) as usize])
-                }
-                2..6 if !parents.is_empty() => {
-                    imagination.variation(&parents[(rank * rank * parents.len() as f64) as usize].1)
-                }
-                _ => imagination.sketch(),
-            };
+            let mut sketch =
+                match kind {
+                    0..4 if !self.seeds.is_empty() => imagination
+                        .variation(&self.seeds[(rank * self.seeds.len() as f64) as usize]),
+                    2..6 if !parents.is_empty() => imagination
+                        .variation(&parents[(rank * rank * parents.len() as f64) as usize].1),
+                    _ => imagination.sketch(),
+                };
             if let Some(floor) = floor {
                 let floor = floor * (1.0 - 0.5 * imagination.chance.uniform().powi(2));
                 imagination.afford(&mut sketch, floor);
@@ -121,7 +120,8 @@ impl Scout {
         for (Run { violates, path, distance, .. }, sketch) in runs.into_iter().zip(sketches) {
             if violates { found.push(path) } else { parents.push((distance, sketch)) }
         }
-        parents.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.episodes.len().cmp(&b.1.episodes.len())));
+        parents
+            .sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.episodes.len().cmp(&b.1.episodes.len())));
         parents.truncate(PARENTS);
         Ok(found)
     }
@@ -165,8 +165,11 @@ impl Scout {
             let sketch = Sketch::new(&self.terrain.laws, path);
             sketch.episodes.iter().map(|episode| self.terrain.log_chance(episode)).sum::<f64>()
         };
-        let mut ranked: Vec<(usize, f64, Path)> =
-            found.into_iter().enumerate().map(|(index, path)| (index, chance(&path), path)).collect();
+        let mut ranked: Vec<(usize, f64, Path)> = found
+            .into_iter()
+            .enumerate()
+            .map(|(index, path)| (index, chance(&path), path))
+            .collect();
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         ranked.iter_mut().enumerate().for_each(|(rank, run)| run.0 = run.0.min(rank));
         ranked.sort_by_key(|run| run.0);

@@ -36,7 +36,8 @@ impl Terrain {
         let mut horizon = laws.span(clock.tick_of(formula.horizon(clock)));
         if horizon == 0.0 {
             // Such a formula looks no further than the next few events.
-            let rate: f64 = arrivals.iter().map(|&index| processes[index].typical_hazard(1.0)).sum();
+            let rate: f64 =
+                arrivals.iter().map(|&index| processes[index].typical_hazard(1.0)).sum();
             horizon = if clock.step().is_none() && rate.is_normal() { 1.0 / rate } else { 1.0 };
         }
         let (mut scales, mut landmarks) = (Vec::new(), Vec::new());
@@ -115,7 +116,8 @@ impl Terrain {
     /// For each episode, the logarithm of a bound on the chance of one like it.
     pub fn log_chance(&self, episode: &Episode) -> f64 {
         let is_random = episode.is_random(&self.laws);
-        let comes = if is_random { libm::log(self.expected(episode.process)).min(0.0) } else { 0.0 };
+        let comes =
+            if is_random { libm::log(self.expected(episode.process)).min(0.0) } else { 0.0 };
         let stays = episode.length.zip(self.mean_length(episode.fault));
         let stays = stays.map_or(0.0, |(length, mean)| -self.laws.span(length) / mean);
         comes + stays + episode.draws.iter().map(|draw| log_tail(draw.1)).sum::<f64>()

@@ -65,7 +65,9 @@ pub fn spread(
         for ((walker, run), is_stretch) in walkers.iter_mut().zip(runs).zip(stretched) {
             let [old, new] = [&walker.path, &run.path].map(|path| walker.density(laws, path));
             let gaps = if is_stretch { new.log_gaps - old.log_gaps } else { 0.0 };
-            if run.violates && experiment.chance.exponential() > old.log_plain - new.log_plain - gaps {
+            if run.violates
+                && experiment.chance.exponential() > old.log_plain - new.log_plain - gaps
+            {
                 (walker.sketch, walker.path) = (editable(&run.path), run.path);
             }
             if step >= WARM_UP {
@@ -90,7 +92,8 @@ pub fn spread(
     let mut runs = experiment.play(scripts, Record::Judgements)?.into_iter();
     for walker in walkers {
         let own = runs.by_ref().take(walker.visited.len());
-        let mut in_company: Vec<Path> = own.filter(|run| run.violates).map(|run| run.path).collect();
+        let mut in_company: Vec<Path> =
+            own.filter(|run| run.violates).map(|run| run.path).collect();
         let alone = walker.visited.into_iter().rev();
         in_company.extend(alone.take(((STEPS - WARM_UP) / 2).saturating_sub(2 * in_company.len())));
         cloud.append(&mut in_company);
@@ -130,14 +133,18 @@ fn propose(imagination: &mut Imagination, sketch: &mut Sketch, end: Tick) -> boo
         return true;
     }
     let pick = pick - sketch.parameters.len();
-    let first = sketch.episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
+    let first =
+        sketch.episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
     let earlier = pick.checked_sub(1).map_or(0, |before| sketch.episodes[before].at);
     let Some(episode) = sketch.episodes.get_mut(pick) else { return false };
     let (at, is_random, factor) = (episode.at, episode.is_random(laws), imagination.factor());
     let mends = terrain.mean_length(episode.fault);
     let kind = imagination.chance.below(10);
     match (kind, first, mends) {
-        _ if !episode.draws.is_empty() && (!is_random || kind < 3) && (mends.is_none() || kind % 2 == 0) => {
+        _ if !episode.draws.is_empty()
+            && (!is_random || kind < 3)
+            && (mends.is_none() || kind % 2 == 0) =>
+        {
             let draw = imagination.chance.below(episode.draws.len());
             episode.draws[draw].1 = imagination.nudged(episode.draws[draw].1);
         }
