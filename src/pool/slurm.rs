@@ -20,8 +20,13 @@ use crate::sim::Model;
 /// Slurm may take minutes to notice a dead node, so no command of its own is waited for longer.
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Makes the node's folder, and removes it when its input closes or the job is cancelled.
-const KEEPER: &str = r#"umask 077; mkdir -p "$1" && [ -O "$1" ] || exit
+/// Makes the node's folder, and removes it when its input closes or the job is cancelled. Slurm may
+/// kill it before it has, so it first removes those of the same job before it was requeued.
+/// A folder's name ends in `JOB.RESTARTS.UNIQUE`.
+const KEEPER: &str = r#"for old in "${1%.*.*}".*.*; do
+    [ "${old%.*}" != "${1%.*}" ] && [ -O "$old" ] && rm -rf "$old"
+done
+umask 077; mkdir -p "$1" && [ -O "$1" ] || exit
 trap 'rm -rf "$1"' EXIT; trap exit HUP INT TERM; echo ready; read -r _"#;
 
 pub struct Slurm {
@@ -58,11 +63,13 @@ impl Slurm {
         let cpus = std::env::var("SLURM_JOB_CPUS_PER_NODE").ok().and_then(|list| count_cpus(&list));
         let by_cpus = cpus.map(|cpus| cpus / number("SLURM_CPUS_PER_TASK").unwrap_or(1));
         let parent = std::env::var_os("RAREFAULT_NODE_TMPDIR").unwrap_or_else(|| "/tmp".into());
-        let unique = scratch.file_name().unwrap_or_default().to_string_lossy();
+        let restarts = number("SLURM_RESTART_COUNT").unwrap_or(0);
+        let name = scratch.file_name().unwrap_or_default().to_string_lossy();
+        let unique = name.rsplit(['-', '.']).next().unwrap_or_default();
         Ok(Self {
             nodes,
             tasks: number("SLURM_NTASKS").or(by_cpus).unwrap_or(nodes).max(1),
-            folder: Path::new(&parent).join(format!("{unique}-{job}")),
+            folder: Path::new(&parent).join(format!("rarefault-{job}.{restarts}.{unique}")),
             keeper: None,
             shipped: BTreeSet::new(),
             parcels: Vec::new(),
@@ -195,6 +202,19 @@ fn count_cpus(list: &str) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_keeper_removes_its_own_folder_and_those_from_before_a_requeue() {
+        let node = tempfile::tempdir().unwrap();
+        let folder = |end: &str| node.path().join(format!("rarefault-{end}"));
+        let others = [("8.0.a", false), ("8.1.b", true), ("80.0.c", true), ("9.0.d", true)];
+        others.iter().for_each(|(end, _)| std::fs::create_dir(folder(end)).unwrap());
+        let keeper =
+            Command::new("sh").args(["-c", KEEPER, "keeper"]).arg(folder("8.1.e")).output();
+        assert_eq!(keeper.unwrap().stdout, b"ready\n");
+        assert!(others.iter().all(|(end, stays)| folder(end).exists() == *stays));
+        assert!(!folder("8.1.e").exists());
+    }
 
     #[test]
     fn the_cpus_of_an_allocation_are_summed_over_its_nodes() {
