@@ -33,6 +33,10 @@ effect = { stuck_at = 1 }
 mean_interval = "100 s"
 "#;
 
+/// An estimate by importance sampling, of a violation that takes two glitches.
+pub const RARE: &str = "estimate study.toml --json --method ce --relative-error 0.1 \
+    --set faults.glitch.rate=1e-4";
+
 pub struct Bench(Dir);
 
 impl Bench {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use libc::{SIGINT, SIGKILL, SIGSTOP, SIGTERM};
 use serde_json::Value;
 
-use crate::bench::{Bench, Job, TRIGGER, end_of, signal, wait_until};
+use crate::bench::{Bench, Job, RARE, TRIGGER, end_of, signal, wait_until};
 use crate::common::Ran;
 use crate::units::Switch::*;
 use crate::units::Unit;
@@ -28,7 +28,7 @@ fn stop_early(bench: &Bench, job: &str, bytes: u64, stop: i32) -> Ran {
 
 fn resumes_to_the_results_of_an_unbroken_job(job: &str, bytes: u64) {
     // One worker makes no run twice, so its steps show what was taken from the journal.
-    let alone = format!("{job} --no-shortcuts --jobs 1");
+    let alone = format!("{job} --no-shortcuts --jobs 1 --out out");
     let unbroken = &Bench::new(&[Dawdles]).run(&alone);
     std::thread::scope(|scope| {
         for (stop, code) in [(SIGINT, Some(130)), (SIGTERM, Some(130)), (SIGKILL, None)] {
@@ -37,7 +37,7 @@ fn resumes_to_the_results_of_an_unbroken_job(job: &str, bytes: u64) {
                 let bench = Bench::new(&[Dawdles]);
                 assert_eq!(stop_early(&bench, job, bytes, stop).code, code);
                 bench.expect_nothing_left();
-                let resumed = bench.run(&format!("{alone} --out out --resume"));
+                let resumed = bench.run(&format!("{alone} --resume"));
                 assert_eq!(resumed.results(), unbroken.results());
                 assert!(resumed.steps() < unbroken.steps(), "it started again from the first run");
             });
@@ -48,6 +48,11 @@ fn resumes_to_the_results_of_an_unbroken_job(job: &str, bytes: u64) {
 #[test]
 fn stopped_plain_runs_resume() {
     resumes_to_the_results_of_an_unbroken_job(PLAIN, 1000);
+}
+
+#[test]
+fn stopped_importance_sampling_resumes() {
+    resumes_to_the_results_of_an_unbroken_job(RARE, 100_000);
 }
 
 #[test]
@@ -64,7 +69,10 @@ fn a_job_resumes_only_as_it_was_and_keeps_its_random_seed() {
     assert!(resume(&bench).complaint(2).contains("cannot resume"));
     Unit::fmi2().with(Dawdles).write(bench.path("m.fmu"));
 
-    assert_eq!(resume(&bench).results(), bench.run(&format!("{PLAIN} --seed {seed}")).results());
+    assert_eq!(
+        resume(&bench).results(),
+        bench.run(&format!("{PLAIN} --seed {seed} --out again")).results()
+    );
 }
 
 #[test]

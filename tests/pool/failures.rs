@@ -111,7 +111,7 @@ fn a_unit_that_prints_floods_nothing() {
 fn a_unit_that_changes_directory_leaves_the_users_folder_alone() {
     let bench = Bench::new(&[ChangesDirectory]);
     let ending = bench.runs(500, "--jobs 4 --out reports");
-    assert_eq!(ending.results(), Bench::new(&[]).runs(500, "").results());
+    assert_eq!(ending.results(), Bench::new(&[]).runs(500, "--out reports").results());
     assert!(bench.path("reports/report.json").exists());
     assert!(!bench.path("out.txt").exists());
     bench.expect_nothing_left();

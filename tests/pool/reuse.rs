@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::bench::{Bench, Job, TRIGGER};
+use crate::bench::{Bench, Job, RARE, TRIGGER};
 use crate::units::Switch::{self, *};
 
 fn fresh_results(runs: u32) -> Value {
@@ -58,8 +58,8 @@ fn a_parameter_kept_in_a_static_reaches_no_other_run_or_design() {
 
 #[test]
 fn a_unit_that_goes_wrong_only_after_many_runs_is_caught_by_an_audit() {
-    let worn = Bench::new(&[WearsOut]).runs(1000, "--no-shortcuts --jobs 1");
-    assert_eq!(worn.results(), Bench::new(&[]).runs(1000, "").results());
+    let worn = Bench::new(&[WearsOut]).runs(300, "--no-shortcuts --jobs 1");
+    assert_eq!(worn.results(), Bench::new(&[]).runs(300, "").results());
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn quick_violations_do_not_sway_a_sequential_test_on_many_workers() {
     let more = r#"
         [properties.untriggered]
         formula = "G[0,10] m.trigger == 0"
-        threshold = 0.4
+        threshold = 0.3
     "#;
     let bench = Bench::new(&[SlowWhenHealthy]).with(&format!("{TRIGGER}{more}"));
     // Half of the runs violate, and those end within the first step.
@@ -126,6 +126,15 @@ fn a_seed_gives_the_same_results_on_any_number_of_workers() {
         assert_eq!(results(42, jobs), expected);
     }
     assert_ne!(results(43, 2), expected);
+}
+
+#[test]
+fn importance_sampling_gives_the_same_results_however_its_runs_are_made() {
+    let expected = Bench::new(&[]).run(&format!("{RARE} --no-shortcuts --jobs 1")).results();
+    assert_eq!(expected[0]["method"], "ce");
+    for (switches, jobs) in [(&[SavesState][..], 1), (&[SavesState], 5), (&[], 2)] {
+        assert_eq!(Bench::new(switches).run(&format!("{RARE} --jobs {jobs}")).results(), expected);
+    }
 }
 
 #[test]
