@@ -231,8 +231,8 @@ impl Job<'_> {
             pool.discard_journal();
         }
         let is_interrupted = matches!(ended, Err(Stop::Halted(Halt::Interrupted)));
-        let has_news = is_interrupted || !self.report.results.is_empty();
-        let printed = if has_news { self.print() } else { Ok(()) };
+        let is_void = matches!(ended, Err(Stop::Halted(Halt::Unloadable(_))));
+        let printed = if is_void { Ok(()) } else { self.print() };
         let (Options { voice, out, .. }, report) = (self.options, &self.report);
         streams::say(&story::failed_runs(report, out.as_deref(), voice.quiet));
         let stops = [ended.err(), written.err().map(Stop::from), printed.err().map(Stop::from)];

@@ -17,6 +17,8 @@ pub mod saved_run;
 pub mod shell;
 pub mod story;
 pub mod terminal;
+#[cfg(test)]
+mod tests;
 pub mod trace;
 pub mod words;
 

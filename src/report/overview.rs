@@ -56,7 +56,9 @@ pub fn tables(report: &Report) -> Vec<(Option<String>, Table)> {
 pub fn legend(report: &Report) -> String {
     let mut legend = String::from("P(fail) is the probability that a run violates the property.");
     let is_approximate = |finding: &Finding| finding.failure.guarantee == Guarantee::Asymptotic;
-    if report.question != Question::Limit && report.results.iter().any(is_approximate) {
+    if report.question == Question::Limit {
+        legend += " It is measured afresh at the limit.";
+    } else if report.results.iter().any(is_approximate) {
         legend += &format!(" {APPROXIMATE} rests on a normal approximation.");
     }
     legend
@@ -127,7 +129,9 @@ fn swept(findings: &[&Finding]) -> Option<Vec<Source<'static>>> {
     let points: indexmap::IndexSet<_> = findings.iter().map(values).collect::<Option<_>>()?;
     let keys = findings[0].comparison.as_ref()?.sweep.iter().enumerate();
     let columns = keys.map(|(index, swept)| {
-        source(&swept.key, Column::Name, move |finding| {
+        let short = swept.key.strip_prefix("faults.").or(swept.key.strip_prefix("fmus."));
+        let title = short.unwrap_or(&swept.key).replacen(".parameters.", ".", 1);
+        source(&title, Column::Name, move |finding| {
             Some(finding.comparison.as_ref()?.sweep.get(index)?.value.clone())
         })
     });

@@ -210,6 +210,7 @@ pub fn route(route: &Route) -> String {
 pub fn sensitivity(sensitivity: &Sensitivity) -> String {
     let Sensitivity { fault, value, error } = sensitivity;
     match error {
+        Some(error) if *error < 0.01 => format!("{fault} {value:.3} ± {error:.3}"),
         Some(error) => format!("{fault} {value:.2} ± {error:.2}"),
         None => format!("{fault} {value:.2} ± ?"),
     }
