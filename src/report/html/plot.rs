@@ -186,21 +186,30 @@ impl Plot {
     }
 
     pub(super) fn draw(&self, violated_at: Seconds) -> Markup {
-        let time = Scale::between(self.start, self.end.max(violated_at.0));
         let end = self.end.max(violated_at.0);
+        // The last point is often the one that violates, so it must not hide in the frame.
+        let time = Scale::between(self.start, end + 0.015 * (end - self.start));
         let from = self.violated_from.unwrap_or(violated_at.0);
         let violation = chart::shade("violation", &time, from, violated_at.0);
-        let lane = |class, fault: &Curve| {
-            html! { @for (from, to) in fault.stretches(end) { (chart::shade(class, &time, from, to)) } }
+        let lane = |fault: &Curve, until: f64| {
+            let stretches = fault.stretches(end).into_iter().filter(|stretch| stretch.0 <= until);
+            html! { @for (from, to) in stretches { (chart::shade("fault", &time, from, to.min(until))) } }
         };
-        let shades = html! { g.faulty { @for fault in &self.faults { (lane("fault", fault)) } } };
+        // Behind a signal, the violation takes the place of the faults: two tints would blur.
+        let shades = html! {
+            g.faint { @for fault in &self.faults { (lane(fault, from)) } (violation) }
+        };
         let signals = &self.signals[..self.signals.len().min(MOST_SIGNALS)];
         let values = |curve: &Curve| Scale::linear(curve.points.iter().map(|point| point.1), 2.0);
         let charts: Vec<_> =
             signals.iter().map(|curve| Chart { x: time.clone(), y: values(curve) }).collect();
         let margin = chart::margin(charts.iter().map(|chart| &chart.y));
         let mut panels = signals.iter().zip(&charts).map(|(curve, chart)| {
-            let marks = html! { (shades) (violation) (chart.line(curve.steps())) };
+            let last = curve.points.last().filter(|point| point.1.is_finite());
+            let marks = html! {
+                (shades) (chart.line(curve.steps()))
+                @if let Some(&(time, value)) = last { (chart.dot(time, value)) }
+            };
             html! { .lane { code { (curve.name) } (chart.frame(&curve.name, marks)) } }
         });
         let axis = html! { (chart::axis(&time)) .axis-title { "time (s)" } };
@@ -209,9 +218,10 @@ impl Plot {
                 @for fault in &self.faults {
                     .lane {
                         code { (fault.name) }
-                        (chart::strip(&time, &fault.name, html! { (violation) (lane("fault", fault)) }))
+                        (chart::strip(&time, &fault.name, lane(fault, end)))
                     }
                 }
+                .lane { code { "violation" } (chart::strip(&time, "violation", violation)) }
                 @for panel in panels.by_ref().take(FIRST_SIGNALS) { (panel) }
                 (axis)
             }

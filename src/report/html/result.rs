@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::chart::{self, Chart};
-use super::scale::Scale;
+use super::scale::{Scale, range};
 use super::{Plot, badge, prose, record, tone, warning_codes};
 use crate::analysis::{
     Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Moment, Round,
@@ -188,12 +188,14 @@ fn convergence(finding: &Finding) -> Markup {
     let threshold = finding.max_failure.map(|threshold| threshold.0);
     let last =
         milestones.last().into_iter().flat_map(|last| [last.low.max(last.high / 100.0), last.high]);
+    // The interval must be seen to leave the threshold behind.
+    let around = threshold.map(|threshold| [threshold / 1.5, (1.5 * threshold).min(1.0)]);
     let estimates = milestones.iter().map(|milestone| milestone.estimate);
     let is_wide = milestones.last().map(runs) > milestones.first().map(|first| 30.0 * runs(first));
     let all_runs = milestones.iter().map(runs);
     let chart = Chart {
         x: if is_wide { Scale::log(all_runs) } else { Scale::linear(all_runs, 3.0) },
-        y: Scale::log(estimates.chain(last).chain(threshold)),
+        y: Scale::log(estimates.chain(last).chain(around.into_iter().flatten())),
     };
     let spans: Vec<_> = milestones.iter().map(|m| (runs(m), m.low, m.high)).collect();
     let seen = milestones.iter().filter(|milestone| milestone.estimate > 0.0);
@@ -233,7 +235,7 @@ fn rounds(rounds: &[Round]) -> Markup {
             }
         }
     };
-    let title = "Rates learned from violating runs (per s)";
+    let title = "Rates learned, per second";
     html! {
         figure {
             figcaption { (title) }
@@ -257,7 +259,9 @@ struct Bar {
 
 fn bars(title: &str, meaning: &str, bars: impl Iterator<Item = Bar>) -> Markup {
     let bars: Vec<_> = bars.collect();
-    let scale = Scale::linear(bars.iter().map(|bar| bar.value).chain([0.0, 1.0]), 4.0);
+    let ends = |bar: &Bar| [bar.value, bar.value + bar.error.copysign(bar.value)];
+    let (low, high) = range(bars.iter().flat_map(ends).chain([0.0, 1.0])).unwrap_or_default();
+    let scale = Scale::between(low, high);
     html! {
         figure.plain {
             figcaption { (title) }
@@ -306,11 +310,11 @@ fn routes(finding: &Finding) -> Markup {
 fn counterexample(example: &Counterexample, plot: Option<&Plot>) -> Markup {
     let (first, rest) = example.timeline.split_at(example.timeline.len().min(FIRST_MOMENTS));
     let lines = |moments: &[Moment]| {
-        html! { @for moment in moments { dt { (moment.time) } dd { (moment.what) } } }
+        html! { @for moment in moments { dt { (significant(moment.time.0, 6)) " s" } dd { (moment.what) } } }
     };
     html! {
         section.counterexample {
-            h4 { "A run that violates it, at " (example.violated_at) }
+            h4 { "A run that violates it, at " (significant(example.violated_at.0, 6)) " s" }
             dl.timeline { (lines(first)) }
             @if !rest.is_empty() {
                 details { summary { (rest.len()) " more events" } dl.timeline { (lines(rest)) } }

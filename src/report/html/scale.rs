@@ -37,7 +37,10 @@ impl Scale {
         let step = (decades / MOST_INTERVALS).ceil();
         let intervals = (decades / step).ceil();
         let tick = |index: i32| labelled(10f64.powf(high - f64::from(index) * step), 1);
-        let ticks = (0..=intervals as i32).rev().map(tick).collect();
+        let mut ticks: Vec<_> = (0..=intervals as i32).rev().map(tick).collect();
+        if let [(first, _), _] = ticks[..] {
+            ticks.splice(1..1, [2.0, 5.0].map(|digit| labelled(digit * first, 1)));
+        }
         Self { low: high - intervals * step, high, is_log: true, ticks }
     }
 
