@@ -90,7 +90,8 @@ fn trial(dir: &Dir, case: &Case, seed: u64, options: &str) -> Trial {
     let (failure, details) = (&result["failure"], &result["details"]);
     let estimate = failure["estimate"].as_f64().unwrap_or(0.0);
     // A reference value has an error of its own, which widens what may count as a hit.
-    let reach = (number(&failure["high"]) / estimate).ln().hypot(1.96 * case.uncertainty);
+    let bound = number(&failure[if estimate < case.truth { "high" } else { "low" }]);
+    let reach = (bound / estimate).ln().hypot(1.96 * case.uncertainty);
     let warnings = result["warnings"].as_array().expect("a list of warnings");
     let is_doubt = |warning: &Value| {
         ["unreliable", "no-violation", "budget"].iter().any(|code| warning["code"] == *code)

@@ -73,6 +73,12 @@ impl Clock {
         -(-tick >> self.tick_bits())
     }
 
+    /// The tick of that point.
+    #[inline]
+    pub fn first_seen(self, tick: Tick) -> Tick {
+        -(-tick & (-1 << self.tick_bits()))
+    }
+
     /// The last point at or before `tick`.
     pub fn point_until(self, tick: Tick) -> Point {
         tick >> self.tick_bits()

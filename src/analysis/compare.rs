@@ -14,6 +14,9 @@ use crate::sim::Model;
 use crate::stats::Ratio;
 use crate::study::Method;
 
+/// Cases that can share runs, each with the index of its request.
+type Family<'d> = Vec<(usize, Case<'d>)>;
+
 /// One design's result for one property.
 struct Entry<'d> {
     request: usize,
@@ -24,7 +27,7 @@ struct Entry<'d> {
 
 /// The findings for each request. The first request that has a property is its reference.
 pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Vec<Vec<Finding>> {
-    let mut families: Vec<(Vec<u8>, Vec<(usize, Case)>)> = Vec::new();
+    let mut families: Vec<(Vec<u8>, Family)> = Vec::new();
     for (index, request) in requests.iter().enumerate() {
         for &property in &request.properties {
             let case = Case::new(&request.design, property, Purpose::Comparison, results_in_job);
@@ -102,7 +105,7 @@ fn likeness(case: &Case) -> Vec<u8> {
 
 fn survey_family<'d>(
     lab: &mut Lab,
-    mut family: Vec<(usize, Case<'d>)>,
+    mut family: Family<'d>,
     number: usize,
     entries: &mut Vec<Entry<'d>>,
 ) -> Survey {

@@ -107,20 +107,19 @@ impl Laws {
         self.replay(events, end, |state, trials| {
             for (ratio, policy) in ratios.iter_mut().zip(policies) {
                 if !matches!(policy, Policy::Truth) {
-                    *ratio += trials
-                        .iter()
-                        .map(|trial| self.log_ratio(policy, state, trial))
-                        .sum::<f64>();
+                    let pace = policy.pace(self, state);
+                    let own = |trial| self.log_ratio(policy, pace, state, trial);
+                    *ratio += trials.iter().map(own).sum::<f64>();
                 }
             }
         });
         ratios
     }
 
-    fn log_ratio(&self, policy: &Policy, state: &State, trial: &Trial) -> f64 {
+    fn log_ratio(&self, policy: &Policy, pace: f64, state: &State, trial: &Trial) -> f64 {
         let (mut offset, mut ratio) = (0.0, 0.0);
         loop {
-            let (multiplier, until) = policy.piece(self, state, trial.process, offset);
+            let (multiplier, until) = policy.piece(self, state, pace, trial.process, offset);
             let is_last = until >= trial.length;
             let count = f64::from(u8::from(is_last && trial.fired));
             let exposure = trial.hazard.exposure(offset, until.min(trial.length));

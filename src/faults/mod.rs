@@ -19,7 +19,7 @@ mod timeline;
 
 pub use effect::{Stage, Status};
 pub use hazard::Hazard;
-pub use laws::{Laws, Role};
+pub use laws::{Laws, Process, Role};
 pub use likelihood::Evidence;
 pub use policy::{Feature, Policy, Proposal, Tree};
 pub use spec::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};

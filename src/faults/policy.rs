@@ -20,9 +20,11 @@ pub struct Proposal {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Policy {
     Truth,
-    /// A tree for each process. After `patience` arrivals the true laws hold, so that a run ends.
+    /// A tree for each process, plus the process's own share of `pace`, which is how often anything
+    /// happens at the present loads. After `patience` arrivals the true laws hold, so that a run ends.
     Trees {
-        trees: Vec<Tree>,
+        trees: Vec<(Tree, f64)>,
+        pace: Tree,
         patience: u32,
     },
     /// A multiplier for each process in each discrete state, which is the count of each fault.
@@ -85,8 +87,7 @@ impl Feature {
     pub fn value(self, laws: &Laws, state: &State) -> f64 {
         let course =
             |of: Option<usize>| -> &Course { of.map_or(&state.overall, |f| &state.courses[f]) };
-        let since =
-            |tick: Tick| laws.span(state.now - laws.clock.tick_of(laws.clock.point_from(tick)));
+        let since = |tick: Tick| laws.span(state.now - laws.clock.first_seen(tick));
         let before = |end: Option<&Tick>| {
             end.filter(|&&end| end < NEVER).map_or(f64::NEG_INFINITY, |&end| since(end))
         };
@@ -123,45 +124,70 @@ impl Tree {
         let root = Node::Split { feature, threshold, above: start };
         Self([root].into_iter().chain(moved(below, 1)).chain(moved(above, start)).collect())
     }
+
+    pub fn map_leaves(&mut self, map: impl Fn(f64) -> f64) {
+        for node in &mut self.0 {
+            if let Node::Leaf(value) = node {
+                *value = map(*value);
+            }
+        }
+    }
+
+    /// Its value just after `offset`. It holds up to the offset that comes with it.
+    #[inline]
+    fn read(&self, laws: &Laws, state: &State, role: Role, offset: f64) -> (f64, f64) {
+        let (mut at, mut until) = (0, f64::INFINITY);
+        loop {
+            match self.0[at] {
+                Node::Leaf(value) => return (value, until),
+                Node::Split { feature, threshold, above } => {
+                    let room = threshold - feature.value(laws, state);
+                    let grows = feature.grows(role);
+                    let is_below = room > if grows { offset } else { 0.0 };
+                    if is_below && grows {
+                        until = until.min(room);
+                    }
+                    at = if is_below { at + 1 } else { above };
+                }
+            }
+        }
+    }
 }
 
 impl Policy {
+    /// What the multipliers of all processes have in common in a state.
+    #[inline]
+    pub(super) fn pace(&self, laws: &Laws, state: &State) -> f64 {
+        match self {
+            Self::Trees { pace, .. } => pace.read(laws, state, Role::Draw, 0.0).0,
+            Self::ByState { table, elsewhere, jumps_only: true } if state.next_end == NEVER => {
+                holding_scale(laws, state, table.get(&state.down).unwrap_or(elsewhere))
+            }
+            _ => 1.0,
+        }
+    }
+
     /// The multiplier of `process` just after `offset`, and the offset up to which it holds.
     #[inline]
     pub(super) fn piece(
         &self,
         laws: &Laws,
         state: &State,
+        pace: f64,
         process: usize,
         offset: f64,
     ) -> (f64, f64) {
-        let mut until = f64::INFINITY;
+        let role = laws.processes[process].role;
         match self {
-            Self::Trees { trees, patience } if state.overall.arrivals < *patience => {
-                let (nodes, role) = (&trees[process].0, laws.processes[process].role);
-                let mut at = 0;
-                loop {
-                    match nodes[at] {
-                        Node::Leaf(multiplier) => return (multiplier, until),
-                        Node::Split { feature, threshold, above } => {
-                            let room = threshold - feature.value(laws, state);
-                            let grows = feature.grows(role);
-                            let is_below = room > if grows { offset } else { 0.0 };
-                            if is_below && grows {
-                                until = until.min(room);
-                            }
-                            at = if is_below { at + 1 } else { above };
-                        }
-                    }
-                }
+            Self::Trees { trees, patience, .. } if state.overall.arrivals < *patience => {
+                let (tree, share) = &trees[process];
+                let (own, until) = tree.read(laws, state, role, offset);
+                (own + share * pace, until)
             }
-            Self::Truth | Self::Trees { .. } => (1.0, until),
-            Self::ByState { table, elsewhere, jumps_only } => {
-                let row = table.get(&state.down).unwrap_or(elsewhere);
-                let is_jump = laws.processes[process].role != Role::Draw && state.next_end == NEVER;
-                let scale =
-                    if *jumps_only && is_jump { holding_scale(laws, state, row) } else { 1.0 };
-                (row[process] * scale, until)
+            Self::Truth | Self::Trees { .. } => (1.0, f64::INFINITY),
+            Self::ByState { table, elsewhere, .. } => {
+                let own = table.get(&state.down).unwrap_or(elsewhere)[process];
+                (if role == Role::Draw { own } else { own * pace }, f64::INFINITY)
             }
         }
     }

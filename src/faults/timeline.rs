@@ -243,7 +243,7 @@ impl Timeline {
         });
         let change = scripted.unwrap_or_else(|| {
             Change::Drawn(self.wait(
-                self.policy(sampling),
+                (self.policy(sampling), 0.0),
                 process,
                 Hazard::Constant(1.0),
                 f64::INFINITY,
@@ -253,10 +253,16 @@ impl Timeline {
     }
 
     /// The offset at which `process` fires; any offset past `limit` if it does not by then.
-    fn wait(&mut self, policy: &Policy, process: usize, hazard: Hazard, limit: f64) -> f64 {
+    fn wait(
+        &mut self,
+        (policy, pace): (&Policy, f64),
+        process: usize,
+        hazard: Hazard,
+        limit: f64,
+    ) -> f64 {
         let (mut budget, mut offset) = (self.streams[process].exponential(), 0.0);
         loop {
-            let (multiplier, until) = policy.piece(&self.laws, &self.state, process, offset);
+            let (multiplier, until) = policy.piece(&self.laws, &self.state, pace, process, offset);
             let reached = hazard.reach(offset, budget / multiplier);
             if reached <= until {
                 return reached;
@@ -280,7 +286,8 @@ impl Timeline {
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
-        let is_tilted = !matches!(policy, Policy::Truth);
+        let (is_tilted, pace) =
+            (!matches!(policy, Policy::Truth), policy.pace(&self.laws, &self.state));
         for index in 0..self.appointments.len() {
             let free_from = script.map_or(0, |script| self.free_from(script, index));
             let hazard = self.state.hazard(&self.laws, index).filter(|_| free_from < NEVER);
@@ -298,7 +305,7 @@ impl Timeline {
                 (_, Some(hazard)) => {
                     // Any event makes a tilted process plan anew, so it need not look past the next.
                     let limit = self.laws.span(self.next - now);
-                    let wait = self.wait(policy, index, hazard, limit);
+                    let wait = self.wait((policy, pace), index, hazard, limit);
                     self.laws.after(now.max(free_from), wait)
                 }
             };

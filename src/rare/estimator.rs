@@ -15,7 +15,8 @@ use crate::sim::{Job, Record};
 
 /// The share of the budget that learning must leave to the final runs.
 const RESERVED: f64 = 0.3;
-const FIRST_RUNS: u64 = 1000;
+/// Fewer weighted runs would not show the tail of their weights.
+const FIRST_RUNS: u64 = 3000;
 /// How often the final runs are thrown away for having shown a flaw in the proposal.
 const MOST_RESTARTS: u32 = 3;
 /// How often a precise but doubtful sample is doubled to see the doubt clear.
@@ -145,7 +146,7 @@ impl Estimator {
             // Waiting for one huge weight to be diluted would cost more than learning its kind.
             let is_upset = weights.violations >= 200
                 && weights.largest_share() > 0.1
-                && needed > runs as f64 + 20.0 * FIRST_RUNS as f64;
+                && needed > runs as f64 + 10.0 * FIRST_RUNS as f64;
             if is_precise && weights.doubt().is_none() {
                 break;
             } else if is_upset || is_hopeless || (is_precise && doublings == MOST_DOUBLINGS) {
@@ -160,7 +161,8 @@ impl Estimator {
             }
             doublings += u32::from(is_precise);
             let more = match runs {
-                0 => FIRST_RUNS,
+                0 if self.is_weighted() => FIRST_RUNS,
+                0 => FIRST_RUNS / 10,
                 _ if is_precise => runs,
                 _ => (needed as u64 - runs).clamp(runs / 32 + 50, 2 * runs),
             };
@@ -174,15 +176,17 @@ impl Estimator {
 
     /// Learns from the heaviest runs, if that is still allowed.
     fn restart(&mut self, experiment: &mut Experiment) -> Result<bool, Stop> {
-        let heavy = self.violations.heaviest();
-        let can_afford = experiment.ledger.runs_left() > self.weights.runs + 10 * FIRST_RUNS;
-        let can_learn = matches!(self.tuner, Tuner::Own(_)) && !heavy.is_empty();
+        let can_afford = experiment.ledger.runs_left() > self.weights.runs + 4 * FIRST_RUNS;
+        let can_learn = matches!(self.tuner, Tuner::Own(_)) && self.weights.violations > 0;
         if self.restarts == MOST_RESTARTS || !can_afford || !can_learn || !self.is_weighted() {
             return Ok(false);
         }
         self.restarts += 1;
+        let none = Violations::new(&self.subject.laws, 0, false);
+        let (runs, violations) = (self.weights.runs, std::mem::replace(&mut self.violations, none));
+        self.weights = Weights::default();
         self.tune(experiment, |tuner, experiment| match tuner {
-            Tuner::Own(learner) => learner.relearn(experiment, heavy),
+            Tuner::Own(learner) => learner.relearn(experiment, runs, &violations),
             Tuner::Published(_) => Ok(()),
         })?;
         Ok(true)

@@ -112,6 +112,12 @@ impl Violations {
         self.specimens.iter().take(count).map(|one| (&one.path, one.weight.max(bar))).collect()
     }
 
+    /// Some of the runs, each with how many it stands for.
+    pub fn stand_ins(&self) -> Vec<(Path, f64)> {
+        let stand_in = |one: &Specimen| (one.path.clone(), (self.bar / one.weight).max(1.0));
+        self.specimens.iter().map(stand_in).collect()
+    }
+
     /// The runs whose weights are more than half of the largest.
     pub fn heaviest(&self) -> Vec<Path> {
         let largest = self.specimens.iter().map(|one| one.weight).fold(0.0, f64::max);

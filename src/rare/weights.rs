@@ -70,14 +70,17 @@ impl Weights {
         f64::from_bits(largest) / self.sum(1)
     }
 
-    /// A normal interval for the logarithm, which leans upward as the error of a skewed mean does.
+    /// A normal interval for the logarithm. A skewed sample most often errs by lacking a heavy run,
+    /// so the upper bound allows for one more of the heaviest, as in Fay and Feuer's gamma interval.
     pub fn interval(&self, confidence: Probability) -> Option<Interval> {
-        let (estimate, error) = (self.estimate(), self.relative_error());
-        let factor = libm::exp(-normal_quantile(confidence.complement().0 / 2.0) * error);
+        let (estimate, error, share) =
+            (self.estimate(), self.relative_error(), self.largest_share());
+        let quantile = -normal_quantile(confidence.complement().0 / 2.0);
+        let upward = (1.0 + share) * libm::exp(quantile * error.hypot(share) / (1.0 + share));
         (estimate > 0.0 && error.is_finite()).then(|| Interval {
             estimate: Some(estimate.min(1.0)),
-            low: estimate.min(1.0) / factor,
-            high: (estimate * factor).min(1.0),
+            low: estimate.min(1.0) * libm::exp(-quantile * error),
+            high: (estimate * upward).min(1.0),
             confidence: confidence.0,
             relative_error: Some(error),
             guarantee: Guarantee::Asymptotic,
@@ -139,8 +142,8 @@ impl Weights {
         if share > MOST_SHARE {
             return Some(format!("one run makes up {}% of the estimate", number(100.0 * share)));
         }
-        // A tail whose heaviest run adds little to the error has been seen to its end.
-        let is_felt = share * share * size > 0.1;
+        // Where even the heaviest run is a small part, the interval's allowance covers the tail.
+        let is_felt = share > MOST_SHARE / 2.0;
         if let Some(shape) = self.tail_shape().filter(|&shape| is_felt && shape > MOST_TAIL_SHAPE) {
             return Some(format!("the weights have a heavy tail, of shape {}", number(shape)));
         }

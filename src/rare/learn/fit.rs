@@ -3,11 +3,19 @@
 //! In any one context the best multiplier is the weighted count of events over their weighted
 //! exposure. The contexts themselves are found by a Poisson regression tree for each process.
 
-use super::table::{Piece, Table};
-use crate::faults::{Feature, Laws, Policy, Role, Tree};
+use smallvec::SmallVec;
 
-/// The gain in log-likelihood that a split must bring, which chance alone seldom does.
-const PENALTY: f64 = 6.0;
+use super::table::{Piece, Table};
+use crate::faults::{Feature, Laws, Policy, Process, Role, Tree};
+
+/// The gain in log-likelihood that a split must bring, which chance alone seldom does. A time offers
+/// chance more thresholds than a count.
+const PENALTY_OF_COUNTS: f64 = 4.0;
+const PENALTY_OF_TIMES: f64 = 7.0;
+/// No context gets a higher rate on the word of fewer events.
+const FEWEST_EVENTS: f64 = 2.5;
+/// An event in light runs is worth at most so many of those in the context around it.
+const MOST_WORTH: f64 = 10.0;
 /// The weight of a broader context's multiplier, in events, where a narrower one has few.
 const PRIOR: f64 = 0.5;
 const MOST_DEPTH: usize = 12;
@@ -19,21 +27,58 @@ const FAR: f64 = 1e300;
 /// How closely a policy follows its runs.
 #[derive(Clone, Copy)]
 pub struct Manner {
-    /// The weights are scaled by this; the smaller they are, the fewer splits pay.
+    /// What an event counts for; the less, the fewer splits pay.
     pub trust: f64,
     /// The share of a broader context's rate that a narrower one keeps, whatever its runs say.
     pub floor: f64,
     /// The share of its events whose spread sets the margin around a context.
     pub margin: f64,
+    /// The arrivals in a run that come at any time and from any fault, however rare. They find the
+    /// faults that help a violation along without being needed for it.
+    pub strays: f64,
 }
 
 pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
-    let tree = |(process, pieces): (usize, &Vec<Piece>)| {
-        let (role, is_stepped) = (laws.processes[process].role, laws.clock.step().is_some());
-        Grower { table, manner, role, is_stepped }.grow(pieces.clone(), 1.0, 0)
+    let is_stepped = laws.clock.step().is_some();
+    let grower =
+        |role, sees_loads_only| Grower { table, manner, role, is_stepped, sees_loads_only };
+    let stays = Sums::of(&table.stays);
+    let can_stray = |process: &Process| process.role == Role::Arrival && process.is_random();
+    let strayers = laws.processes.iter().filter(|process| can_stray(process)).count() as f64;
+    let tree = |(process, pieces): (&Process, &Vec<Piece>)| {
+        // A process that could never fire in these runs is taken to be able to all the time.
+        let exposure = Some(Sums::of(pieces).exposure).filter(|exposure| exposure.is_normal());
+        let time: f64 = pieces.iter().map(|piece| piece.weight * (piece.to - piece.from)).sum();
+        let hazard =
+            exposure.map_or_else(|| process.typical_hazard(1.0), |exposure| exposure / time);
+        let share = manner.strays * table.weight / (stays.count * strayers * hazard);
+        let share = if can_stray(process) && share.is_finite() { share } else { 0.0 };
+        (grower(process.role, false).grow(pieces.clone(), 1.0, 0), share)
     };
-    let trees = table.pieces.iter().enumerate().map(tree).collect();
-    Policy::Trees { trees, patience: table.most_arrivals.saturating_mul(3).saturating_add(30) }
+    let usual = if stays.count > 0.0 { stays.count / stays.exposure } else { 1.0 };
+    Policy::Trees {
+        trees: laws.processes.iter().zip(&table.pieces).map(tree).collect(),
+        pace: grower(Role::Arrival, true).grow(table.stays.clone(), usual, 0),
+        patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
+    }
+}
+
+/// The same contexts with less tilt, by about one standard deviation of a run's count of events. A
+/// fit sees too few of the runs that take a detour, and this policy makes more of them.
+pub fn milder(policy: &Policy, table: &Table) -> Policy {
+    let events = (Sums::of(&table.stays).count / table.weight).max(4.0);
+    let factor = libm::exp(1.3 / events.sqrt());
+    let mut policy = policy.clone();
+    if let Policy::Trees { trees, .. } = &mut policy {
+        for (tree, strays) in trees {
+            tree.map_leaves(|own| match own > 1.0 {
+                true => (own / factor).max(1.0),
+                false => (own * factor + 0.05).min(1.0),
+            });
+            *strays *= 5.0;
+        }
+    }
+    policy
 }
 
 struct Grower<'a> {
@@ -41,40 +86,74 @@ struct Grower<'a> {
     manner: Manner,
     role: Role,
     is_stepped: bool,
+    sees_loads_only: bool,
 }
 
+/// Each event counts by its run's weight.
 #[derive(Clone, Copy, Default)]
 struct Sums {
     count: f64,
+    squares: f64,
     exposure: f64,
 }
 
 impl Sums {
-    /// The log-likelihood at the best multiplier, but for terms that no split changes.
-    fn merit(self) -> f64 {
-        if self.count > 1e-9 { self.count * libm::log(self.count / self.exposure) } else { 0.0 }
+    fn of(pieces: &[Piece]) -> Self {
+        Self::total(pieces.iter().map(|piece| Self {
+            count: piece.count(),
+            squares: piece.count() * piece.weight,
+            exposure: piece.exposure,
+        }))
+    }
+
+    fn total(parts: impl Iterator<Item = Self>) -> Self {
+        parts.fold(Self::default(), |sums, part| Self {
+            count: sums.count + part.count,
+            squares: sums.squares + part.squares,
+            exposure: sums.exposure + part.exposure,
+        })
+    }
+
+    /// The number of equal events that a unit of weight is worth, going by these events.
+    fn worth(self) -> f64 {
+        if self.squares > 0.0 { self.count / self.squares } else { 0.0 }
+    }
+
+    /// The log-likelihood that a part of `all` gains by a multiplier of its own. A higher one rests
+    /// on the part's events, so a few heavy runs count as a few. A lower one rests on all the waits,
+    /// of which a unit of weight has the given `worth`.
+    fn gain(self, all: Self, worth: f64) -> f64 {
+        let expected = self.exposure * all.count / all.exposure;
+        let fired =
+            if self.count > 0.0 { self.count * libm::log(self.count / expected) } else { 0.0 };
+        let deviance = fired + expected - self.count;
+        match self.count > expected {
+            true if self.count * self.worth() < FEWEST_EVENTS => f64::NEG_INFINITY,
+            true => self.worth().min(MOST_WORTH * all.worth()) * deviance,
+            false => worth * deviance,
+        }
     }
 }
 
-/// The thresholds tried on one feature, with the sums on either side of each. Both sides are added
-/// up, since one may be too small to get as a difference.
+/// The thresholds tried on one feature, in ascending order, with the sums before, between and after.
 struct Trials {
     column: usize,
     grows: bool,
-    cuts: [f64; CUTS],
-    counts_below: [f64; CUTS],
-    below: [f64; CUTS],
-    above: [f64; CUTS],
+    cuts: SmallVec<[f64; CUTS]>,
+    bins: [Sums; CUTS + 1],
 }
 
 impl Grower<'_> {
     fn grow(&self, pieces: Vec<Piece>, broader: f64, depth: usize) -> Tree {
-        let trust = self.manner.trust;
-        let all = Sums {
-            count: pieces.iter().map(Piece::count).sum(),
-            exposure: pieces.iter().map(|piece| piece.exposure).sum(),
-        };
-        let (count, exposure) = (trust * all.count, trust * all.exposure);
+        let all = Sums::of(&pieces);
+        // Events in light runs say little about a context in which heavy runs wait.
+        let (waits, squares) = pieces.iter().fold((0.0, 0.0), |(sum, squares), piece| {
+            (sum + piece.exposure, squares + piece.exposure * piece.weight)
+        });
+        let worth = if squares > 0.0 { waits / squares } else { 0.0 };
+        let worth = if all.count > 0.0 { worth.min(all.worth()) } else { worth };
+        let (count, exposure) =
+            (self.manner.trust * worth * all.count, self.manner.trust * worth * all.exposure);
         let multiplier = if count > broader * exposure && exposure > 0.0 {
             count / exposure
         } else {
@@ -82,7 +161,8 @@ impl Grower<'_> {
             own + if depth > 0 { self.manner.floor * (broader - own) } else { 0.0 }
         };
         let multiplier = multiplier.clamp(1.0 / FAR, FAR);
-        let split = (depth < MOST_DEPTH && count >= 1.0).then(|| self.best_split(&pieces, all));
+        let can_split = depth < MOST_DEPTH && all.count * all.worth() >= FEWEST_EVENTS;
+        let split = can_split.then(|| self.best_split(&pieces, all, worth));
         let Some((column, threshold)) = split.flatten() else { return Tree::flat(multiplier) };
 
         let feature = self.table.features[column];
@@ -101,7 +181,7 @@ impl Grower<'_> {
         Tree::split(feature, threshold, below, above)
     }
 
-    fn best_split(&self, pieces: &[Piece], all: Sums) -> Option<(usize, f64)> {
+    fn best_split(&self, pieces: &[Piece], all: Sums, worth: f64) -> Option<(usize, f64)> {
         let fired: Vec<&Piece> = pieces.iter().filter(|piece| piece.fired).collect();
         let columns = 0..self.table.features.len();
         let mut trials: Vec<Trials> = columns.filter_map(|c| self.trials(c, &fired)).collect();
@@ -109,15 +189,20 @@ impl Grower<'_> {
             let row = self.table.row(piece);
             trials.iter_mut().for_each(|trials| trials.add(piece, row[trials.column]));
         }
-        let (mut best, mut most) = (None, PENALTY);
+        let (mut best, mut most) = (None, 0.0);
         for trials in &trials {
-            // Counts of arrivals fit well, but fail on any run that has a stray fault.
-            let is_brittle = matches!(self.table.features[trials.column], Feature::Arrivals(_));
-            for cut in 0..CUTS {
-                let below = Sums { count: trials.counts_below[cut], exposure: trials.below[cut] };
-                let above = Sums { count: all.count - below.count, exposure: trials.above[cut] };
-                let gain = self.manner.trust * (below.merit() + above.merit() - all.merit());
-                let gain = if is_brittle { 0.8 * gain } else { gain };
+            let (discount, penalty) = match self.table.features[trials.column] {
+                Feature::Load(_) => (1.0, PENALTY_OF_COUNTS),
+                // Counts of arrivals fit well, but fail on any run that has a stray fault.
+                Feature::Arrivals(_) => (0.8, PENALTY_OF_COUNTS),
+                _ => (1.0, PENALTY_OF_TIMES),
+            };
+            for cut in 0..trials.cuts.len() {
+                // Both sides are added up, since one may be too small to get as a difference.
+                let (below, above) = trials.bins.split_at(cut + 1);
+                let [below, above] = [below, above].map(|bins| Sums::total(bins.iter().copied()));
+                let gain = below.gain(all, worth) + above.gain(all, worth);
+                let gain = self.manner.trust * discount * gain - penalty;
                 if gain.is_finite() && gain > most * (1.0 + 1e-9) {
                     (best, most) = (Some((trials.column, trials.cuts[cut])), gain);
                 }
@@ -130,7 +215,8 @@ impl Grower<'_> {
     fn trials(&self, column: usize, fired: &[&Piece]) -> Option<Trials> {
         let feature = self.table.features[column];
         let grows = feature.grows(self.role);
-        if feature == Feature::Depth && !grows {
+        let is_hidden = self.sees_loads_only && !matches!(feature, Feature::Load(_));
+        if is_hidden || (feature == Feature::Depth && !grows) {
             return None;
         }
         let value =
@@ -165,35 +251,30 @@ impl Grower<'_> {
                 cuts[4..].iter_mut().for_each(|cut| *cut = cut.ceil());
             }
         }
-        let zeros = [0.0; CUTS];
-        Some(Trials { column, grows, cuts, counts_below: zeros, below: zeros, above: zeros })
+        let mut cuts = SmallVec::from(cuts);
+        cuts.sort_unstable_by(f64::total_cmp);
+        cuts.dedup();
+        Some(Trials { column, grows, cuts, bins: Default::default() })
     }
 }
 
 impl Trials {
     #[inline]
     fn add(&mut self, piece: &Piece, value: f64) {
-        let (count, exposure) = (piece.count(), piece.exposure);
-        let per_span = 1.0 / (piece.to - piece.from);
-        for cut in 0..CUTS {
-            let room = self.cuts[cut] - value;
-            let share = if self.grows {
-                let share = (room - piece.from) * per_span;
-                if room >= piece.to {
-                    1.0
-                } else if share > 0.0 {
-                    share
-                } else {
-                    0.0
-                }
-            } else if room > 0.0 {
-                1.0
-            } else {
-                0.0
-            };
-            self.below[cut] += share * exposure;
-            self.above[cut] += (1.0 - share) * exposure;
-            self.counts_below[cut] += if share >= 1.0 { count } else { 0.0 };
+        let mut from = if self.grows { piece.from } else { 0.0 };
+        let mut bin = self.cuts.iter().filter(|&&cut| cut - value <= from).count();
+        let mut rest = piece.exposure;
+        let inside = |cut: &f64| Some(cut - value).filter(|&room| self.grows && room < piece.to);
+        while let Some(room) = self.cuts.get(bin).and_then(inside) {
+            let per_span = piece.exposure / (piece.to - piece.from);
+            self.bins[bin].exposure += per_span * (room - from);
+            (from, rest, bin) = (room, per_span * (piece.to - room), bin + 1);
+        }
+        let last = &mut self.bins[bin];
+        last.exposure += rest;
+        if piece.fired {
+            last.count += piece.weight;
+            last.squares += piece.weight * piece.weight;
         }
     }
 }

@@ -43,15 +43,21 @@ impl History {
         Proposal { parts: mixture.iter().map(part).collect() }
     }
 
-    /// Takes the violations among `runs` runs from `mixture`.
-    pub fn record(&mut self, laws: &Laws, mixture: &Mixture, runs: u64, violations: Vec<Path>) {
+    /// Takes the violations among `runs` runs from `mixture`, each with how many it stands for.
+    pub fn record(
+        &mut self,
+        laws: &Laws,
+        mixture: &Mixture,
+        runs: u64,
+        violations: Vec<(Path, f64)>,
+    ) {
         for &(share, policy) in mixture {
             self.policies[policy].1 += share * runs as f64;
         }
         let policies: Vec<&Policy> = self.policies.iter().map(|(policy, _)| policy).collect();
-        self.examples.extend(violations.into_iter().map(|path| {
+        self.examples.extend(violations.into_iter().map(|(path, multiplicity)| {
             let log_ratios = laws.log_ratios(&policies, &path.events, path.end);
-            Example { path, log_ratios, multiplicity: 1.0 }
+            Example { path, log_ratios, multiplicity }
         }));
     }
 
@@ -70,11 +76,18 @@ impl History {
     pub fn relative_variance(&self, mixture: &Mixture) -> f64 {
         let weights: Vec<f64> = self.weighted().into_iter().map(|run| run.1).collect();
         let estimate: f64 = weights.iter().sum();
-        let term = |(example, weight): (&Example, &f64)| {
-            let parts = mixture.iter().map(|&(share, i)| share * libm::exp(example.log_ratios[i]));
-            weight / estimate / (parts.sum::<f64>() * estimate)
-        };
-        self.examples.iter().zip(&weights).map(term).sum::<f64>() - 1.0
+        let term = |(weight, density): (&f64, f64)| weight / estimate / (density * estimate);
+        weights.iter().zip(self.densities(mixture)).map(term).sum::<f64>() - 1.0
+    }
+
+    /// Each run's likelihood under `mixture`, over the true one.
+    pub fn densities<'a>(&'a self, mixture: &'a Mixture) -> impl Iterator<Item = f64> + 'a {
+        self.examples.iter().map(move |example| {
+            mixture
+                .iter()
+                .map(|&(share, policy)| share * libm::exp(example.log_ratios[policy]))
+                .sum()
+        })
     }
 
     /// Keeps memory bounded, without bias.

@@ -6,18 +6,18 @@
 
 mod fit;
 mod history;
+mod policies;
 mod table;
 
 use std::ops::ControlFlow;
 
-use self::fit::{Manner, fit};
-use self::history::{History, MOST_EVENTS, Mixture, keep_chances};
-use self::table::Table;
+use self::history::{History, MOST_EVENTS, Mixture};
+use self::policies::{Fitter, Runs, effective_size, kinds};
 use super::round::Round;
 use super::scout::Scout;
-use super::violations::log_rate_ratio;
+use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, Path, Stop, Subject};
-use crate::faults::{Laws, Policy, Sampling, Stream};
+use crate::faults::{Policy, Sampling, Stream};
 use crate::sim::Record;
 
 const PILOT_RUNS: f64 = 400.0;
@@ -26,17 +26,23 @@ const COMMON: f64 = 0.2;
 /// With so many violations among the pilot's plain runs, no route of any weight can stay hidden.
 const IN_PLAIN_SIGHT: usize = 10;
 /// The violations of a round.
-const ROUND: f64 = 400.0;
+const ROUND: f64 = 500.0;
 /// The effective sample size from which the weights of the routes are taken as known.
-const SETTLED: f64 = 150.0;
+const SETTLED: f64 = 400.0;
+/// The same for each kind of run, and the rounds that are spent on getting there.
+const SETTLED_KIND: f64 = 15.0;
+const ROUNDS_FOR_KINDS: usize = 6;
 const MOST_ROUNDS: usize = 25;
 const MOST_SEARCHES: usize = 4;
 /// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
 const NEGLECTED: f64 = 200.0;
 /// A budget below this scales all the learning down.
 const AMPLE_RUNS: f64 = 40_000.0;
-const MOST_FITTED_RUNS: usize = 3000;
-const MOST_FITTED_WAITS: usize = 150_000;
+/// Of the sharp, the mild, the broad and the patch policy.
+const FINAL_SHARES: [f64; 4] = [0.55, 0.2, 0.1, 0.15];
+const LEARNING_SHARES: [f64; 4] = [0.15, 0.3, 0.2, 0.2];
+const GUIDES_SHARE: f64 = 0.07;
+const NEW_GUIDE_SHARE: f64 = 0.15;
 /// The number of the true laws among the history's policies.
 const TRUTH: usize = 0;
 
@@ -47,10 +53,11 @@ pub struct Learner {
     /// What each guide was fitted to.
     clouds: Vec<Vec<Path>>,
     guides: Vec<usize>,
-    /// The sharp policy and the broad one.
-    fitted: Option<[usize; 2]>,
+    /// The rounds that there had been when the last guide was made.
+    newest_guide: usize,
+    /// The latest of [`Fitter::fitted`], if any.
+    fitted: Vec<usize>,
     estimate: f64,
-    effective_size: f64,
     effort: f64,
     pub rounds: Vec<Round>,
 }
@@ -70,9 +77,9 @@ impl Learner {
             history,
             clouds: Vec::new(),
             guides: Vec::new(),
-            fitted: None,
+            newest_guide: 0,
+            fitted: Vec::new(),
             estimate: 0.0,
-            effective_size: 0.0,
             effort,
             rounds: Vec::new(),
         }
@@ -90,9 +97,7 @@ impl Learner {
         let mut runs = self.history.weighted();
         runs.iter_mut().for_each(|(path, weight)| *weight *= factor(path));
         runs.retain(|run| run.1.is_normal());
-        if !runs.is_empty() {
-            learner.enlist_fitted(fit_pair(&subject.laws, runs, chance));
-        }
+        learner.enlist(learner.fit(runs, chance));
         learner
     }
 
@@ -102,7 +107,7 @@ impl Learner {
         let pilot = (PILOT_RUNS * self.effort).ceil();
         let seen = self.sample(experiment, &vec![(1.0, TRUTH)], pilot * COMMON, pilot)?;
         if self.estimate >= COMMON {
-            self.fitted = None;
+            self.fitted.clear();
             self.guides.clear();
             return Ok(());
         }
@@ -113,10 +118,10 @@ impl Learner {
             self.search(experiment)?;
         }
         let mut size = ROUND * self.effort;
-        while self.fitted.is_some() && size < 8.0 * ROUND {
+        while !self.fitted.is_empty() && size < 8.0 * ROUND {
             size *= 2.0;
             let variance = self.history.relative_variance(&self.mixture(true));
-            if variance < 8.0 * size * relative_error * relative_error {
+            if variance + 1.0 < 8.0 * size * relative_error * relative_error {
                 break;
             }
             self.round(experiment, size)?;
@@ -124,9 +129,16 @@ impl Learner {
         Ok(())
     }
 
-    /// Makes room for runs that turned out to be far too heavy.
-    pub fn relearn(&mut self, experiment: &mut Experiment, heavy: Vec<Path>) -> Result<(), Stop> {
-        self.follow_up(experiment, heavy)?;
+    /// Learns from `runs` final runs, some of whose `violations` turned out to be far too heavy.
+    pub fn relearn(
+        &mut self,
+        experiment: &mut Experiment,
+        runs: u64,
+        violations: &Violations,
+    ) -> Result<(), Stop> {
+        self.history.record(&self.subject.laws, &self.mixture(true), runs, violations.stand_ins());
+        self.refit(&mut experiment.chance);
+        self.follow_up(experiment, violations.heaviest())?;
         self.round(experiment, 2.0 * ROUND * self.effort)
     }
 
@@ -176,7 +188,7 @@ impl Learner {
                 break;
             }
             self.follow_up(experiment, neglected.into_iter().map(|run| run.1).collect())?;
-            if self.estimate < 1.2 * before {
+            if self.estimate < 1.1 * before {
                 break;
             }
         }
@@ -195,13 +207,12 @@ impl Learner {
             return;
         }
         let laws = &self.subject.laws;
-        let runs = affordable(laws, cloud.iter().map(|path| (path, 1.0)).collect(), chance);
-        let (table, total) = (Table::new(laws, &runs), cloud.len() as f64);
-        for (worth, floor, margin) in [(120.0, 0.02, 0.15), (30.0, 0.1, 0.3)] {
-            let policy = fit(laws, &table, Manner { trust: worth / total, floor, margin });
+        let needed = &self.scout.needed_faults();
+        for policy in (Fitter { laws, needed, chance }).guides(&cloud) {
             self.guides.push(self.history.enlist(laws, policy));
         }
         self.clouds.push(cloud);
+        self.newest_guide = self.rounds.len();
     }
 
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
@@ -209,8 +220,12 @@ impl Learner {
         experiment.announce("learning", None);
         for round in 1..=MOST_ROUNDS {
             self.round(experiment, ROUND * self.effort)?;
-            let is_hopeless = self.estimate == 0.0 && round >= 3;
-            if is_hopeless || self.effective_size >= SETTLED * self.effort {
+            let (runs, needed) = (self.history.weighted(), self.scout.needed_faults());
+            let is_known = |kind: &Runs| effective_size(kind) >= SETTLED_KIND * self.effort;
+            let are_known = round >= ROUNDS_FOR_KINDS
+                || kinds(&self.subject.laws, &needed, &runs).iter().all(is_known);
+            let is_settled = are_known && effective_size(&runs) >= SETTLED * self.effort;
+            if is_settled || (runs.is_empty() && round >= 3) {
                 break;
             }
         }
@@ -241,7 +256,7 @@ impl Learner {
             made += 1;
             if run.violates {
                 events += run.path.events.len();
-                found.push(run.path);
+                found.push((run.path, 1.0));
             }
             let is_full = found.len() as f64 >= violations || events > MOST_EVENTS;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
@@ -249,76 +264,40 @@ impl Learner {
         let seen = found.len();
         self.history.record(&self.subject.laws, mixture, made, found);
         self.history.thin(&mut experiment.chance);
-        let weights: Vec<f64> = self.history.weighted().into_iter().map(|run| run.1).collect();
-        (self.estimate, self.effective_size) = (weights.iter().sum(), effective_size(&weights));
+        self.estimate = self.history.weighted().iter().map(|run| run.1).sum();
         ending.map(|()| seen)
     }
 
     fn refit(&mut self, chance: &mut Stream) {
-        let runs = self.history.weighted();
-        if !runs.is_empty() {
-            self.enlist_fitted(fit_pair(&self.subject.laws, runs, chance));
+        self.enlist(self.fit(self.history.weighted(), chance));
+    }
+
+    fn fit(&self, runs: Runs, chance: &mut Stream) -> Vec<Policy> {
+        let (laws, needed) = (&self.subject.laws, &self.scout.needed_faults());
+        if runs.is_empty() { Vec::new() } else { Fitter { laws, needed, chance }.fitted(runs) }
+    }
+
+    fn enlist(&mut self, fitted: Vec<Policy>) {
+        if !fitted.is_empty() {
+            let laws = &self.subject.laws;
+            self.fitted =
+                fitted.into_iter().map(|policy| self.history.enlist(laws, policy)).collect();
         }
     }
 
-    fn enlist_fitted(&mut self, pair: [Policy; 2]) {
-        self.fitted = Some(pair.map(|policy| self.history.enlist(&self.subject.laws, policy)));
-    }
-
-    /// While learning, the guides get more runs, and the newest of them most.
+    /// While learning, the policies that explore get more runs, and so do new guides.
     fn mixture(&self, is_final: bool) -> Mixture {
         // The true laws bound every weight, which is worth something only if violations are common.
         let mut mixture = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, TRUTH)];
-        if let Some([sharp, broad]) = self.fitted {
-            mixture.extend([(if is_final { 0.8 } else { 0.5 }, sharp), (0.1, broad)]);
-        }
-        let newest = self.guides.len().saturating_sub(2);
-        for (rank, &guide) in self.guides.iter().enumerate() {
-            let bonus = if !is_final && rank >= newest { 0.15 } else { 0.0 };
-            mixture.push((0.09 / self.guides.len() as f64 + bonus, guide));
+        let shares = if is_final { FINAL_SHARES } else { LEARNING_SHARES };
+        mixture.extend(shares.into_iter().zip(self.fitted.iter().copied()));
+        let is_fresh = !is_final && self.rounds.len() < self.newest_guide + 2;
+        for (age, &guide) in self.guides.iter().rev().enumerate() {
+            let bonus = if is_fresh && age < 2 { NEW_GUIDE_SHARE } else { 0.0 };
+            mixture.push((GUIDES_SHARE / self.guides.len() as f64 + bonus, guide));
         }
         let total: f64 = mixture.iter().map(|part| part.0).sum();
         mixture.iter_mut().for_each(|part| part.0 /= total);
         mixture
     }
-}
-
-/// The sharp policy and the broad one for some weighted runs.
-fn fit_pair(laws: &Laws, mut runs: Vec<(&Path, f64)>, chance: &mut Stream) -> [Policy; 2] {
-    // Tempering: the few heaviest runs must not have the policy to themselves.
-    let mut weights: Vec<f64> = runs.iter().map(|run| run.1).collect();
-    let heavy = (1.5 * (runs.len() as f64).sqrt()) as usize;
-    let bar = *weights.select_nth_unstable_by(heavy.min(runs.len() - 1), |a, b| b.total_cmp(a)).1;
-    for (_, weight) in &mut runs {
-        *weight /= bar;
-        *weight = weight.min(weight.sqrt()).min(3.0);
-    }
-    runs.retain(|run| run.1 > 1e-4);
-    let runs = affordable(laws, runs, chance);
-    let weights: Vec<f64> = runs.iter().map(|run| run.1).collect();
-    let (total, size) = (weights.iter().sum::<f64>(), effective_size(&weights));
-    let table = Table::new(laws, &runs);
-    [
-        Manner { trust: size / total, floor: 0.005, margin: 0.0 },
-        Manner { trust: size.min(60.0) / total, floor: 0.08, margin: 0.15 },
-    ]
-    .map(|manner| fit(laws, &table, manner))
-}
-
-/// As many of the runs as a fit can take, reweighted to stand for all.
-fn affordable<'a>(
-    laws: &Laws,
-    runs: Vec<(&'a Path, f64)>,
-    chance: &mut Stream,
-) -> Vec<(&'a Path, f64)> {
-    let most_events = MOST_FITTED_WAITS / (laws.processes.len() + 4);
-    let chances = keep_chances(&runs, MOST_FITTED_RUNS, most_events);
-    let kept = runs.into_iter().zip(chances).filter(|(_, share)| chance.odds(*share));
-    kept.map(|((path, weight), share)| (path, weight / share)).collect()
-}
-
-fn effective_size(weights: &[f64]) -> f64 {
-    let total: f64 = weights.iter().sum();
-    let squares: f64 = weights.iter().map(|weight| (weight / total).powi(2)).sum();
-    if squares > 0.0 { 1.0 / squares } else { 0.0 }
 }

@@ -10,8 +10,12 @@ pub struct Table {
     pub features: Vec<Feature>,
     /// A row of feature values for each state that a run was in.
     values: Vec<f64>,
+    /// The runs' weights together.
+    pub weight: f64,
     /// For each process.
     pub pieces: Vec<Vec<Piece>>,
+    /// Each stay in a state, as the wait of one process with a hazard of 1.
+    pub stays: Vec<Piece>,
     /// The most arrivals in any run.
     pub most_arrivals: u32,
 }
@@ -50,21 +54,26 @@ impl Table {
     pub fn new(laws: &Laws, runs: &[(&Path, f64)]) -> Self {
         let features = features(laws, runs);
         let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); laws.processes.len()]);
-        let (mut row, mut most_arrivals) = (0, 0);
+        let (mut row, mut most_arrivals, mut stays) = (0, 0, Vec::new());
         for &(path, weight) in runs {
             let last = laws.replay(&path.events, path.end, |state, trials| {
                 values.extend(features.iter().map(|feature| feature.value(laws, state)));
-                for trial in trials {
-                    let (fired, to, hazard) = (trial.fired, trial.length, trial.hazard);
+                let piece = |fired, to, hazard: Hazard| {
                     let exposure = weight * hazard.exposure(0.0, to);
-                    let piece = Piece { row, fired, from: 0.0, to, weight, exposure, hazard };
-                    pieces[trial.process].push(piece);
+                    Piece { row, fired, from: 0.0, to, weight, exposure, hazard }
+                };
+                for trial in trials {
+                    pieces[trial.process].push(piece(trial.fired, trial.length, trial.hazard));
                 }
+                let timed =
+                    trials.first().filter(|own| laws.processes[own.process].role != Role::Draw);
+                stays.extend(timed.map(|trial| piece(true, trial.length, Hazard::Constant(1.0))));
                 row += 1;
             });
             most_arrivals = most_arrivals.max(last.overall.arrivals);
         }
-        Self { features, values, pieces, most_arrivals }
+        let weight = runs.iter().map(|run| run.1).sum();
+        Self { features, values, weight, pieces, stays, most_arrivals }
     }
 
     /// The features at the start of the wait that `piece` is part of.

@@ -162,7 +162,7 @@ impl Imagination<'_> {
             return anchor + laws.ticks(sign * share * scale);
         }
         let room = match laws.clock.step() {
-            Some(_) => laws.span(laws.clock.tick_of(laws.clock.point_from(anchor)) - anchor),
+            Some(_) => laws.span(laws.clock.first_seen(anchor) - anchor),
             None => finest,
         };
         let steps = [0.0, 0.0, 0.0, 0.0, 1.0, -1.0, 2.0, -2.0, 3.0][self.chance.below(9)];

@@ -45,6 +45,13 @@ impl Scout {
         Self { terrain: Terrain::new(subject), seeds: self.seeds.clone(), ..*self }
     }
 
+    /// For each fault, whether some seed has it; all of them, before there are seeds.
+    pub fn needed_faults(&self) -> Vec<bool> {
+        let mut needed = vec![self.seeds.is_empty(); self.terrain.laws.faults.len()];
+        self.seeds.iter().flat_map(|seed| &seed.episodes).for_each(|own| needed[own.fault] = true);
+        needed
+    }
+
     fn scaled(&self, count: usize) -> usize {
         (count as f64 * self.effort).ceil() as usize
     }
@@ -146,15 +153,16 @@ impl Scout {
             let batch = found.drain(..found.len().min(walkers.div_ceil(BATCHES))).collect();
             for mut run in shrink(experiment, batch, Grain::RandomEpisodes, SHRINK_TRIES)? {
                 let kind = run.sketch.counts(&laws);
-                if !kinds.contains(&kind) {
-                    kinds.push(kind);
-                }
+                let is_first = !kinds.contains(&kind);
+                kinds.extend(is_first.then_some(kind));
                 self.terrain.open_up(&mut run.sketch);
                 self.seeds.push(run.sketch);
-                bare.push(run.path);
+                bare.push((run.path, is_first));
             }
         }
-        let starts = bare.iter().cycle().take(walkers).cloned().collect();
+        let again = bare.iter().cycle().map(|(path, _)| (path.clone(), false));
+        let more: Vec<_> = again.take(walkers.saturating_sub(bare.len())).collect();
+        let starts = bare.into_iter().chain(more).collect();
         walk::spread(experiment, &self.terrain, starts, self.reach)
     }
 

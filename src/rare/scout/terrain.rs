@@ -77,6 +77,12 @@ impl Terrain {
         units * self.horizon * own[process].typical_hazard(self.horizon)
     }
 
+    /// About how long a run goes before any fault comes.
+    pub fn calm(&self) -> f64 {
+        self.horizon
+            / self.arrivals.iter().map(|&process| self.expected(process)).sum::<f64>().max(1.0)
+    }
+
     /// The mean of a fault's random duration.
     pub fn mean_length(&self, fault: usize) -> Option<f64> {
         let rate = self.laws.processes[self.laws.faults[fault].recovery?].typical_hazard(1.0);

@@ -6,7 +6,7 @@ use super::imagine::Imagination;
 use super::terrain::Terrain;
 use crate::clock::Tick;
 use crate::experiment::{Experiment, Path, Stop};
-use crate::faults::{Company, Laws, Role};
+use crate::faults::{Company, Laws, Role, Script};
 use crate::rare::sketch::Sketch;
 use crate::sim::Record;
 
@@ -20,6 +20,7 @@ struct Walker {
     /// Whether it pays for the arrivals that do not come. That is right where the first of them
     /// decides the formula, and wrong where they do not matter; the walkers take turns.
     minds_absences: bool,
+    keeps_kind: bool,
     visited: Vec<Path>,
 }
 
@@ -31,10 +32,11 @@ struct Density {
 }
 
 /// Violating runs around each start, among the faults that come by themselves where that works.
+/// A start that is marked as the first of its kind keeps to its own faults.
 pub fn spread(
     experiment: &mut Experiment,
     terrain: &Terrain,
-    starts: Vec<Path>,
+    starts: Vec<(Path, bool)>,
     reach: f64,
 ) -> Result<Vec<Path>, Stop> {
     let laws = &*terrain.laws;
@@ -43,7 +45,8 @@ pub fn spread(
         terrain.open_up(&mut sketch);
         sketch
     };
-    let start = |(index, path): (usize, Path)| Walker {
+    let start = |(index, (path, keeps_kind)): (usize, (Path, bool))| Walker {
+        keeps_kind,
         sketch: editable(&path),
         path,
         minds_absences: index % 2 == 1,
@@ -56,7 +59,7 @@ pub fn spread(
             .iter()
             .map(|walker| {
                 let mut sketch = walker.sketch.clone();
-                let is_stretch = propose(&mut imagination, &mut sketch, walker.path.end);
+                let is_stretch = propose(&mut imagination, &mut sketch, walker);
                 terrain.tidy(&mut sketch);
                 (sketch.script(laws, Company::Alone), is_stretch)
             })
@@ -77,28 +80,41 @@ pub fn spread(
     }
 
     let mut cloud = Vec::new();
+    let mut imagination = Imagination { terrain, chance: &mut experiment.chance, reach };
     let visited = walkers.iter().flat_map(|walker| &walker.visited);
-    let scripts = visited.map(|path| {
-        // Part of what the sketch supplies may now come by itself.
-        let mut sketch = editable(path);
-        let (counts, share) = (sketch.counts(laws), experiment.chance.uniform());
-        sketch.episodes.retain(|episode| {
-            let usual = || terrain.expected(episode.process) / f64::from(counts[episode.fault]);
-            !(episode.is_random(laws) && experiment.chance.odds(share * usual().min(1.0)))
-        });
-        sketch.script(laws, Company::Natural(experiment.chance.bits()))
-    });
-    let scripts = scripts.collect();
+    let scripts = visited.map(|path| in_company(&mut imagination, editable(path))).collect();
     let mut runs = experiment.play(scripts, Record::Judgements)?.into_iter();
     for walker in walkers {
         let own = runs.by_ref().take(walker.visited.len());
-        let mut in_company: Vec<Path> =
-            own.filter(|run| run.violates).map(|run| run.path).collect();
+        let mut own: Vec<Path> = own.filter(|run| run.violates).map(|run| run.path).collect();
         let alone = walker.visited.into_iter().rev();
-        in_company.extend(alone.take(((STEPS - WARM_UP) / 2).saturating_sub(2 * in_company.len())));
-        cloud.append(&mut in_company);
+        own.extend(alone.take(((STEPS - WARM_UP) / 2).saturating_sub(2 * own.len())));
+        cloud.append(&mut own);
     }
     Ok(cloud)
+}
+
+/// The script of a sketch among the faults that come by themselves.
+fn in_company(imagination: &mut Imagination, mut sketch: Sketch) -> Script {
+    let (terrain, laws) = (imagination.terrain, &imagination.terrain.laws);
+    // Part of what the sketch supplies may now come by itself.
+    let (counts, share) = (sketch.counts(laws), imagination.chance.uniform());
+    sketch.episodes.retain(|episode| {
+        let usual = terrain.expected(episode.process) / f64::from(counts[episode.fault]);
+        let is_usual = episode.is_random(laws) && usual < 1.0 / share;
+        !(is_usual && imagination.chance.odds(share * usual))
+    });
+    // If the first fault decides the formula, the sketch must come before any other.
+    let first =
+        sketch.episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
+    if let Some(first) = first.filter(|&first| laws.span(first) > 3.0 * terrain.calm()) {
+        let to = laws.ticks(terrain.calm() * imagination.chance.uniform());
+        if imagination.chance.odds(0.4) {
+            imagination.shift(&mut sketch, first, to - first);
+        }
+    }
+    terrain.tidy(&mut sketch);
+    sketch.script(laws, Company::Natural(imagination.chance.bits()))
 }
 
 impl Walker {
@@ -121,9 +137,9 @@ impl Walker {
     }
 }
 
-/// Changes a sketch whose run ends at `end`, and tells whether the change was by a factor.
-fn propose(imagination: &mut Imagination, sketch: &mut Sketch, end: Tick) -> bool {
-    let terrain = imagination.terrain;
+/// Changes a walker's sketch, and tells whether the change was by a factor.
+fn propose(imagination: &mut Imagination, sketch: &mut Sketch, walker: &Walker) -> bool {
+    let (terrain, end) = (imagination.terrain, walker.path.end);
     let laws = &terrain.laws;
     let scaled = |ticks: Tick, factor: f64| laws.ticks(laws.span(ticks) * factor);
     let episodes = sketch.episodes.iter().filter(|episode| episode.at <= end).count();
@@ -162,11 +178,12 @@ fn propose(imagination: &mut Imagination, sketch: &mut Sketch, end: Tick) -> boo
             }
         }
         (0 | 2 | 5, Some(first), _) => {
-            let to = laws.ticks(terrain.horizon * imagination.chance.uniform());
+            let length = if kind == 5 { terrain.calm() } else { terrain.horizon };
+            let to = laws.ticks(length * imagination.chance.uniform());
             imagination.shift(sketch, first, to - first);
             return false;
         }
-        (6, ..) => {
+        (6, ..) if !walker.keeps_kind => {
             let process = terrain.arrivals[imagination.chance.below(terrain.arrivals.len())];
             let (from, to) = (episode.process, process);
             let is_swap = imagination.chance.odds(0.5);

@@ -1,0 +1,141 @@
+//! Which policies are fitted to a sample of violating runs, and how its weights are tamed for that.
+
+use super::fit::{Manner, fit, milder};
+use super::history::keep_chances;
+use super::table::Table;
+use crate::experiment::Path;
+use crate::faults::{Change, Laws, Policy, Proposal, Role, Stream};
+
+/// No run gets more than one part in so many of the weight of all, or of the weight of its kind.
+const FEWEST_LEADERS: f64 = 30.0;
+const FEWEST_OF_A_KIND: f64 = 12.0;
+/// The power of a run's weight under a proposal by which the patch favours it.
+const EMPHASIS: f64 = 1.5;
+/// Limits on the size of a fit, which takes time and memory in proportion.
+const MOST_RUNS: usize = 3000;
+const ROUGH_RUNS: usize = 350;
+const MOST_WAITS: usize = 100_000;
+
+pub type Runs<'a> = Vec<(&'a Path, f64)>;
+
+/// Fits policies for one model.
+pub struct Fitter<'a> {
+    pub laws: &'a Laws,
+    /// For each fault, whether some violation is known to need it.
+    pub needed: &'a [bool],
+    pub chance: &'a mut Stream,
+}
+
+/// Tells routes apart, roughly: by which of the needed faults comes last.
+pub fn kinds<'a>(laws: &Laws, needed: &[bool], runs: &Runs<'a>) -> Vec<Runs<'a>> {
+    let mut kinds = vec![Vec::new(); laws.faults.len() + 1];
+    for &(path, weight) in runs {
+        let fired = path.events.iter().rev().filter(|event| event.change == Change::Fires);
+        let processes = fired.map(|event| &laws.processes[event.process]);
+        let mut faults =
+            processes.filter(|own| own.role == Role::Arrival).filter_map(|own| own.fault);
+        kinds[faults.find(|&fault| needed[fault]).unwrap_or(laws.faults.len())]
+            .push((path, weight));
+    }
+    kinds.retain(|kind| !kind.is_empty());
+    kinds
+}
+
+impl Fitter<'_> {
+    /// Two rough policies for runs that have no weights.
+    pub fn guides(&mut self, cloud: &[Path]) -> [Policy; 2] {
+        let runs = cloud.iter().map(|path| (path, 1.0)).collect();
+        let runs = evened(kinds(self.laws, self.needed, &runs), 0.3);
+        let runs = self.thinned(runs, MOST_RUNS);
+        let (table, size) = (Table::new(self.laws, &runs), runs.len() as f64);
+        [
+            Manner { trust: (150.0 / size).min(1.0), floor: 0.02, margin: 0.15, strays: 0.1 },
+            Manner { trust: (60.0 / size).min(1.0), floor: 0.1, margin: 0.3, strays: 0.5 },
+        ]
+        .map(|manner| fit(self.laws, &table, manner))
+    }
+
+    /// Four policies that cover for each other: the sharp one, a milder form of it, a broad one that
+    /// favours the minor routes, and a patch for the runs that those three serve worst.
+    pub fn fitted(&mut self, mut runs: Runs) -> Vec<Policy> {
+        let laws = self.laws;
+        // A route that is still poorly sampled has far too little weight, so each climbs by itself.
+        let mut apart = kinds(laws, self.needed, &runs);
+        apart.iter_mut().for_each(|kind| temper(kind, FEWEST_OF_A_KIND));
+        let sample = self.thinned(evened(apart, 0.25), ROUGH_RUNS);
+        let manner = Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7 };
+        let broad = fit(laws, &Table::new(laws, &sample), manner);
+
+        temper(&mut runs, FEWEST_LEADERS);
+        let room = (4.0 * effective_size(&runs)) as usize + 200;
+        let sample = self.thinned(runs.clone(), room.min(MOST_RUNS));
+        let table = Table::new(laws, &sample);
+        let sharp =
+            fit(laws, &table, Manner { trust: 1.0, floor: 0.005, margin: 0.0, strays: 0.03 });
+        let mild = milder(&sharp, &table);
+
+        // A run's weight times its weight under a proposal is its part in that proposal's variance.
+        let proposal = Proposal { parts: vec![(0.65, sharp), (0.25, mild), (0.1, broad)] };
+        let mut sample = self.thinned(runs, MOST_RUNS);
+        let weigh = |run: &(&Path, f64)| proposal.log_weight(laws, &run.0.events, run.0.end);
+        let logs: Vec<f64> = sample.iter().map(weigh).collect();
+        let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        for (run, log) in sample.iter_mut().zip(logs) {
+            run.1 *= libm::exp((EMPHASIS * (log - largest)).max(-300.0));
+        }
+        temper(&mut sample, FEWEST_LEADERS);
+        let sample = self.thinned(sample, ROUGH_RUNS);
+        let manner = Manner { trust: 1.0, floor: 0.02, margin: 0.1, strays: 0.1 };
+        let patch = fit(laws, &Table::new(laws, &sample), manner);
+        proposal.parts.into_iter().map(|part| part.1).chain([patch]).collect()
+    }
+
+    /// At most about `room` of the runs, reweighted to stand for all.
+    fn thinned<'r>(&mut self, runs: Runs<'r>, room: usize) -> Runs<'r> {
+        let chances = keep_chances(&runs, room, MOST_WAITS / (self.laws.processes.len() + 2));
+        // Evenly spaced picks add less noise than independent ones.
+        let mut due = self.chance.uniform();
+        let kept = runs.into_iter().zip(chances).filter(|(_, share)| {
+            due += share;
+            let is_kept = due >= 1.0;
+            due -= f64::from(u8::from(is_kept));
+            is_kept
+        });
+        let mut kept: Runs = kept.map(|((path, weight), share)| (path, weight / share)).collect();
+        let largest = kept.iter().map(|run| run.1).fold(0.0, f64::max);
+        kept.iter_mut().for_each(|run| run.1 /= largest);
+        kept
+    }
+}
+
+/// Caps the weights so that at least `leaders` runs share the lead, if there are enough.
+fn temper(runs: &mut Runs, leaders: f64) {
+    let leaders = (runs.len() as f64 / 4.0).clamp(1.0, leaders);
+    runs.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let (mut lighter, mut cap) = (0.0, runs[0].1);
+    for (index, run) in runs.iter().enumerate() {
+        if lighter / run.1 + (runs.len() - index) as f64 >= leaders {
+            cap = run.1;
+        }
+        lighter += run.1;
+    }
+    runs.iter_mut().for_each(|run| run.1 = run.1.min(cap));
+}
+
+/// Joins the kinds, with the share of each raised to `power`. None counts as less than a thousandth.
+fn evened(kinds: Vec<Runs>, power: f64) -> Runs {
+    let total = |runs: &Runs| runs.iter().map(|run| run.1).sum::<f64>();
+    let all: f64 = kinds.iter().map(total).sum();
+    let scaled = kinds.into_iter().flat_map(|kind| {
+        let own = total(&kind);
+        let share = libm::pow((own / all).max(1e-3), power);
+        kind.into_iter().map(move |(path, weight)| (path, weight / own * share))
+    });
+    scaled.collect()
+}
+
+pub fn effective_size(runs: &Runs) -> f64 {
+    let total: f64 = runs.iter().map(|run| run.1).sum();
+    let squares: f64 = runs.iter().map(|run| (run.1 / total).powi(2)).sum();
+    if squares > 0.0 { 1.0 / squares } else { 0.0 }
+}
