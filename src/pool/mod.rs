@@ -252,8 +252,9 @@ impl Pool {
             let mut new = outcomes.outcomes().skip_while(|(index, _)| *index < first);
             new.try_for_each(|(index, outcome)| sink(index, outcome))
         };
-        let crew = self.cluster.as_mut().filter(|_| !few).unwrap_or(&mut self.local);
         let sampling = std::mem::discriminant(&job.task.sampling);
+        let is_brief = subject.paces.get(&sampling).is_some_and(|p| p.is_brief(runs.end - next));
+        let crew = self.cluster.as_mut().filter(|_| !few && !is_brief).unwrap_or(&mut self.local);
         let call = Call { way, repeatable, timeout: self.timeout, sampling };
         let ending = call.share_out(crew, subject, next..runs.end, &mut deliver);
         crew.end_call();

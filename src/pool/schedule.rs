@@ -18,6 +18,9 @@ const LOOKAHEAD: u64 = 32;
 /// No more runs are handed out while this many bytes of outcomes wait for an earlier one.
 const MOST_WAITING: usize = 8 << 20;
 
+/// About how long a message and its answer take through `srun`.
+const ROUND_TRIP: Duration = Duration::from_millis(44);
+
 /// What has been measured of a model's runs.
 #[derive(Default)]
 pub struct Pace {
@@ -46,6 +49,12 @@ impl Pace {
         (self.runs > 0.0).then(|| self.seconds / self.runs)
     }
 
+    /// Whether one worker would be done with so many runs before a cluster could be.
+    pub fn is_brief(&self, runs: u64) -> bool {
+        let trips = 2.0 * ROUND_TRIP.as_secs_f64();
+        self.seconds_per_run().is_some_and(|each| each * (runs as f64) < trips)
+    }
+
     /// The runs that fit in `time`: at least one, and not many more than have been seen.
     fn runs_in(&self, time: Duration) -> u64 {
         let fitting = self.seconds_per_run().map_or(1.0, |each| time.as_secs_f64() / each);
@@ -70,9 +79,7 @@ impl Distance {
         // The coordinator's share of a batch, times the workers, stays small beside the batch.
         let crowd = micros(500) * workers as u32;
         match is_remote {
-            true => {
-                Self { batch: crowd.max(micros(250_000)), least: micros(5000), start: micros(0) }
-            }
+            true => Self { batch: crowd.max(micros(250_000)), least: ROUND_TRIP, start: micros(0) },
             false => {
                 Self { batch: crowd.max(micros(10_000)), least: micros(100), start: micros(4000) }
             }
