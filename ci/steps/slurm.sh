@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+ci/slurm.sh
