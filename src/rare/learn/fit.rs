@@ -3,8 +3,6 @@
 //! In any one context the best multiplier is the weighted count of events over their weighted
 //! exposure. The contexts themselves are found by a Poisson regression tree for each process.
 
-use smallvec::SmallVec;
-
 use super::table::{Piece, Table};
 use crate::faults::{Feature, Laws, Policy, Process, Role, Tree};
 
@@ -40,8 +38,15 @@ pub struct Manner {
 
 pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
     let is_stepped = laws.clock.step().is_some();
-    let grower =
-        |role, sees_loads_only| Grower { table, manner, role, is_stepped, sees_loads_only };
+    let grow = |role, pieces: &[Piece], broader, sees: &dyn Fn(Feature) -> bool| {
+        let columns = (0..table.features.len()).filter(|&column| sees(table.features[column]));
+        Grower { table, manner, role, is_stepped }.grow(
+            pieces.to_vec(),
+            columns.collect(),
+            broader,
+            0,
+        )
+    };
     let stays = Sums::of(&table.stays);
     let can_stray = |process: &Process| process.role == Role::Arrival && process.is_random();
     let strayers = laws.processes.iter().filter(|process| can_stray(process)).count() as f64;
@@ -53,12 +58,12 @@ pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
             exposure.map_or_else(|| process.typical_hazard(1.0), |exposure| exposure / time);
         let share = manner.strays * table.weight / (stays.count * strayers * hazard);
         let share = if can_stray(process) && share.is_finite() { share } else { 0.0 };
-        (grower(process.role, false).grow(pieces.clone(), 1.0, 0), share)
+        (grow(process.role, pieces, 1.0, &|_| true), share)
     };
     let usual = if stays.count > 0.0 { stays.count / stays.exposure } else { 1.0 };
     Policy::Trees {
         trees: laws.processes.iter().zip(&table.pieces).map(tree).collect(),
-        pace: grower(Role::Arrival, true).grow(table.stays.clone(), usual, 0),
+        pace: grow(Role::Arrival, &table.stays, usual, &|own| matches!(own, Feature::Load(_))),
         patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
     }
 }
@@ -86,7 +91,6 @@ struct Grower<'a> {
     manner: Manner,
     role: Role,
     is_stepped: bool,
-    sees_loads_only: bool,
 }
 
 /// Each event counts by its run's weight.
@@ -139,12 +143,19 @@ impl Sums {
 struct Trials {
     column: usize,
     grows: bool,
-    cuts: SmallVec<[f64; CUTS]>,
+    /// Those that are not used are infinite.
+    cuts: [f64; CUTS],
     bins: [Sums; CUTS + 1],
 }
 
 impl Grower<'_> {
-    fn grow(&self, pieces: Vec<Piece>, broader: f64, depth: usize) -> Tree {
+    fn grow(
+        &self,
+        pieces: Vec<Piece>,
+        mut columns: Vec<usize>,
+        broader: f64,
+        depth: usize,
+    ) -> Tree {
         let all = Sums::of(&pieces);
         // Events in light runs say little about a context in which heavy runs wait.
         let (waits, squares) = pieces.iter().fold((0.0, 0.0), |(sum, squares), piece| {
@@ -162,7 +173,7 @@ impl Grower<'_> {
         };
         let multiplier = multiplier.clamp(1.0 / FAR, FAR);
         let can_split = depth < MOST_DEPTH && all.count * all.worth() >= FEWEST_EVENTS;
-        let split = can_split.then(|| self.best_split(&pieces, all, worth));
+        let split = can_split.then(|| self.best_split(&pieces, &mut columns, all, worth));
         let Some((column, threshold)) = split.flatten() else { return Tree::flat(multiplier) };
 
         let feature = self.table.features[column];
@@ -177,18 +188,27 @@ impl Grower<'_> {
                 sides.iter_mut().zip(piece.cut(room)).for_each(|(side, part)| side.push(part));
             }
         }
-        let [below, above] = sides.map(|side| self.grow(side, multiplier, depth + 1));
+        let [below, above] =
+            sides.map(|side| self.grow(side, columns.clone(), multiplier, depth + 1));
         Tree::split(feature, threshold, below, above)
     }
 
-    fn best_split(&self, pieces: &[Piece], all: Sums, worth: f64) -> Option<(usize, f64)> {
+    /// It also drops the `columns` that are of no use in this context, or in any within it.
+    fn best_split(
+        &self,
+        pieces: &[Piece],
+        columns: &mut Vec<usize>,
+        all: Sums,
+        worth: f64,
+    ) -> Option<(usize, f64)> {
         let fired: Vec<&Piece> = pieces.iter().filter(|piece| piece.fired).collect();
-        let columns = 0..self.table.features.len();
-        let mut trials: Vec<Trials> = columns.filter_map(|c| self.trials(c, &fired)).collect();
+        let mut trials: Vec<Trials> = columns.iter().map(|&c| self.trials(c, &fired)).collect();
         for piece in pieces {
             let row = self.table.row(piece);
             trials.iter_mut().for_each(|trials| trials.add(piece, row[trials.column]));
         }
+        trials.retain(Trials::varies);
+        *columns = trials.iter().map(|trials| trials.column).collect();
         let (mut best, mut most) = (None, 0.0);
         for trials in &trials {
             let (discount, penalty) = match self.table.features[trials.column] {
@@ -197,7 +217,7 @@ impl Grower<'_> {
                 Feature::Arrivals(_) => (0.8, PENALTY_OF_COUNTS),
                 _ => (1.0, PENALTY_OF_TIMES),
             };
-            for cut in 0..trials.cuts.len() {
+            for cut in (0..CUTS).take_while(|&cut| trials.cuts[cut].is_finite()) {
                 // Both sides are added up, since one may be too small to get as a difference.
                 let (below, above) = trials.bins.split_at(cut + 1);
                 let [below, above] = [below, above].map(|bins| Sums::total(bins.iter().copied()));
@@ -212,13 +232,9 @@ impl Grower<'_> {
     }
 
     /// Thresholds around and among the values that a feature had when the process fired.
-    fn trials(&self, column: usize, fired: &[&Piece]) -> Option<Trials> {
+    fn trials(&self, column: usize, fired: &[&Piece]) -> Trials {
         let feature = self.table.features[column];
         let grows = feature.grows(self.role);
-        let is_hidden = self.sees_loads_only && !matches!(feature, Feature::Load(_));
-        if is_hidden || (feature == Feature::Depth && !grows) {
-            return None;
-        }
         let value =
             |piece: &&Piece| self.table.row(piece)[column] + if grows { piece.to } else { 0.0 };
         let mut values: Vec<f64> = fired.iter().map(value).filter(|v| v.is_finite()).collect();
@@ -251,18 +267,26 @@ impl Grower<'_> {
                 cuts[4..].iter_mut().for_each(|cut| *cut = cut.ceil());
             }
         }
-        let mut cuts = SmallVec::from(cuts);
         cuts.sort_unstable_by(f64::total_cmp);
-        cuts.dedup();
-        Some(Trials { column, grows, cuts, bins: Default::default() })
+        for index in (1..CUTS).rev() {
+            if cuts[index] == cuts[index - 1] {
+                cuts[index] = f64::INFINITY;
+            }
+        }
+        cuts.sort_unstable_by(f64::total_cmp);
+        Trials { column, grows, cuts, bins: Default::default() }
     }
 }
 
 impl Trials {
+    fn varies(&self) -> bool {
+        self.bins.iter().filter(|bin| bin.exposure > 0.0).count() > 1
+    }
+
     #[inline]
     fn add(&mut self, piece: &Piece, value: f64) {
         let mut from = if self.grows { piece.from } else { 0.0 };
-        let mut bin = self.cuts.iter().filter(|&&cut| cut - value <= from).count();
+        let mut bin: usize = self.cuts.iter().map(|&cut| usize::from(cut - value <= from)).sum();
         let mut rest = piece.exposure;
         let inside = |cut: &f64| Some(cut - value).filter(|&room| self.grows && room < piece.to);
         while let Some(room) = self.cuts.get(bin).and_then(inside) {

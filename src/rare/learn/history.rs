@@ -3,12 +3,14 @@
 //! This is the balance heuristic of Veach and Guibas. A run that was a surprise in its own round
 //! loses that weight as later rounds come to cover its kind.
 
+use std::ops::Range;
+
 use crate::experiment::Path;
 use crate::faults::{Laws, Policy, Proposal, Stream};
 
 /// Past either limit, light runs are thinned out.
-const MOST_RUNS: usize = 6000;
-pub const MOST_EVENTS: usize = 200_000;
+const MOST_RUNS: usize = 5000;
+pub const MOST_EVENTS: usize = 80_000;
 
 #[derive(Default)]
 pub struct History {
@@ -21,6 +23,8 @@ struct Example {
     path: Path,
     /// Its likelihood under each policy, over the true one.
     log_ratios: Vec<f64>,
+    /// The same under all policies together, times the number of runs.
+    density: f64,
     /// How many runs it stands for.
     multiplicity: f64,
 }
@@ -29,13 +33,14 @@ struct Example {
 pub type Mixture = Vec<(f64, usize)>;
 
 impl History {
-    /// Returns the policy's number.
-    pub fn enlist(&mut self, laws: &Laws, policy: Policy) -> usize {
+    /// Returns the policies' numbers.
+    pub fn enlist(&mut self, laws: &Laws, policies: Vec<Policy>) -> Range<usize> {
+        let (first, listed): (_, Vec<&Policy>) = (self.policies.len(), policies.iter().collect());
         for Example { path, log_ratios, .. } in &mut self.examples {
-            log_ratios.extend(laws.log_ratios(&[&policy], &path.events, path.end));
+            log_ratios.extend(laws.log_ratios(&listed, &path.events, path.end));
         }
-        self.policies.push((policy, 0.0));
-        self.policies.len() - 1
+        self.policies.extend(policies.into_iter().map(|policy| (policy, 0.0)));
+        first..self.policies.len()
     }
 
     pub fn proposal(&self, mixture: &Mixture) -> Proposal {
@@ -57,18 +62,18 @@ impl History {
         let policies: Vec<&Policy> = self.policies.iter().map(|(policy, _)| policy).collect();
         self.examples.extend(violations.into_iter().map(|(path, multiplicity)| {
             let log_ratios = laws.log_ratios(&policies, &path.events, path.end);
-            Example { path, log_ratios, multiplicity }
+            Example { path, log_ratios, density: 0.0, multiplicity }
         }));
+        for example in &mut self.examples {
+            let terms = self.policies.iter().zip(&example.log_ratios);
+            let terms = terms.filter(|((_, runs), _)| *runs > 0.0);
+            example.density = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
+        }
     }
 
     /// Each run with its weight. The weights add up to an estimate of the failure probability.
     pub fn weighted(&self) -> Vec<(&Path, f64)> {
-        let weight = |example: &Example| {
-            let terms = self.policies.iter().zip(&example.log_ratios);
-            let terms = terms.filter(|((_, runs), _)| *runs > 0.0);
-            let density: f64 = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
-            (example.multiplicity / density).clamp(f64::MIN_POSITIVE, 1.0)
-        };
+        let weight = |one: &Example| (one.multiplicity / one.density).clamp(f64::MIN_POSITIVE, 1.0);
         self.examples.iter().map(|example| (&example.path, weight(example))).collect()
     }
 
@@ -81,7 +86,7 @@ impl History {
     }
 
     /// Each run's likelihood under `mixture`, over the true one.
-    pub fn densities<'a>(&'a self, mixture: &'a Mixture) -> impl Iterator<Item = f64> + 'a {
+    fn densities<'a>(&'a self, mixture: &'a Mixture) -> impl Iterator<Item = f64> + 'a {
         self.examples.iter().map(move |example| {
             mixture
                 .iter()

@@ -70,7 +70,7 @@ impl Learner {
 
     fn with(subject: &Subject, scout: Scout, effort: f64) -> Self {
         let mut history = History::default();
-        history.enlist(&subject.laws, Policy::Truth);
+        history.enlist(&subject.laws, vec![Policy::Truth]);
         Self {
             subject: subject.clone(),
             scout,
@@ -208,9 +208,8 @@ impl Learner {
         }
         let laws = &self.subject.laws;
         let needed = &self.scout.needed_faults();
-        for policy in (Fitter { laws, needed, chance }).guides(&cloud) {
-            self.guides.push(self.history.enlist(laws, policy));
-        }
+        let guides = Fitter { laws, needed, chance }.guides(&cloud);
+        self.guides.extend(self.history.enlist(laws, guides.into()));
         self.clouds.push(cloud);
         self.newest_guide = self.rounds.len();
     }
@@ -258,7 +257,7 @@ impl Learner {
                 events += run.path.events.len();
                 found.push((run.path, 1.0));
             }
-            let is_full = found.len() as f64 >= violations || events > MOST_EVENTS;
+            let is_full = found.len() as f64 >= violations || events > MOST_EVENTS / 2;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         let seen = found.len();
@@ -279,9 +278,7 @@ impl Learner {
 
     fn enlist(&mut self, fitted: Vec<Policy>) {
         if !fitted.is_empty() {
-            let laws = &self.subject.laws;
-            self.fitted =
-                fitted.into_iter().map(|policy| self.history.enlist(laws, policy)).collect();
+            self.fitted = self.history.enlist(&self.subject.laws, fitted).collect();
         }
     }
 

@@ -76,7 +76,7 @@ impl Fitter<'_> {
 
         // A run's weight times its weight under a proposal is its part in that proposal's variance.
         let proposal = Proposal { parts: vec![(0.65, sharp), (0.25, mild), (0.1, broad)] };
-        let mut sample = self.thinned(runs, MOST_RUNS);
+        let mut sample = self.thinned(runs, MOST_RUNS / 2);
         let weigh = |run: &(&Path, f64)| proposal.log_weight(laws, &run.0.events, run.0.end);
         let logs: Vec<f64> = sample.iter().map(weigh).collect();
         let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
@@ -92,7 +92,8 @@ impl Fitter<'_> {
 
     /// At most about `room` of the runs, reweighted to stand for all.
     fn thinned<'r>(&mut self, runs: Runs<'r>, room: usize) -> Runs<'r> {
-        let chances = keep_chances(&runs, room, MOST_WAITS / (self.laws.processes.len() + 2));
+        let waits = if room <= ROUGH_RUNS { MOST_WAITS / 3 } else { MOST_WAITS };
+        let chances = keep_chances(&runs, room, waits / (self.laws.processes.len() + 2));
         // Evenly spaced picks add less noise than independent ones.
         let mut due = self.chance.uniform();
         let kept = runs.into_iter().zip(chances).filter(|(_, share)| {

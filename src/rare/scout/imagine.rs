@@ -248,10 +248,17 @@ impl Imagination<'_> {
         let (at, is_random) = (picked.at, picked.is_random(laws));
         let has_shape = !picked.draws.is_empty() || laws.faults[picked.fault].recovery.is_some();
         if has_shape && self.chance.odds(if is_random { 0.25 } else { 0.7 }) {
-            return self.flesh_out(picked, 0.6);
+            if self.chance.odds(0.6) {
+                return self.flesh_out(picked, 0.6);
+            }
+            picked.draws.iter_mut().for_each(|draw| draw.1 = self.nudged(draw.1));
+            picked.length =
+                picked.length.map(|length| laws.ticks(laws.span(length) * self.factor()));
+            return;
         }
-        match self.chance.below(8) {
+        match self.chance.below(10) {
             _ if style.processes.is_empty() => {}
+            8 | 9 if is_random => sketch.episodes[pick].at += self.jitter(),
             0 | 1 if is_random => drop(sketch.episodes.remove(pick)),
             2 if is_random => {
                 sketch.episodes.remove(pick);
@@ -290,11 +297,18 @@ impl Imagination<'_> {
         depth.clamp(MEDIAN * libm::exp(-self.reach), MEDIAN + self.reach)
     }
 
-    /// A factor as likely as its inverse, from near 1 to about 20.
+    /// A factor as likely as its inverse, up to about 20. Some are very near 1, for narrow targets.
     pub fn factor(&mut self) -> f64 {
-        libm::exp(
-            self.chance.log_uniform(0.1, 3.0) * if self.chance.odds(0.5) { 1.0 } else { -1.0 },
-        )
+        let (least, most) = if self.chance.odds(0.25) { (1e-5, 0.1) } else { (0.1, 3.0) };
+        let sign = if self.chance.odds(0.5) { 1.0 } else { -1.0 };
+        libm::exp(sign * self.chance.log_uniform(least, most))
+    }
+
+    /// A short time, forward or back.
+    pub fn jitter(&mut self) -> Tick {
+        let (finest, scale) = (self.terrain.finest, self.scale());
+        let length = self.chance.log_uniform(finest, scale.max(4.0 * finest));
+        self.terrain.laws.ticks(length * (2.0 * self.chance.uniform() - 1.0))
     }
 
     /// Moves all random events from `from` on. Whole steps keep what coincides together.

@@ -17,7 +17,7 @@ const GENERATION: usize = 250;
 const FEWEST_GENERATIONS: usize = 5;
 /// A search that has found nothing gives up after so many generations that came no nearer.
 const PATIENCE: usize = 12;
-const MOST_GENERATIONS: usize = 80;
+const MOST_GENERATIONS: usize = 60;
 /// The near misses from which the next generation descends.
 const PARENTS: usize = 24;
 /// The farthest tail that is searched has a probability of e^(−45), or 3e-20.
@@ -70,7 +70,7 @@ impl Scout {
             }
             self.reach = FULL_REACH.min(1.5 * self.reach);
             let best = parents.first().map_or(f64::INFINITY, |parent| parent.0);
-            stalled = if best < nearest * (1.0 - 1e-3) { 0 } else { stalled + 1 };
+            stalled = if best < nearest { 0 } else { stalled + 1 };
             nearest = nearest.min(best);
             if stalled >= PATIENCE {
                 break;

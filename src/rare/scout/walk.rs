@@ -199,10 +199,13 @@ fn propose(imagination: &mut Imagination, sketch: &mut Sketch, walker: &Walker) 
             }
             return false;
         }
-        (3 | 7, ..) if is_random => {
-            let scale = terrain.scales[imagination.chance.below(terrain.scales.len())];
-            let by = scale * factor.min(1.0) * (2.0 * imagination.chance.uniform() - 1.0);
-            episode.at += laws.ticks(by);
+        (3 | 7 | 8, ..) if is_random => {
+            let by = imagination.jitter();
+            if kind == 3 {
+                episode.at += by
+            } else {
+                imagination.shift(sketch, at, by)
+            }
             return false;
         }
         _ if is_random => imagination.shift(sketch, at, scaled(at - earlier, factor - 1.0)),
