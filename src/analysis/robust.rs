@@ -111,6 +111,8 @@ impl Extremes {
             }
             survey.measure(experiment, &corner, COVERED.max(precision))?;
         }
+        // The errors of both extremes widen the interval, so each gets less than the whole.
+        let precision = precision / std::f64::consts::SQRT_2;
         let mut at_worst = precision;
         for _ in 0..MOST_PASSES {
             let before = experiment.ledger.runs;

@@ -70,13 +70,15 @@ impl Weights {
         f64::from_bits(largest) / self.sum(1)
     }
 
-    /// A normal interval for the logarithm. A skewed sample most often errs by lacking a heavy run,
-    /// so the upper bound allows for one more of the heaviest, as in Fay and Feuer's gamma interval.
+    /// A normal interval for the logarithm. A sample most often errs by lacking a heavy run, so the
+    /// upper bound follows Fay and Feuer's gamma interval: it allows for one more of the heaviest,
+    /// and takes the violations for a Poisson count, which varies even if their weights do not.
     pub fn interval(&self, confidence: Probability) -> Option<Interval> {
         let (estimate, error, share) =
             (self.estimate(), self.relative_error(), self.largest_share());
         let quantile = -normal_quantile(confidence.complement().0 / 2.0);
-        let upward = (1.0 + share) * libm::exp(quantile * error.hypot(share) / (1.0 + share));
+        let spread = error.max(1.0 / self.effective_size().sqrt());
+        let upward = (1.0 + share) * libm::exp(quantile * spread.hypot(share) / (1.0 + share));
         (estimate > 0.0 && error.is_finite()).then(|| Interval {
             estimate: Some(estimate.min(1.0)),
             low: estimate.min(1.0) * libm::exp(-quantile * error),

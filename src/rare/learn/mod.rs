@@ -14,7 +14,7 @@ use std::ops::ControlFlow;
 use self::history::{History, MOST_EVENTS, Mixture};
 use self::policies::{Fitter, Runs, effective_size, kinds};
 use super::round::Round;
-use super::scout::Scout;
+use super::scout::{Scout, prioritise};
 use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, Path, Stop, Subject};
 use crate::faults::{Policy, Sampling, Stream};
@@ -35,7 +35,9 @@ const ROUNDS_FOR_KINDS: usize = 6;
 const MOST_ROUNDS: usize = 25;
 const MOST_SEARCHES: usize = 4;
 /// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
-const NEGLECTED: f64 = 200.0;
+const NEGLECTED: f64 = 40.0;
+/// A further round is made if the final runs would be so many times its violations.
+const REPAID: f64 = 12.0;
 /// A budget below this scales all the learning down.
 const AMPLE_RUNS: f64 = 40_000.0;
 /// Of the sharp, the mild, the broad and the patch policy.
@@ -111,18 +113,22 @@ impl Learner {
             self.guides.clear();
             return Ok(());
         }
-        if seen >= IN_PLAIN_SIGHT {
+        let is_hidden = seen < IN_PLAIN_SIGHT;
+        if is_hidden {
+            self.search(experiment)?;
+        } else {
             self.refit(&mut experiment.chance);
             self.settle(experiment)?;
-        } else {
-            self.search(experiment)?;
         }
-        let mut size = ROUND * self.effort;
-        while !self.fitted.is_empty() && size < 8.0 * ROUND {
-            size *= 2.0;
-            let variance = self.history.relative_variance(&self.mixture(true));
-            if variance + 1.0 < 8.0 * size * relative_error * relative_error {
+        // The more final runs there will be, the more a better proposal saves, and the smaller the
+        // routes that they will come upon.
+        for size in [2.0, 4.0, 8.0].map(|times| times * ROUND * self.effort) {
+            let variance = self.history.relative_variance(&self.mixture(true)) + 1.0;
+            if self.fitted.is_empty() || variance < REPAID * size * relative_error.powi(2) {
                 break;
+            }
+            if is_hidden {
+                self.chase_rivals(experiment)?;
             }
             self.round(experiment, size)?;
         }
@@ -170,6 +176,11 @@ impl Learner {
         } else {
             self.settle(experiment)?;
         }
+        self.chase_rivals(experiment)
+    }
+
+    /// Looks for routes that the proposal neglects, for as long as they raise the estimate.
+    fn chase_rivals(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
         for _ in 0..MOST_SEARCHES {
             let before = self.estimate;
             if before == 0.0 {
@@ -183,11 +194,10 @@ impl Learner {
             };
             let mut neglected: Vec<(f64, Path)> = found.into_iter().map(weigh).collect();
             neglected.retain(|run| run.0 > libm::log(NEGLECTED * before));
-            neglected.sort_by(|a, b| b.0.total_cmp(&a.0));
             if neglected.is_empty() {
                 break;
             }
-            self.follow_up(experiment, neglected.into_iter().map(|run| run.1).collect())?;
+            self.follow_up(experiment, prioritise(neglected))?;
             if self.estimate < 1.1 * before {
                 break;
             }
@@ -216,7 +226,6 @@ impl Learner {
 
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
     fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
-        experiment.announce("learning", None);
         for round in 1..=MOST_ROUNDS {
             self.round(experiment, ROUND * self.effort)?;
             let (runs, needed) = (self.history.weighted(), self.scout.needed_faults());
@@ -232,6 +241,7 @@ impl Learner {
     }
 
     fn round(&mut self, experiment: &mut Experiment, violations: f64) -> Result<(), Stop> {
+        experiment.announce("learning", None);
         let before = experiment.ledger.runs;
         let seen = self.sample(experiment, &self.mixture(false), violations, 6.0 * violations)?;
         self.refit(&mut experiment.chance);

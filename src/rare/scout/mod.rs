@@ -166,21 +166,22 @@ impl Scout {
         walk::spread(experiment, &self.terrain, starts, self.reach)
     }
 
-    /// Orders runs by how promising they look with no estimate to go by: half by their chance, and
-    /// half as they came, since the bound on the chance says nothing about timing.
+    /// Orders runs by a bound on their chance, for when there is no estimate to go by.
     pub fn rank(&self, found: Vec<Path>) -> Vec<Path> {
-        let chance = |path: &Path| {
-            let sketch = Sketch::new(&self.terrain.laws, path);
-            sketch.episodes.iter().map(|episode| self.terrain.log_chance(episode)).sum::<f64>()
+        let score = |path: Path| {
+            let sketch = Sketch::new(&self.terrain.laws, &path);
+            (sketch.episodes.iter().map(|episode| self.terrain.log_chance(episode)).sum(), path)
         };
-        let mut ranked: Vec<(usize, f64, Path)> = found
-            .into_iter()
-            .enumerate()
-            .map(|(index, path)| (index, chance(&path), path))
-            .collect();
-        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-        ranked.iter_mut().enumerate().for_each(|(rank, run)| run.0 = run.0.min(rank));
-        ranked.sort_by_key(|run| run.0);
-        ranked.into_iter().map(|run| run.2).collect()
+        prioritise(found.into_iter().map(score).collect())
     }
+}
+
+/// By turns, the run with the highest score and the one that was found first. A score says nothing
+/// of how many runs are like its own, and a kind that is found often is likely to be a wide one.
+pub fn prioritise(scored: Vec<(f64, Path)>) -> Vec<Path> {
+    let mut ranked: Vec<(usize, (f64, Path))> = scored.into_iter().enumerate().collect();
+    ranked.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    ranked.iter_mut().enumerate().for_each(|(rank, run)| run.0 = run.0.min(rank));
+    ranked.sort_by_key(|run| run.0);
+    ranked.into_iter().map(|run| run.1.1).collect()
 }
