@@ -1,1 +1,142 @@
+//! Each kind of process on its own: its law against a closed form, and its likelihood ratio.
 
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::*;
+use crate::clock::Clock;
+use crate::logic::{Expr, parse};
+use crate::quantity::{Rate, Seconds};
+
+const RUNS: u64 = 20_000;
+const END: Seconds = Seconds(4.0);
+const CLOCKS: [Clock; 2] = [Clock::Stepped(Seconds(0.1)), Clock::Continuous];
+
+fn fault(arrival: Arrival, count: u32, recovery: Recovery) -> Fault {
+    let (name, targets) = ("a".into(), Vec::new());
+    Fault { name, arrival, count, when: None, recovery, rate_range: None, effect: None, targets }
+}
+
+fn poisson(recovery: Recovery) -> Fault {
+    fault(Arrival::Poisson(Rate(0.5)), 1, recovery)
+}
+
+fn lasting(duration: Duration, overlap: Overlap) -> Fault {
+    poisson(Recovery::After { duration, overlap })
+}
+
+fn mended(crews: u32, all: bool) -> Fault {
+    let repair = Recovery::Repair { rate: Rate(2.0), crews, when: None, all };
+    fault(Arrival::Poisson(Rate(0.5)), 3, repair)
+}
+
+fn wearing(shape: f64, count: u32, recovery: Recovery) -> Fault {
+    fault(Arrival::Weibull { scale: Seconds(5.0), shape }, count, recovery)
+}
+
+/// The mean of `value` over runs, and its standard error.
+fn mean(laws: Laws, sampling: &Sampling, value: impl Fn(&Laws, &Timeline) -> f64) -> (f64, f64) {
+    let laws = Rc::new(laws);
+    let mut timeline = Timeline::new(Rc::clone(&laws));
+    let (mut sum, mut squares) = (0.0, 0.0);
+    for index in 0..RUNS {
+        timeline.start(sampling, RunId { seed: 1, index });
+        assert!(timeline.advance(sampling, laws.clock.ticks(END)));
+        let value = value(&laws, &timeline);
+        (sum, squares) = (sum + value, squares + value * value);
+    }
+    let mean = sum / RUNS as f64;
+    (mean, ((squares / RUNS as f64 - mean * mean) / RUNS as f64).sqrt())
+}
+
+#[test]
+fn the_units_that_are_down_follow_their_closed_forms() {
+    let (second, repairs) = (Seconds(1.0), Duration::Exponential(Seconds(0.5)));
+    let unavailable = 0.5 / 2.5 * (1.0 - (-2.5 * END.0).exp());
+    let cases = [
+        ("permanent", poisson(Recovery::Never), 1.0 - (-2f64).exp()),
+        ("extended", lasting(Duration::Fixed(second), Overlap::Extend), 1.0 - (-0.5f64).exp()),
+        // After eight mean times to repair, these are as good as stationary.
+        ("dropped", lasting(Duration::Fixed(second), Overlap::Ignore), 1.0 / 3.0),
+        ("uniform", lasting(Duration::Uniform(Seconds(0.0), second), Overlap::Ignore), 0.2),
+        ("queued", lasting(Duration::Fixed(Seconds(0.5)), Overlap::Queue), 0.25),
+        ("exponential", lasting(repairs, Overlap::Ignore), unavailable),
+        ("a crew each", mended(3, false), 3.0 * unavailable),
+        ("one crew", mended(1, false), (0.75 + 0.75 + 0.281_25) / 2.218_75),
+        ("all at once", mended(1, true), 3.0 * unavailable),
+        ("wear", wearing(2.5, 2, Recovery::Never), 2.0 * (1.0 - (-0.8f64.powf(2.5)).exp())),
+    ];
+    for (name, fault, expected) in cases {
+        for clock in CLOCKS {
+            let laws = Laws::new(clock, std::slice::from_ref(&fault), Vec::new(), &Some);
+            let (down, error) = mean(laws, &Sampling::Plain, |_, run| run.state().down[0].into());
+            assert!((down - expected).abs() < 4.0 * error, "{name}: {down} for {expected}");
+        }
+    }
+}
+
+/// Mild tilts that use every kind of feature, and every kind of policy.
+fn policies(laws: &Laws) -> Vec<Policy> {
+    let second = laws.span(laws.clock.ticks(Seconds(1.0)));
+    let split = |feature, threshold, below: f64, above: Tree| {
+        Tree::split(feature, threshold, Tree::flat(below), above)
+    };
+    let by_time = |depth| {
+        let ending = split(Feature::BeforeEnd(None), -0.3 * second, 1.3, Tree::flat(0.6));
+        let recent = split(Feature::SinceArrival(Some(0)), 0.4 * second, 1.7, ending);
+        let calm = Tree::split(Feature::SinceRecovery(None), 0.7 * second, recent, Tree::flat(1.2));
+        let late = split(Feature::Elapsed, 1.3 * second, 0.7, calm);
+        Tree::split(Feature::Depth, depth, late, Tree::flat(0.8))
+    };
+    let trees = (0..laws.processes.len()).map(|index| (by_time(0.5 + index as f64), 0.1)).collect();
+    let pace = split(Feature::Load(None), 0.5, 1.0, Tree::flat(2.0));
+    let row = |first: f64| (0..laws.processes.len()).map(|at| first - 0.2 * at as f64).collect();
+    let by_state = |jumps_only| Policy::ByState {
+        table: BTreeMap::from([(vec![1], row(1.5))]),
+        elsewhere: row(1.2),
+        jumps_only,
+    };
+    vec![Policy::Trees { trees, pace, patience: 3 }, by_state(false), by_state(true)]
+}
+
+#[test]
+fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
+    let (fixed, random) = (Duration::Fixed(Seconds(1.0)), Duration::Exponential(Seconds(0.5)));
+    let gate = parse("fault.a < 2").unwrap().bind(&mut |_| Expr::slot(0));
+    let delay = Some(Effect::RandomDelay(Seconds(0.1)));
+    let cases = [
+        ("permanent", poisson(Recovery::Never)),
+        ("dropped", lasting(fixed, Overlap::Ignore)),
+        ("extended", lasting(fixed, Overlap::Extend)),
+        ("queued", lasting(fixed, Overlap::Queue)),
+        ("uniform", lasting(Duration::Uniform(Seconds(0.2), Seconds(2.0)), Overlap::Extend)),
+        ("exponential", lasting(random, Overlap::Ignore)),
+        ("exponential and queued", lasting(random, Overlap::Queue)),
+        ("one crew", mended(1, false)),
+        ("all at once", mended(1, true)),
+        ("gated", Fault { when: Some(gate), ..mended(2, false) }),
+        ("wear", wearing(2.5, 2, mended(1, false).recovery)),
+        ("early failure", wearing(0.6, 1, lasting(fixed, Overlap::Ignore).recovery)),
+        ("random delay", Fault { effect: delay, ..lasting(fixed, Overlap::Ignore) }),
+        ("drawn parameter", fault(Arrival::At(Vec::new()), 1, Recovery::Never)),
+    ];
+    for ((name, fault), clock) in cases.into_iter().zip(CLOCKS.into_iter().cycle()) {
+        let laws = || {
+            let drawn = name.contains("parameter").then(|| "m.x".to_owned());
+            Laws::new(clock, std::slice::from_ref(&fault), Vec::from_iter(drawn), &Some)
+        };
+        let alone = policies(&laws()).into_iter().map(|policy| vec![(1.0, policy)]);
+        let mixed = [0.5, 0.3, 0.2].into_iter().zip(policies(&laws())).collect();
+        for (number, parts) in alone.chain([mixed]).enumerate() {
+            let proposal = Proposal { parts };
+            let (ratio, error) = mean(laws(), &Sampling::Tilted(proposal.clone()), |laws, run| {
+                proposal.log_weight(laws, run.events(), laws.clock.ticks(END)).exp()
+            });
+            assert!(error < 0.02, "{name}, proposal {number}: an error of {error} tells nothing");
+            assert!(
+                (ratio - 1.0).abs() <= 4.0 * error + 1e-9,
+                "{name}, proposal {number}: {ratio}"
+            );
+        }
+    }
+}

@@ -8,6 +8,7 @@ pub mod units;
 mod baseline;
 mod check;
 mod decide;
+mod effects;
 mod files;
 mod names;
 mod replay;
