@@ -242,12 +242,9 @@ impl Timeline {
             now.find(|event| event.process == process).map(|event| event.change)
         });
         let change = scripted.unwrap_or_else(|| {
-            Change::Drawn(self.wait(
-                (self.policy(sampling), 0.0),
-                process,
-                Hazard::Constant(1.0),
-                f64::INFINITY,
-            ))
+            let policy = self.policy(sampling);
+            let paced = (policy, policy.pace(&self.laws, &self.state));
+            Change::Drawn(self.wait(paced, process, Hazard::Constant(1.0), f64::INFINITY))
         });
         self.record(Event { at, process, change });
     }
