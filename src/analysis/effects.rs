@@ -13,6 +13,10 @@ use crate::sim::{Job, Model, Record, Task};
 /// The depth of a random delay that is forced on: three times its mean.
 const LONG_DELAY: f64 = 3.0;
 
+/// Most faults show within the first points; the others get the whole horizon, up to a limit.
+const BRIEF: Point = 200;
+const LONGEST: Point = 1_000_000;
+
 /// What is known of each model, however its faults come and go.
 #[derive(Default)]
 pub struct Effects(HashMap<Vec<u8>, Vec<Warning>>);
@@ -35,10 +39,12 @@ fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
     let horizons = model.formulas.iter().map(|formula| formula.horizon(model.clock));
     // An input needs a step for each unit to reach the last output.
     let last = horizons.max().unwrap_or(0).max(model.units.len() as Point + 2);
-    let (laws, later) = (model.laws(), model.clock.tick_of(last / 3));
+    let (laws, last) = (model.laws(), last.min(LONGEST));
+    let (brief, later) = (last.min(BRIEF), model.clock.tick_of(last / 3));
     let mut suspects = acting.clone();
     // Alone from the start, alone from later on, and where the others have used up all redundancy.
-    for (from, has_company) in [(0, false), (later, false), (later, true)] {
+    let trials = [(brief, 0, false), (last, 0, false), (last, later, false), (last, later, true)];
+    for (last, from, has_company) in trials.into_iter().skip(usize::from(brief == last)) {
         if suspects.is_empty() || (has_company && acting.len() == 1) {
             break;
         }

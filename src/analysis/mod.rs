@@ -122,6 +122,8 @@ impl<'a> Analyst<'a> {
         for (findings, request) in all.into_iter().zip(requests) {
             let warnings = self.pool.warnings(&request.design.model);
             self.findings.extend(findings.into_iter().map(|mut finding| {
+                // A result that was cut short has not met its budget.
+                finding.warnings.retain(|own| halt.is_none() || own.code != "budget");
                 finding.warnings.extend(warnings.clone());
                 finding
             }));

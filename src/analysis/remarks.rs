@@ -9,6 +9,7 @@ use crate::diagnostic::Warning;
 use crate::experiment::Ledger;
 use crate::quantity::{Probability, significant};
 use crate::stats::{Interval, Verdict};
+use crate::study::Method;
 
 impl Finding {
     /// A result that is not settled, and has no verdict yet.
@@ -101,6 +102,10 @@ impl Finding {
             self.settled = false;
             self.verdict = self.verdict.map(|_| Verdict::Inconclusive);
             return;
+        }
+        if case.analysis().runs.is_some() && case.method != Method::Mc {
+            let message = "`runs` applies only to the method `mc`; the others take `max_runs`";
+            self.warnings.push(Warning::new("unused-setting", message));
         }
         let premises = case.subject.model.formulas[case.subject.formula].implications();
         let untried =
