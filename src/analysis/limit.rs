@@ -9,7 +9,7 @@ use super::survey::{REACH, Rates, Sighting, Survey};
 use crate::diagnostic::{Diagnostic, Warning};
 use crate::experiment::{Experiment, Lab, Stop};
 use crate::faults::Arrival;
-use crate::quantity::{Probability, Seconds};
+use crate::quantity::{Probability, Rate};
 use crate::stats::{Interval, Verdict};
 
 /// The relative error of the estimates on the way.
@@ -73,7 +73,7 @@ pub fn find(lab: &mut Lab, case: &mut Case, fault: Option<&str>) -> Option<Findi
         rate,
         low,
         high,
-        mean_interval: rate.filter(|_| fault.is_some()).map(|rate| Seconds(1.0 / rate)),
+        mean_interval: rate.filter(|_| fault.is_some()).map(|rate| Rate(rate).mean_interval()),
         factor: rate.filter(|_| own > 0.0).map(|rate| rate / own),
     });
     if answer.is_err() && !case.ledger.has_failed() {

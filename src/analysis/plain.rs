@@ -172,17 +172,17 @@ impl<'d> Contest<'d> {
         finding.convergence.extend(Milestone::new(self.tally.runs, &interval));
         if let (Some(verdict @ (Verdict::Pass | Verdict::Fail)), Some(limit)) =
             (finding.verdict, case.limit())
+            && interval.verdict(limit) != verdict
+            && self.is_named()
         {
-            if interval.verdict(limit) != verdict && self.is_named() {
-                let [low, high] = [interval.low, interval.high].map(|bound| significant(bound, 2));
-                let message = format!(
-                    "`{}` says {verdict}, but its runs only place the failure probability between \
+            let [low, high] = [interval.low, interval.high].map(|bound| significant(bound, 2));
+            let message = format!(
+                "`{}` says {verdict}, but its runs only place the failure probability between \
                      {low} and {high}, against a limit of {limit}; `auto` bounds the chance of a \
                      wrong verdict",
-                    case.method
-                );
-                finding.warnings.push(Warning::new("unsupported-verdict", message));
-            }
+                case.method
+            );
+            finding.warnings.push(Warning::new("unsupported-verdict", message));
         }
         if !self.has_stopped {
             finding.fall_short(case, self.rule.runs_to_settle());

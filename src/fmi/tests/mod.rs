@@ -3,6 +3,10 @@
 mod descriptions;
 mod instances;
 mod packages;
+#[expect(
+    dead_code,
+    reason = "some switches act only through the binary, where other tests use them"
+)]
 #[path = "../../../tests/units/mod.rs"]
 mod units;
 

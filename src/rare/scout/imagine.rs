@@ -80,24 +80,21 @@ impl Imagination<'_> {
             }
             total += terrain.log_chance(episode);
         }
-        let parts = sketch.parameters.len() + sketch.episodes.len();
-        for _ in 0..20 * parts {
-            let pick = self.chance.below(sketch.parameters.len() + sketch.episodes.len());
+        let parameters = sketch.parameters.len();
+        for _ in 0..20 * (parameters + sketch.episodes.len()) {
+            let pick = self.chance.below(parameters + sketch.episodes.len());
             if total >= floor {
                 break;
             } else if let Some(depth) = sketch.parameters.get_mut(pick) {
                 total -= log_tail(*depth);
                 *depth = libm::sqrt(*depth * MEDIAN);
                 total += log_tail(*depth);
-            } else if let Some(index) =
-                Some(pick - sketch.parameters.len()).filter(|&index| index < sketch.episodes.len())
-            {
-                let episode = &mut sketch.episodes[index];
+            } else if let Some(episode) = sketch.episodes.get_mut(pick - parameters) {
                 let cost = terrain.log_chance(episode);
                 let plain = terrain.log_chance(&terrain.episode(episode.process, 0));
                 total -= cost;
                 if episode.is_random(&terrain.laws) && plain < 0.0 && cost > plain - 3.0 {
-                    sketch.episodes.remove(index);
+                    sketch.episodes.remove(pick - parameters);
                 } else {
                     episode.length = episode.length.map(|length| length / 3);
                     episode.draws.iter_mut().for_each(|draw| draw.1 = libm::sqrt(draw.1 * MEDIAN));

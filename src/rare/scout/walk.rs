@@ -159,7 +159,7 @@ fn propose(imagination: &mut Imagination, sketch: &mut Sketch, walker: &Walker) 
     match (kind, first, mends) {
         _ if !episode.draws.is_empty()
             && (!is_random || kind < 3)
-            && (mends.is_none() || kind % 2 == 0) =>
+            && (mends.is_none() || kind.is_multiple_of(2)) =>
         {
             let draw = imagination.chance.below(episode.draws.len());
             episode.draws[draw].1 = imagination.nudged(episode.draws[draw].1);
@@ -183,7 +183,7 @@ fn propose(imagination: &mut Imagination, sketch: &mut Sketch, walker: &Walker) 
             imagination.shift(sketch, first, to - first);
             return false;
         }
-        (6, ..) if !walker.keeps_kind => {
+        (6, ..) if is_random && !walker.keeps_kind => {
             let process = terrain.arrivals[imagination.chance.below(terrain.arrivals.len())];
             let (from, to) = (episode.process, process);
             let is_swap = imagination.chance.odds(0.5);
