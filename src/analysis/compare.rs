@@ -7,12 +7,15 @@ use super::plain::Contest;
 use super::ratio;
 use super::survey::{REACH, Rates, Sighting, Survey};
 use super::{Purpose, Request};
-use crate::experiment::{Experiment, Lab, Ledger, Stop};
+use crate::experiment::{Experiment, Lab, Ledger};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::sim::Model;
 use crate::stats::Ratio;
 use crate::study::Method;
+
+/// Stands in for the distance from a rate of zero to any other.
+const FAR_APART: f64 = 50.0;
 
 /// Cases that can share runs, each with the index of its request.
 type Family<'d> = Vec<(usize, Case<'d>)>;
@@ -138,19 +141,21 @@ fn survey_family<'d>(
     survey
 }
 
-/// Reaches each point's precision. Each new anchor goes where it can serve most of those still open.
+/// Reaches each point's precision. Each new anchor serves the most outlying point that is still open,
+/// from as far in as it can, so that few are needed.
 fn cover(experiment: &mut Experiment, survey: &mut Survey, points: &[(Rates, f64)]) {
     let mut open: Vec<&(Rates, f64)> = points.iter().collect();
     while experiment.lab.halt.is_none() && !experiment.ledger.has_failed() {
-        let remoteness = |from: &Rates| -> f64 {
-            open.iter().map(|to| (from.distance(&to.0) / libm::log(REACH)).min(1.0).powi(2)).sum()
+        let remoteness = |from: &&(Rates, f64)| -> f64 {
+            open.iter().map(|to| from.0.distance(&to.0).min(FAR_APART).powi(2)).sum()
         };
-        let central = open.iter().min_by(|a, b| remoteness(&a.0).total_cmp(&remoteness(&b.0)));
-        let Some(&(centre, precision)) = central.as_ref().map(|point| **point).as_ref() else {
-            return;
-        };
-        let (centre, precision) = (centre.clone(), *precision);
-        let _spent: Result<_, Stop> = survey.anchor(experiment, &centre, precision);
+        let by_remoteness = |a: &_, b: &_| remoteness(a).total_cmp(&remoteness(b));
+        let Some(outlier) = open.iter().copied().max_by(by_remoteness) else { return };
+        let is_near =
+            |point: &&(Rates, f64)| point.0.distance(&outlier.0) <= 0.8 * libm::log(REACH);
+        let near = open.iter().copied().filter(is_near);
+        let (centre, precision) = near.min_by(by_remoteness).unwrap_or(outlier).clone();
+        let _spent = survey.anchor(experiment, &centre, precision);
         open.sort_by(|a, b| centre.distance(&a.0).total_cmp(&centre.distance(&b.0)));
         open.retain(|(rates, precision)| {
             let reached = survey.extend(experiment, rates, *precision);
