@@ -122,7 +122,7 @@ impl Instance {
     }
 
     /// Reads the i-th port into `values[i]`. While stepping, no get may follow a set.
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, ports: &mut Ports, values: &mut [f64]) -> Result<(), FmiError> {
         let count = ports.direct.len();
         if count > 0 {
@@ -130,6 +130,11 @@ impl Instance {
             // SAFETY: there is one `f64` for each of these scalars.
             unsafe { self.transfer(Get, Kind::Float64, &ports.direct, first, count) }?;
         }
+        if ports.batches.is_empty() { Ok(()) } else { self.get_batches(ports, values) }
+    }
+
+    #[inline(never)]
+    fn get_batches(&mut self, ports: &mut Ports, values: &mut [f64]) -> Result<(), FmiError> {
         for batch in &mut ports.batches {
             let (first, count) = batch.buffer();
             // SAFETY: a batch has room for all values of its variables.
@@ -140,7 +145,7 @@ impl Instance {
     }
 
     /// Writes `values[i]`, which has been through [`Kind::narrow`], to the i-th port.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, ports: &mut Ports, values: &[f64]) -> Result<(), FmiError> {
         let count = ports.direct.len();
         if count > 0 {
@@ -148,6 +153,11 @@ impl Instance {
             // SAFETY: there is one `f64` for each of these scalars, and a setter only reads them.
             unsafe { self.transfer(Set, Kind::Float64, &ports.direct, first, count) }?;
         }
+        if ports.batches.is_empty() { Ok(()) } else { self.set_batches(ports, values) }
+    }
+
+    #[inline(never)]
+    fn set_batches(&mut self, ports: &mut Ports, values: &[f64]) -> Result<(), FmiError> {
         for batch in &mut ports.batches {
             let binary = &self.component.library.binary;
             batch.pack(binary.version, values, &mut self.written, &binary.array_starts);
@@ -160,7 +170,7 @@ impl Instance {
 
     /// # Safety
     /// `values` points to `count` C values of `kind`: as many as these variables hold.
-    #[inline]
+    #[inline(always)]
     unsafe fn transfer(
         &self,
         direction: Direction,
@@ -194,7 +204,7 @@ impl Instance {
     }
 
     /// Advances from `time` by `step`.
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
         let unit = &*self.component;
         match &unit.library.functions.own {

@@ -106,11 +106,17 @@ impl Monitor {
     /// A call that covers no new point is ignored. Once there is a decision, each call repeats it.
     #[inline]
     pub fn observe(&mut self, values: &[f64], last: Point) -> Result<Option<Decision>, NotFinite> {
-        if last < self.status.due && self.bands.iter().all(|band| band.holds(values)) {
+        if self.passes_over(values, last) { Ok(None) } else { self.work(values, last) }
+    }
+
+    /// Observes `values` if they call for no work, and tells whether it has.
+    #[inline(always)]
+    pub fn passes_over(&mut self, values: &[f64], last: Point) -> bool {
+        let is_idle = last < self.status.due && self.bands.iter().all(|band| band.holds(values));
+        if is_idle {
             self.status.next = last + 1;
-            return Ok(None);
         }
-        self.work(values, last)
+        is_idle
     }
 
     #[inline(never)]

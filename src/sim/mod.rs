@@ -3,6 +3,7 @@
 mod job;
 mod model;
 mod probe;
+mod routine;
 mod series;
 mod simulator;
 mod stepping;

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 
 use super::job::{Failure, Outcome, Record, Task};
 use super::model::{Model, Origin, Setting};
+use super::routine::{Rig, Routine};
 use super::stepping::{Progress, Reach, Stepper};
 use super::trace::{Recorder, Trace};
 use super::units::{Renewal, Trouble, Units};
@@ -37,6 +38,7 @@ pub struct Simulator {
     task: Arc<Task>,
     units: Units,
     wiring: Wiring,
+    routine: Routine,
     timeline: Timeline,
     run: Progress,
     statuses: Vec<Option<Status>>,
@@ -64,6 +66,7 @@ impl Simulator {
         Ok(Self {
             units: Units::load(&model, scratch)?,
             wiring: Wiring::new(&model, &laws, false),
+            routine: Routine::default(),
             timeline: Timeline::new(Rc::clone(&laws)),
             run: Progress::default(),
             statuses: vec![None; model.faults.len()],
@@ -230,15 +233,18 @@ impl Simulator {
         }
         let from = self.run.point;
         let mut stepper = Stepper {
-            model: &self.model,
+            rig: Rig {
+                model: &self.model,
+                wiring: &mut self.wiring,
+                instances: &mut self.units.instances,
+                run: &mut self.run,
+                statuses: &mut self.statuses,
+            },
+            routine: &mut self.routine,
             laws: &self.laws,
             task: &self.task,
-            wiring: &mut self.wiring,
-            instances: &mut self.units.instances,
             timeline: has_faults.then_some(&mut self.timeline),
             recorder,
-            run: &mut self.run,
-            statuses: &mut self.statuses,
             last_watched: self.last_watched,
         };
         stepper.go(reach, beacon);

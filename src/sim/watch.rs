@@ -50,11 +50,19 @@ impl Watch {
     }
 
     /// Takes `values` to hold up to `last`, and tells whether every monitor has ended.
-    #[inline]
+    #[inline(always)]
     pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
         if let Some(nearness) = &mut self.nearness {
             nearness.observe(values, last);
         }
+        match self.open[..] {
+            [only] if self.monitors[only].passes_over(values, last) => false,
+            _ => self.observe_each(values, last),
+        }
+    }
+
+    #[inline(never)]
+    fn observe_each(&mut self, values: &[f64], last: Point) -> bool {
         let mut place = 0;
         while let Some(&index) = self.open.get(place) {
             match self.monitors[index].observe(values, last).transpose() {

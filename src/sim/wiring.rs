@@ -59,8 +59,6 @@ pub struct Wire {
 pub struct Route {
     pub wires: Vec<Wire>,
     pub taps: Vec<Tap>,
-    /// Whether any effect here must see its signal while no fault is active.
-    pub remembers: bool,
     pub narrowings: Vec<(usize, Kind)>,
 }
 
@@ -326,7 +324,6 @@ impl<'a> Builder<'a> {
             self.stages.push(Stage::new(index, &noise, effect, kind, model.clock, 0));
         }
         if self.stages.len() > first {
-            route.remembers |= self.stages[first..].iter().any(Stage::remembers);
             route.taps.push(Tap { slot, stages: first..self.stages.len() });
             if kind != Kind::Float64 {
                 route.narrowings.push((slot, kind));
