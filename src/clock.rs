@@ -114,7 +114,9 @@ pub fn whole(ratio: f64) -> Option<f64> {
 /// `count as f64`, by the processor's own conversion where the count fits it.
 #[inline]
 pub fn to_float(count: i128) -> f64 {
+    // Inlined, it would be called for every count, and the result then picked.
     #[cold]
+    #[inline(never)]
     fn wide(count: i128) -> f64 {
         count as f64
     }

@@ -6,6 +6,9 @@ use crate::diagnostic::Diagnostic;
 use crate::os::{self, Scratch};
 use crate::pool::{Cluster, Options, Pool};
 
+/// A fit has too few parts to keep more busy.
+const MOST_THREADS: usize = 8;
+
 #[derive(clap::Args, Default)]
 pub struct Workers {
     /// The number of worker processes [default: all cores]
@@ -27,8 +30,15 @@ impl Workers {
     pub fn pool(&self, scratch: &Scratch) -> Result<Pool, Diagnostic> {
         os::catch_interrupts();
         let cores = || std::thread::available_parallelism().ok();
+        let jobs = self.jobs.or_else(cores).map_or(1, NonZeroUsize::get);
+        // While the coordinator fits policies the workers wait, and its threads have their cores.
+        let threads = jobs.min(cores().map_or(1, NonZeroUsize::get)).min(MOST_THREADS);
+        let _already_built = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .use_current_thread()
+            .build_global();
         Pool::new(Options {
-            jobs: self.jobs.or_else(cores).map_or(1, NonZeroUsize::get),
+            jobs,
             shortcuts: !self.no_shortcuts,
             fresh_processes: self.fresh_processes,
             cluster: self.cluster,

@@ -2,7 +2,7 @@
 
 use super::hazard::Hazard;
 use super::laws::{Laws, Role};
-use super::policy::{Policy, Proposal};
+use super::policy::{Policy, Proposal, Readings, View};
 use super::state::{Change, Event, State};
 use crate::clock::{NEVER, Tick};
 
@@ -103,12 +103,14 @@ impl Laws {
 
     /// For each policy, the logarithm of the run's likelihood under it over the true one.
     pub fn log_ratios(&self, policies: &[&Policy], events: &[Event], end: Tick) -> Vec<f64> {
-        let mut ratios = vec![0.0; policies.len()];
+        let (mut ratios, mut readings) = (vec![0.0; policies.len()], Readings::new(self));
         self.replay(events, end, |state, trials| {
+            readings.forget();
+            let view = &mut readings.of(self, state);
             for (ratio, policy) in ratios.iter_mut().zip(policies) {
                 if !matches!(policy, Policy::Truth) {
-                    let pace = policy.pace(self, state);
-                    let own = |trial| self.log_ratio(policy, pace, state, trial);
+                    let pace = policy.pace(view);
+                    let own = |trial| Self::log_ratio(policy, pace, view, trial);
                     *ratio += trials.iter().map(own).sum::<f64>();
                 }
             }
@@ -116,10 +118,10 @@ impl Laws {
         ratios
     }
 
-    fn log_ratio(&self, policy: &Policy, pace: f64, state: &State, trial: &Trial) -> f64 {
+    fn log_ratio(policy: &Policy, pace: f64, view: &mut View, trial: &Trial) -> f64 {
         let (mut offset, mut ratio) = (0.0, 0.0);
         loop {
-            let (multiplier, until) = policy.piece(self, state, pace, trial.process, offset);
+            let (multiplier, until) = policy.piece(view, pace, trial.process, offset);
             let is_last = until >= trial.length;
             let count = f64::from(u8::from(is_last && trial.fired));
             let exposure = trial.hazard.exposure(offset, until.min(trial.length));

@@ -47,6 +47,8 @@ pub enum Node {
     /// The next node serves below the threshold, and node `above` from there on.
     Split {
         feature: Feature,
+        /// The feature's place among the [`Readings`].
+        key: usize,
         threshold: f64,
         above: usize,
     },
@@ -72,6 +74,24 @@ pub enum Feature {
 }
 
 impl Feature {
+    const KINDS: usize = 7;
+
+    /// A small number that no other feature has.
+    fn key(self) -> usize {
+        let (kind, of) = match self {
+            Self::Load(of) => (0, of),
+            Self::Arrivals(of) => (1, of),
+            Self::SinceArrival(of) => (2, of),
+            Self::SinceRecovery(of) => (3, of),
+            Self::BeforeEnd(of) => (4, of),
+            Self::BeforeClear(fault) => (5, Some(fault)),
+            Self::Elapsed => (5, None),
+            Self::Drawn(process) => (6, Some(process)),
+            Self::Depth => (6, None),
+        };
+        kind + Self::KINDS * of.map_or(0, |index| index + 1)
+    }
+
     /// Whether it grows, at rate 1, while a process in this role waits to fire.
     #[inline]
     pub fn grows(self, role: Role) -> bool {
@@ -106,6 +126,34 @@ impl Feature {
     }
 }
 
+/// The features of one state, each worked out once for all the trees that ask for it.
+pub(super) struct Readings(Vec<f64>);
+
+impl Readings {
+    const UNREAD: f64 = f64::NAN;
+
+    pub fn new(laws: &Laws) -> Self {
+        let subjects = 1 + laws.processes.len().max(laws.faults.len());
+        Self(vec![Self::UNREAD; Feature::KINDS * subjects])
+    }
+
+    /// To be called whenever the state has changed.
+    pub fn forget(&mut self) {
+        self.0.fill(Self::UNREAD);
+    }
+
+    pub fn of<'a>(&'a mut self, laws: &'a Laws, state: &'a State) -> View<'a> {
+        View { laws, state, readings: &mut self.0 }
+    }
+}
+
+/// A state as policies see it.
+pub(super) struct View<'a> {
+    laws: &'a Laws,
+    state: &'a State,
+    readings: &'a mut [f64],
+}
+
 impl Tree {
     pub fn flat(multiplier: f64) -> Self {
         Self(vec![Node::Leaf(multiplier)])
@@ -115,13 +163,13 @@ impl Tree {
         let start = 1 + below.0.len();
         let moved = |tree: Self, by: usize| {
             tree.0.into_iter().map(move |node| match node {
-                Node::Split { feature, threshold, above } => {
-                    Node::Split { feature, threshold, above: above + by }
+                Node::Split { feature, key, threshold, above } => {
+                    Node::Split { feature, key, threshold, above: above + by }
                 }
                 leaf => leaf,
             })
         };
-        let root = Node::Split { feature, threshold, above: start };
+        let root = Node::Split { feature, key: feature.key(), threshold, above: start };
         Self([root].into_iter().chain(moved(below, 1)).chain(moved(above, start)).collect())
     }
 
@@ -134,14 +182,17 @@ impl Tree {
     }
 
     /// Its value just after `offset`. It holds up to the offset that comes with it.
-    #[inline]
-    fn read(&self, laws: &Laws, state: &State, role: Role, offset: f64) -> (f64, f64) {
+    #[inline(always)]
+    fn read(&self, view: &mut View, role: Role, offset: f64) -> (f64, f64) {
         let (mut at, mut until) = (0, f64::INFINITY);
         loop {
             match self.0[at] {
                 Node::Leaf(value) => return (value, until),
-                Node::Split { feature, threshold, above } => {
-                    let room = threshold - feature.value(laws, state);
+                Node::Split { ref feature, key, threshold, above } => {
+                    if view.readings[key].is_nan() {
+                        view.readings[key] = feature.value(view.laws, view.state);
+                    }
+                    let room = threshold - view.readings[key];
                     let grows = feature.grows(role);
                     let is_below = room > if grows { offset } else { 0.0 };
                     if is_below && grows {
@@ -157,9 +208,10 @@ impl Tree {
 impl Policy {
     /// What the multipliers of all processes have in common in a state.
     #[inline]
-    pub(super) fn pace(&self, laws: &Laws, state: &State) -> f64 {
+    pub(super) fn pace(&self, view: &mut View) -> f64 {
+        let (laws, state) = (view.laws, view.state);
         match self {
-            Self::Trees { pace, .. } => pace.read(laws, state, Role::Draw, 0.0).0,
+            Self::Trees { pace, .. } => pace.read(view, Role::Draw, 0.0).0,
             Self::ByState { table, elsewhere, jumps_only: true } if state.next_end == NEVER => {
                 holding_scale(laws, state, table.get(&state.down).unwrap_or(elsewhere))
             }
@@ -168,20 +220,19 @@ impl Policy {
     }
 
     /// The multiplier of `process` just after `offset`, and the offset up to which it holds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn piece(
         &self,
-        laws: &Laws,
-        state: &State,
+        view: &mut View,
         pace: f64,
         process: usize,
         offset: f64,
     ) -> (f64, f64) {
-        let role = laws.processes[process].role;
+        let (role, state) = (view.laws.processes[process].role, view.state);
         match self {
             Self::Trees { trees, patience, .. } if state.overall.arrivals < *patience => {
                 let (tree, share) = &trees[process];
-                let (own, until) = tree.read(laws, state, role, offset);
+                let (own, until) = tree.read(view, role, offset);
                 (own + share * pace, until)
             }
             Self::Truth | Self::Trees { .. } => (1.0, f64::INFINITY),

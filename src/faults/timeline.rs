@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::hazard::Hazard;
 use super::laws::{Intensity, Laws, Role};
-use super::policy::{Policy, Proposal};
+use super::policy::{Policy, Proposal, Readings};
 use super::state::{Change, Event, State};
 use super::streams::{RunId, Stream};
 use crate::clock::{NEVER, Tick};
@@ -58,6 +58,7 @@ const NO_APPOINTMENT: Appointment = Appointment { at: NEVER, under: None };
 pub struct Timeline {
     laws: Rc<Laws>,
     state: State,
+    readings: Readings,
     events: Vec<Event>,
     streams: Vec<Stream>,
     mixture: Stream,
@@ -81,6 +82,7 @@ impl Timeline {
         let processes = laws.processes.len();
         Self {
             state: State::new(&laws),
+            readings: Readings::new(&laws),
             events: Vec::new(),
             streams: laws.processes.iter().map(|process| Stream::new(&process.name)).collect(),
             mixture: Stream::new(" mixture"),
@@ -243,10 +245,18 @@ impl Timeline {
         });
         let change = scripted.unwrap_or_else(|| {
             let policy = self.policy(sampling);
-            let paced = (policy, policy.pace(&self.laws, &self.state));
+            let paced = (policy, self.survey(policy));
             Change::Drawn(self.wait(paced, process, Hazard::Constant(1.0), f64::INFINITY))
         });
         self.record(Event { at, process, change });
+    }
+
+    /// Has `policy` look at the state anew, and returns its pace there.
+    fn survey(&mut self, policy: &Policy) -> f64 {
+        if matches!(policy, Policy::Trees { .. }) {
+            self.readings.forget();
+        }
+        policy.pace(&mut self.readings.of(&self.laws, &self.state))
     }
 
     /// The offset at which `process` fires; any offset past `limit` if it does not by then.
@@ -258,8 +268,9 @@ impl Timeline {
         limit: f64,
     ) -> f64 {
         let (mut budget, mut offset) = (self.streams[process].exponential(), 0.0);
+        let view = &mut self.readings.of(&self.laws, &self.state);
         loop {
-            let (multiplier, until) = policy.piece(&self.laws, &self.state, pace, process, offset);
+            let (multiplier, until) = policy.piece(view, pace, process, offset);
             let reached = hazard.reach(offset, budget / multiplier);
             if reached <= until {
                 return reached;
@@ -283,8 +294,7 @@ impl Timeline {
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
-        let (is_tilted, pace) =
-            (!matches!(policy, Policy::Truth), policy.pace(&self.laws, &self.state));
+        let (is_tilted, pace) = (!matches!(policy, Policy::Truth), self.survey(policy));
         for index in 0..self.appointments.len() {
             let free_from = script.map_or(0, |script| self.free_from(script, index));
             let hazard = self.state.hazard(&self.laws, index).filter(|_| free_from < NEVER);

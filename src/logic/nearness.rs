@@ -3,7 +3,10 @@
 //! A distance is 0 where a part of the formula is as a violation needs it. It is the least of
 //! alternatives, and the sum of things that are all needed, so that partial progress counts.
 
+use std::borrow::Cow;
 use std::sync::Arc;
+
+use itertools::Itertools;
 
 use super::circuit::{Circuit, Gate, Wire};
 use super::expr::{Comparison, Expr, Node, Op};
@@ -76,17 +79,20 @@ impl Nearness {
             return f64::MAX;
         }
         let mut atoms = self.profiles.iter();
-        let mut wires: Vec<Profile> = Vec::new();
+        let mut wires: Vec<Cow<Profile>> = Vec::new();
         for gate in &self.plan.circuit.gates {
-            wires.push(match *gate {
-                Gate::Atom(..) => atoms.next().cloned().unwrap_or_default(),
+            let profile = match *gate {
+                Gate::Atom(..) => {
+                    wires.extend(atoms.next().map(Cow::Borrowed));
+                    continue;
+                }
                 Gate::Either(a, b) => wires[a].combine(&wires[b], f64::min),
                 Gate::Both(a, b) => wires[a].combine(&wires[b], |a, b| a + b),
                 Gate::Sometime { input, first, last } => wires[input].least(first, last),
                 Gate::Throughout { input, first, last } => wires[input].shortfall(
                     first,
                     last,
-                    self.profiles.iter().flat_map(Profile::starts),
+                    self.profiles.iter().map(Profile::starts).kmerge(),
                 ),
                 Gate::Reach { path, goal, within } => {
                     let in_time = wires[goal].least(0, within);
@@ -96,7 +102,8 @@ impl Nearness {
                     let next = self.events.partition_point(|event| *event <= point);
                     wires[input].at(self.events.get(next).copied().unwrap_or(point))
                 }),
-            });
+            };
+            wires.push(Cow::Owned(profile));
         }
         wires[self.plan.violated].at(0)
     }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use itertools::Itertools;
+
 use crate::clock::{Point, to_float};
 
 /// Beyond this many steps a profile is coarsened, so that a long run takes no more memory.
@@ -55,18 +57,18 @@ impl Profile {
         self.0[self.index(point)].1
     }
 
-    /// The profile with a step at 0 and at each later one of `points`, valued in rising order.
+    /// The profile with a step at 0 and at each later one of `points`, which must not fall.
     pub fn sampled(
         points: impl Iterator<Item = Point>,
         mut value: impl FnMut(Point) -> f64,
     ) -> Self {
-        let mut points: Vec<Point> =
-            [0].into_iter().chain(points.filter(|point| *point > 0)).collect();
-        // They come as a few sorted runs, which the stable sort merges in linear time.
-        points.sort();
-        points.dedup();
-        let mut profile = Self::default();
-        points.into_iter().for_each(|point| profile.push(point, value(point)));
+        let (mut profile, mut latest) = (Self(vec![(0, value(0))]), 0);
+        for point in points {
+            if point > latest {
+                profile.push(point, value(point));
+                latest = point;
+            }
+        }
         profile
     }
 
@@ -83,7 +85,7 @@ impl Profile {
 
     pub fn combine(&self, other: &Self, join: impl Fn(f64, f64) -> f64) -> Self {
         let (mut mine, mut theirs) = (self.cursor(), other.cursor());
-        Self::sampled(self.starts().chain(other.starts()), |point| {
+        Self::sampled(self.starts().merge(other.starts()), |point| {
             join(self.0[mine(point)].1, other.0[theirs(point)].1)
         })
     }
@@ -91,7 +93,7 @@ impl Profile {
     /// The points at which a step meets an end of the window.
     fn window_edges(&self, first: Point, last: Point) -> impl Iterator<Item = Point> {
         let shifted = |by| self.starts().map(move |start| start - by);
-        shifted(first).chain(shifted(last))
+        shifted(first).merge(shifted(last))
     }
 
     /// The least value in the window ahead of each point.
@@ -127,7 +129,7 @@ impl Profile {
         };
         let (mut at_start, mut at_end) = (self.cursor(), self.cursor());
         let length = to_float(last - first + 1);
-        Self::sampled(self.window_edges(first, last).chain(grid), |point| {
+        Self::sampled(self.window_edges(first, last).merge(grid), |point| {
             let (start, end) = (point + first, point + last + 1);
             let step = at_start(start);
             let rise = self.0[step..].iter().find(|(_, value)| *value > 0.0);
@@ -139,9 +141,7 @@ impl Profile {
 
     /// The distance from reaching `goal` at any time, with `self` at 0 all the way there.
     pub fn leading_to(&self, goal: &Self) -> Self {
-        let mut points: Vec<Point> = self.starts().chain(goal.starts()).collect();
-        points.sort();
-        points.dedup();
+        let points: Vec<Point> = self.starts().merge(goal.starts()).dedup().collect();
         let mut ahead = f64::INFINITY;
         let backwards = points.into_iter().rev().map(|point| {
             ahead = goal.at(point).min(self.at(point).max(ahead));

@@ -3,6 +3,8 @@
 //! In any one context the best multiplier is the weighted count of events over their weighted
 //! exposure. The contexts themselves are found by a Poisson regression tree for each process.
 
+use rayon::prelude::*;
+
 use super::table::{Piece, Table};
 use crate::faults::{Feature, Laws, Policy, Process, Role, Tree};
 
@@ -62,7 +64,7 @@ pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
     };
     let usual = if stays.count > 0.0 { stays.count / stays.exposure } else { 1.0 };
     Policy::Trees {
-        trees: laws.processes.iter().zip(&table.pieces).map(tree).collect(),
+        trees: laws.processes.par_iter().zip(&table.pieces).map(tree).collect(),
         pace: grow(Role::Arrival, &table.stays, usual, &|own| matches!(own, Feature::Load(_))),
         patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
     }
@@ -188,8 +190,9 @@ impl Grower<'_> {
                 sides.iter_mut().zip(piece.cut(room)).for_each(|(side, part)| side.push(part));
             }
         }
-        let [below, above] =
-            sides.map(|side| self.grow(side, columns.clone(), multiplier, depth + 1));
+        let grow = |side| self.grow(side, columns.clone(), multiplier, depth + 1);
+        let [below, above] = sides;
+        let (below, above) = rayon::join(|| grow(below), || grow(above));
         Tree::split(feature, threshold, below, above)
     }
 

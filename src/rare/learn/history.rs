@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use crate::experiment::Path;
 use crate::faults::{Laws, Policy, Proposal, Stream};
 
@@ -36,9 +38,9 @@ impl History {
     /// Returns the policies' numbers.
     pub fn enlist(&mut self, laws: &Laws, policies: Vec<Policy>) -> Range<usize> {
         let (first, listed): (_, Vec<&Policy>) = (self.policies.len(), policies.iter().collect());
-        for Example { path, log_ratios, .. } in &mut self.examples {
+        self.examples.par_iter_mut().for_each(|Example { path, log_ratios, .. }| {
             log_ratios.extend(laws.log_ratios(&listed, &path.events, path.end));
-        }
+        });
         self.policies.extend(policies.into_iter().map(|policy| (policy, 0.0)));
         first..self.policies.len()
     }
@@ -60,7 +62,7 @@ impl History {
             self.policies[policy].1 += share * runs as f64;
         }
         let policies: Vec<&Policy> = self.policies.iter().map(|(policy, _)| policy).collect();
-        self.examples.extend(violations.into_iter().map(|(path, multiplicity)| {
+        self.examples.par_extend(violations.into_par_iter().map(|(path, multiplicity)| {
             let log_ratios = laws.log_ratios(&policies, &path.events, path.end);
             Example { path, log_ratios, density: 0.0, multiplicity }
         }));

@@ -1,5 +1,7 @@
 //! Which policies are fitted to a sample of violating runs, and how its weights are tamed for that.
 
+use rayon::prelude::*;
+
 use super::fit::{Manner, fit, milder};
 use super::history::keep_chances;
 use super::table::Table;
@@ -78,7 +80,7 @@ impl Fitter<'_> {
         let proposal = Proposal { parts: vec![(0.65, sharp), (0.25, mild), (0.1, broad)] };
         let mut sample = self.thinned(runs, MOST_RUNS / 2);
         let weigh = |run: &(&Path, f64)| proposal.log_weight(laws, &run.0.events, run.0.end);
-        let logs: Vec<f64> = sample.iter().map(weigh).collect();
+        let logs: Vec<f64> = sample.par_iter().map(weigh).collect();
         let largest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         for (run, log) in sample.iter_mut().zip(logs) {
             run.1 *= libm::exp((EMPHASIS * (log - largest)).max(-300.0));
