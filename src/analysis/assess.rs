@@ -76,8 +76,8 @@ fn conclude<'d>(lab: &mut Lab, mut contest: Contest<'d>) -> Assessment<'d> {
     if fruitless.is_some() || case.has_ranges() {
         finding.details.insert("plain_runs".into(), tally.runs.into());
     }
-    if fruitless.is_some() && tally.violations == 0 {
-        finding.lack_estimate(&case, witness.is_some());
+    if let Some(estimator) = fruitless.as_ref().filter(|_| tally.violations == 0) {
+        finding.lack_estimate(&case, estimator);
     }
     if !case.ledger.has_failed() {
         let explanation = Explanation::new(lab, &case, &case.subject, &violations, witness);

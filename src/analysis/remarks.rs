@@ -1,5 +1,7 @@
 //! What a finding says beside its figures: what it cost, what went wrong, and what it lacks.
 
+use std::time::Instant;
+
 use serde_json::Map;
 
 use super::case::Case;
@@ -8,6 +10,7 @@ use super::plan::Plan;
 use crate::diagnostic::Warning;
 use crate::experiment::Ledger;
 use crate::quantity::{Probability, significant};
+use crate::rare::Estimator;
 use crate::stats::{Interval, Verdict};
 use crate::study::Method;
 
@@ -49,7 +52,8 @@ impl Finding {
 
     /// Says that the runs ended too soon, and about how many `more` it would take.
     pub(super) fn fall_short(&mut self, case: &Case, more: Option<u64>) {
-        if case.ledger.has_failed() || (more.is_none() && self.violations == 0) {
+        let is_blind = more.is_none() && self.violations == 0;
+        if case.ledger.has_failed() || (is_blind && !case.ledger.is_closed(Instant::now())) {
             return;
         }
         let goal = if case.limit().is_some() { "a verdict" } else { "the precision asked for" };
@@ -58,6 +62,7 @@ impl Finding {
                 self.details.insert("runs_to_settle".into(), more.into());
                 format!("about {} more runs would settle it", significant(more as f64, 2))
             }
+            None if is_blind => "no run has violated the property so far".into(),
             None => "the estimate lies so near the limit that no end is in sight".into(),
         };
         let message = format!(
@@ -66,14 +71,15 @@ impl Finding {
         self.warnings.push(Warning::new("budget", message));
     }
 
-    /// Says that importance sampling has no estimate. A violation `is_known` if one was made up.
-    pub(super) fn lack_estimate(&mut self, case: &Case, is_known: bool) {
+    /// Says that importance sampling has no estimate.
+    pub(super) fn lack_estimate(&mut self, case: &Case, estimator: &Estimator) {
         self.failure.estimate = None;
         if case.ledger.has_failed() {
             return;
         }
-        let finding = match (is_known, case.has_noise()) {
+        let finding = match (estimator.witness().is_some(), case.has_noise()) {
             (true, _) => "a violation exists, but no sampled run met one",
+            _ if estimator.is_cut_short => "the budget ended before a violation was found",
             (false, true) => "no violation was found, and noise inside a run cannot be tilted",
             (false, false) => "no violation was found, even with many more faults",
         };

@@ -71,7 +71,7 @@ impl Reading {
             None => doubt.is_none() && self.is_precise(case.analysis().relative_error),
         };
         if self.weights.violations == 0 {
-            finding.lack_estimate(case, estimator.witness().is_some());
+            finding.lack_estimate(case, estimator);
         } else if let Some(doubt) = doubt {
             let noise = if case.has_noise() { "noise inside a run cannot be tilted; " } else { "" };
             let message = format!(

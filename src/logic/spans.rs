@@ -26,7 +26,7 @@ pub(super) struct Calm(pub Point);
 
 impl Calm {
     pub fn ends_after(&mut self, points: Point) {
-        debug_assert!(points > 0);
+        assert!(points > 0);
         self.0 = self.0.min(points);
     }
 }

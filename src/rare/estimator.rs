@@ -38,6 +38,8 @@ pub struct Estimator {
     /// Whether the final runs are plain ones, for want of a known violation.
     is_bounding: bool,
     restarts: u32,
+    /// Whether the budget ended its learning.
+    pub is_cut_short: bool,
     pub weights: Weights,
     pub violations: Violations,
     /// Each time that they were looked at, with all the runs made by then.
@@ -69,6 +71,7 @@ impl Estimator {
             keeps_all,
             is_bounding: false,
             restarts: 0,
+            is_cut_short: false,
             weights: Weights::default(),
             violations: Violations::new(&subject.laws, 0, keeps_all),
             history: Vec::new(),
@@ -95,6 +98,7 @@ impl Estimator {
         if experiment.lab.halt.is_some() || experiment.ledger.has_failed() {
             return ending;
         }
+        self.is_cut_short = ending.is_err();
         let sampling = match &self.tuner {
             Tuner::Own(learner) => learner.sampling(),
             Tuner::Published(published) => Some(published.sampling()),
@@ -164,7 +168,7 @@ impl Estimator {
                 0 if self.is_weighted() => FIRST_RUNS,
                 0 => FIRST_RUNS / 10,
                 _ if is_precise => runs,
-                _ => (needed as u64 - runs).clamp(runs / 32 + 50, 2 * runs),
+                _ => (needed as u64).saturating_sub(runs).min(2 * runs).max(runs / 32 + 50),
             };
             let forecast = (runs > 0 && needed.is_finite())
                 .then(|| more.max((needed as u64).saturating_sub(runs)));

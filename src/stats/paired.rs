@@ -20,7 +20,7 @@ pub struct Pairs {
 /// stays exact when the runs end at a number of violations in either design, or in both. Coverage
 /// of other ratios is approximate, and on the safe side.
 pub fn ratio_paired(pairs: Pairs, confidence: Probability) -> Ratio {
-    debug_assert!(pairs.both + pairs.only_base + pairs.only_other <= pairs.runs);
+    assert!(pairs.both + pairs.only_base + pairs.only_other <= pairs.runs);
     let [both, base, other] = [pairs.both, pairs.only_base, pairs.only_other].map(|n| n as f64);
     let tail = confidence.complement().0 / 2.0;
     let estimate = (both + other) / (both + base);

@@ -140,3 +140,15 @@ fn common_random_numbers_show_a_difference_smaller_than_the_errors() {
         assert_encloses(&found[2]["comparison"]["ratio"], within(rate, 5.3) / within(rate, 5.0));
     }
 }
+
+#[test]
+fn a_budget_of_a_few_runs_is_inconclusive_in_every_command() {
+    let dir = study(&PAIR.replace("1e-5", "0.01").replace("1e-6", "0.01"));
+    for command in ["estimate", "limit --all", "compare --sweep faults.a.rate=0.01,0.011"] {
+        for runs in [1, 5, 20, 70] {
+            let found = results(&dir, &format!("{command} study.toml --max-runs {runs}"), 3);
+            let blames_budget = |result: &Value| result["warnings"].to_string().contains("budget");
+            assert!(found.iter().any(blames_budget), "{command}: {found:?}");
+        }
+    }
+}

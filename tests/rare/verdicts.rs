@@ -83,15 +83,18 @@ fn properties_share_their_runs_and_each_stops_by_itself() {
     let faults =
         "fmus.m.file = 'm.fmu'\nfaults.a = { target = 'm.u', effect.offset = 1, rate = 0.02 }\n";
     let dir = study(&(faults.to_owned() + &(1..=10).map(property).collect::<String>()));
+    // Slow runs come in small batches, so few are made in vain when a property stops.
     let steps = |more: &str| {
         let report =
-            dir.run(&format!("check study.toml --json --no-shortcuts --jobs 1 {more}")).json();
+            dir.run(&format!("check study.toml --json --fresh-processes --jobs 1 {more}")).json();
         (number(&report["timing"]["steps"]), report["results"].as_array().unwrap().clone())
     };
-    let ((together, all), (alone, hardest)) = (steps(""), steps("--property p10"));
-    assert_eq!(all[9], hardest[0]);
-    assert!(all[0]["verdict"] == "fail" && number(&all[0]["runs"]) < number(&all[9]["runs"]));
-    assert!(together < 3.0 * alone, "{together} steps for ten, and {alone} for one");
+    let (together, all) = steps("");
+    let hardest = all.iter().max_by_key(|result| result["runs"].as_u64()).unwrap();
+    let (alone, only) = steps(&format!("--property {}", hardest["property"].as_str().unwrap()));
+    assert_eq!(*hardest, only[0]);
+    assert!(all[0]["verdict"] == "fail" && number(&all[0]["runs"]) < number(&hardest["runs"]));
+    assert!(together < 1.5 * alone, "{together} steps for ten, and {alone} for one");
 }
 
 #[test]
