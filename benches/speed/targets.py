@@ -104,15 +104,15 @@ class Bench:
         yield at_least("Two workers over one", one.wall / two.wall, 1.85)
 
     def shortcuts(self) -> Iterator[Row]:
-        check = partial(self.ask, "check", MAIN_STUDY, "--design", "rare", jobs=2)
-        short, whole = check(), check("--no-shortcuts")
-        if short.report["results"] != whole.report["results"]:
-            sys.exit("shortcuts have changed the results")
-        yield at_least("Gain from shortcuts, `rare` design", whole.cpu / short.cpu, 3)
-
-    def precision(self) -> Iterator[Row]:
-        cost = self.ask("estimate", MAIN_STUDY, "--design=rare", "--relative-error=0.01", jobs=2)
-        yield at_most("`rare` design to 1%", cost.wall, 30, " s")
+        for error in (5, 1):
+            options = ("--design=rare", f"--relative-error={error / 100}")
+            estimate = partial(self.ask, "estimate", MAIN_STUDY, *options, jobs=2)
+            short, whole = estimate(), estimate("--no-shortcuts")
+            if short.report["results"] != whole.report["results"]:
+                sys.exit("shortcuts have changed the results")
+            gain = whole.wall / short.wall
+            yield at_least(f"Gain from shortcuts, `rare` design to {error}%", gain, 3)
+        yield at_most("`rare` design to 1%", short.wall, 30, " s")
 
     def main_job(self) -> Iterator[Row]:
         cost = self.ask("check", MAIN_STUDY, jobs=2)
@@ -158,7 +158,7 @@ class Bench:
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(Bench.peers, Bench.workers, Bench.shortcuts, Bench.precision),
+        *(Bench.peers, Bench.workers, Bench.shortcuts),
         *(Bench.main_job, Bench.coincidences, Bench.scaling, Bench.start),
     )
 }
