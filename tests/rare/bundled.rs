@@ -34,3 +34,17 @@ fn the_tank_overflows_as_its_pump_histories_sum_to() {
     let robust = &found[1]["robust"];
     assert!(number(&robust["low"]) < 0.0095 && number(&robust["high"]) > 0.0157, "{robust}");
 }
+
+#[test]
+fn a_fuel_controller_made_worse_is_caught_and_its_counterexample_replays() {
+    let dir = bundled("ffcs");
+    let check = "check study.toml --design base --method auto --set analysis.regression_factor=20";
+    dir.run(&format!("{check} --out before")).exits(0);
+    // The oxygen sensor is then held to have failed for good, so one more fault cuts the fuel.
+    let max_ego = "--set fmus.control.parameters.max_ego";
+    let worse = dir.run(&format!("{check} {max_ego}=0 --baseline before/report.json --out after"));
+    assert!(worse.exits(1).stdout.contains("WORSE"));
+    let replay = "replay after/counterexamples/study-base-no_stall.json";
+    assert!(dir.run(replay).exits(1).stdout.contains("bit for bit"));
+    dir.run(&format!("{replay} {max_ego}=1.2")).exits(0);
+}
