@@ -118,7 +118,7 @@ same_results() {
 worker_on() {
     local pid
     for pid in $(pgrep -f "^$work/node/.*/rarefault worker"); do
-        if grep -qxz "SLURMD_NODENAME=$1" "/proc/$pid/environ"; then
+        if grep -sqxz "SLURMD_NODENAME=$1" "/proc/$pid/environ"; then
             echo "$pid"
             return
         fi

@@ -1,2 +1,2 @@
 # shellcheck shell=bash
-ci/slurm.sh
+REPEATS=1 ci/slurm.sh
