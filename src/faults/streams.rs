@@ -67,6 +67,10 @@ impl Stream {
         (self.uniform() * count as f64) as usize
     }
 
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        (1..items.len()).for_each(|last| items.swap(last, self.below(last + 1)));
+    }
+
     /// True with probability `share`.
     pub fn odds(&mut self, share: f64) -> bool {
         self.uniform() < share

@@ -73,9 +73,7 @@ impl Shrunk {
         let mut parts = parts(laws, &sketch, grain);
         // Where either of two faults would do, a fixed order would always blame the same one.
         if grain == Grain::Faults {
-            for last in 1..parts.len() {
-                parts.swap(last, chance.below(last + 1));
-            }
+            chance.shuffle(&mut parts);
         }
         let width = if parts.len() > 5 { parts.len() / 2 } else { 1 };
         Self { is_minimal: parts.is_empty(), sketch, path, parts, from: 0, width, needed: 0 }

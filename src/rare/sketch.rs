@@ -96,10 +96,24 @@ impl Sketch {
         Script { run: self.run, events, end: self.end, company }
     }
 
+    /// The faults that arrive by chance, each once.
+    pub fn random_faults(&self, laws: &Laws) -> Vec<usize> {
+        let random = self.episodes.iter().filter(|episode| episode.is_random(laws));
+        let mut faults: Vec<usize> = random.map(|episode| episode.fault).collect();
+        faults.sort_unstable();
+        faults.dedup();
+        faults
+    }
+
     /// How often each fault arrives.
     pub fn counts(&self, laws: &Laws) -> Vec<u32> {
         let mut counts = vec![0; laws.faults.len()];
         self.episodes.iter().for_each(|episode| counts[episode.fault] += 1);
         counts
     }
+}
+
+/// Whether a run with `counts` of arrivals has at least those of `route`.
+pub fn holds(counts: &[u32], route: &[u32]) -> bool {
+    counts.iter().zip(route).all(|(count, least)| count >= least)
 }

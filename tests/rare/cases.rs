@@ -23,6 +23,8 @@ pub fn all() -> Vec<Case> {
         one_long_fault(),
         short_window(),
         two_unlike_routes(),
+        route_by_a_common_fault(),
+        route_by_a_cascade(),
         rates_far_apart(),
         three_of_twenty(),
         any_three_of_twelve(),
@@ -30,6 +32,7 @@ pub fn all() -> Vec<Case> {
         busy_background(),
         wear_out(),
         normal_tail(),
+        unequal_tails(),
         two_drawn_parameters(),
         parameter_and_fault(),
     ]);
@@ -210,6 +213,37 @@ fn two_unlike_routes() -> Case {
     exact("two unlike routes", unit(&faults, "G[0,10] m.x < 0.75"), many + once - many * once)
 }
 
+/// Beside `a`, either the rare `b` has come, or the common `busy` is active at each of eight points.
+fn route_by_a_common_fault() -> Case {
+    let (rate, busy) = (2e-7, within(1.6, STEP));
+    let faults = adds("a", 10.0, "rate = 1e-4") + &adds("b", 5.0, &format!("rate = {rate:e}"));
+    let formula = "!G[1.1,1.8] (m.y == 11 || m.y > 14)";
+    let comes_by = |point: i32| within(rate, STEP * f64::from(10 + point));
+    let late: f64 =
+        (1..8).map(|point| (comes_by(point) - comes_by(point - 1)) * busy.powi(point)).sum();
+    let truth = within(1e-4, 1.0) * (comes_by(0) + late + (1.0 - comes_by(7)) * busy.powi(8));
+    exact("a route by a common fault", unit(&(faults + &blip("busy", 1.0, 1.6)), formula), truth)
+}
+
+/// Either `once` comes, or five faults do, each of which lets the next one in.
+fn route_by_a_cascade() -> Case {
+    let (rate, time) = (0.005f64, 9.9);
+    let link = |index: usize| {
+        let when = if index == 0 { "true".into() } else { format!("fault.f{}", index - 1) };
+        adds(
+            &format!("f{index}"),
+            f64::from(u8::from(index == 4)),
+            &format!("rate = {rate}, when = '{when}'"),
+        )
+    };
+    let faults = (0..5).rev().map(link).collect::<String>() + &adds("once", 1.0, "rate = 2e-10");
+    let poisson = |count: i32| {
+        (rate * time).powi(count) * (-rate * time).exp() / f64::from((1..=count).product::<i32>())
+    };
+    let truth = (5..12).map(poisson).sum::<f64>() + within(2e-10, time);
+    exact("a route by a cascade", unit(&faults, "G[0,10] m.y == 0"), truth)
+}
+
 fn rates_far_apart() -> Case {
     let rates = [("a", 1e-2), ("b", 1e-5), ("c", 1e-8)];
     let faults: String =
@@ -260,6 +294,11 @@ fn beyond(z: f64) -> f64 {
 fn normal_tail() -> Case {
     let study = unit("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] abs(m.x) < 7");
     exact("a parameter in either tail", study, 2.0 * beyond(7.0))
+}
+
+fn unequal_tails() -> Case {
+    let study = unit("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] (m.x > -5.8 && m.x < 6)");
+    exact("a parameter in unequal tails", study, beyond(5.8) + beyond(6.0))
 }
 
 fn two_drawn_parameters() -> Case {

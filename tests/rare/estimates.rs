@@ -44,6 +44,11 @@ fn unlike_routes_and_rates_are_found_through_a_unit() {
 }
 
 #[test]
+fn routes_that_an_easier_one_hides_are_found() {
+    finds(&["a route by a common fault", "a route by a cascade"]);
+}
+
+#[test]
 fn wear_and_drawn_parameters_are_tilted() {
     finds(&["wear-out and early failure", "a parameter in either tail", "a fault and a parameter"]);
 }

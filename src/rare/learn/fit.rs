@@ -20,7 +20,7 @@ const MOST_WORTH: f64 = 10.0;
 const PRIOR: f64 = 0.5;
 const MOST_DEPTH: usize = 12;
 /// The thresholds that are tried on each feature.
-const CUTS: usize = 12;
+const CUTS: usize = 13;
 /// Tells a finite feature from that of something that has never happened.
 const FAR: f64 = 1e300;
 
@@ -253,12 +253,11 @@ impl Grower<'_> {
             let inner = ((self.manner.margin * last as f64) as usize).max(5).min(last);
             let margins = [values[inner] - low, high - values[last - inner]];
             let lone = if last == 0 { 0.25 * low.abs() } else { 0.0 };
-            let widest = values.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
             cuts[2] = if is_count { low - 0.5 } else { low - margins[0] - lone };
             cuts[3] = if is_count { high + 0.5 } else { high + margins[1] + lone };
-            cuts[4] = widest.map_or(FAR, |pair| pair[0].midpoint(pair[1]));
+            cuts[4..6].copy_from_slice(&widest_gap(&values, if is_count { 0 } else { inner }));
             let quantiles = [0.03, 0.15, 0.33, 0.5, 0.67, 0.85, 0.97];
-            for (cut, share) in cuts[5..].iter_mut().zip(quantiles) {
+            for (cut, share) in cuts[6..].iter_mut().zip(quantiles) {
                 *cut = values[(share * last as f64) as usize];
                 *cut += if is_count { 0.5 } else { 0.0 };
             }
@@ -279,6 +278,23 @@ impl Grower<'_> {
         cuts.sort_unstable_by(f64::total_cmp);
         Trials { column, grows, cuts, bins: Default::default() }
     }
+}
+
+/// Thresholds inside the widest gap of ascending `values`, one near each edge. Each leaves the margin
+/// that the `inner` values next to it span; with none, both are in the middle.
+fn widest_gap(values: &[f64], inner: usize) -> [f64; 2] {
+    let width = |at: &usize| values[*at] - values[at - 1];
+    let Some(at) = (1..values.len()).max_by(|a, b| width(a).total_cmp(&width(b))) else {
+        return [FAR; 2];
+    };
+    let (low, high) = (values[at - 1], values[at]);
+    let margins = [
+        low - values[(at - 1).saturating_sub(inner)],
+        values[(at + inner).min(values.len() - 1)] - high,
+    ];
+    let [below, above] = margins
+        .map(|margin| if margin > 0.0 { margin } else { f64::INFINITY }.min(width(&at) / 2.0));
+    [low + below, high - above]
 }
 
 impl Trials {

@@ -6,13 +6,15 @@
 
 mod fit;
 mod history;
+mod kinds;
 mod policies;
 mod table;
 
 use std::ops::ControlFlow;
 
 use self::history::{History, MOST_EVENTS, Mixture};
-use self::policies::{Fitter, Runs, effective_size, kinds};
+use self::kinds::Kinds;
+use self::policies::{Fitter, KNOWN_KIND, Runs, effective_size, promise};
 use super::round::Round;
 use super::scout::{Scout, prioritise};
 use super::violations::{Violations, log_rate_ratio};
@@ -29,9 +31,11 @@ const IN_PLAIN_SIGHT: usize = 10;
 const ROUND: f64 = 500.0;
 /// The effective sample size from which the weights of the routes are taken as known.
 const SETTLED: f64 = 400.0;
-/// The same for each kind of run, and the rounds that are spent on getting there.
-const SETTLED_KIND: f64 = 15.0;
-const ROUNDS_FOR_KINDS: usize = 6;
+/// The rounds that are spent on any kind of run whose weight is not known, and on one that promises
+/// this share of the estimate.
+const ROUNDS_FOR_KINDS: usize = 4;
+const ROUNDS_FOR_PROMISE: usize = 12;
+const PROMISING: f64 = 0.03;
 const MOST_ROUNDS: usize = 25;
 const MOST_SEARCHES: usize = 4;
 /// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
@@ -40,9 +44,9 @@ const NEGLECTED: f64 = 40.0;
 const REPAID: f64 = 12.0;
 /// A budget below this scales all the learning down.
 const AMPLE_RUNS: f64 = 40_000.0;
-/// Of the sharp, the mild, the broad and the patch policy.
-const FINAL_SHARES: [f64; 4] = [0.55, 0.2, 0.1, 0.15];
-const LEARNING_SHARES: [f64; 4] = [0.15, 0.3, 0.2, 0.2];
+/// Of each policy that [`Fitter::fitted`] gives.
+const FINAL_SHARES: [f64; 5] = [0.55, 0.2, 0.1, 0.15, 0.03];
+const LEARNING_SHARES: [f64; 5] = [0.15, 0.3, 0.2, 0.2, 0.3];
 const GUIDES_SHARE: f64 = 0.07;
 const NEW_GUIDE_SHARE: f64 = 0.15;
 /// The number of the true laws among the history's policies.
@@ -217,8 +221,7 @@ impl Learner {
             return;
         }
         let laws = &self.subject.laws;
-        let needed = &self.scout.needed_faults();
-        let guides = Fitter { laws, needed, chance }.guides(&cloud);
+        let guides = Fitter { laws, kinds: self.kinds(), chance }.guides(&cloud);
         self.guides.extend(self.history.enlist(laws, guides.into()));
         self.clouds.push(cloud);
         self.newest_guide = self.rounds.len();
@@ -228,10 +231,13 @@ impl Learner {
     fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
         for round in 1..=MOST_ROUNDS {
             self.round(experiment, ROUND * self.effort)?;
-            let (runs, needed) = (self.history.weighted(), self.scout.needed_faults());
-            let is_known = |kind: &Runs| effective_size(kind) >= SETTLED_KIND * self.effort;
-            let are_known = round >= ROUNDS_FOR_KINDS
-                || kinds(&self.subject.laws, &needed, &runs).iter().all(is_known);
+            let runs = self.history.weighted();
+            let is_known = |kind: &Runs| {
+                let is_promising = promise(kind) > PROMISING * self.estimate;
+                effective_size(kind) >= KNOWN_KIND * self.effort
+                    || round >= if is_promising { ROUNDS_FOR_PROMISE } else { ROUNDS_FOR_KINDS }
+            };
+            let are_known = self.kinds().sort(&runs).iter().all(is_known);
             let is_settled = are_known && effective_size(&runs) >= SETTLED * self.effort;
             if is_settled || (runs.is_empty() && round >= 3) {
                 break;
@@ -282,8 +288,12 @@ impl Learner {
     }
 
     fn fit(&self, runs: Runs, chance: &mut Stream) -> Vec<Policy> {
-        let (laws, needed) = (&self.subject.laws, &self.scout.needed_faults());
-        if runs.is_empty() { Vec::new() } else { Fitter { laws, needed, chance }.fitted(runs) }
+        let (laws, kinds) = (&self.subject.laws, self.kinds());
+        if runs.is_empty() { Vec::new() } else { Fitter { laws, kinds, chance }.fitted(runs) }
+    }
+
+    fn kinds(&self) -> Kinds<'_> {
+        Kinds::new(&self.subject.laws, &self.scout.routes())
     }
 
     fn enlist(&mut self, fitted: Vec<Policy>) {

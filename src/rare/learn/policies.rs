@@ -4,13 +4,16 @@ use rayon::prelude::*;
 
 use super::fit::{Manner, fit, milder};
 use super::history::keep_chances;
+use super::kinds::Kinds;
 use super::table::Table;
 use crate::experiment::Path;
-use crate::faults::{Change, Laws, Policy, Proposal, Role, Stream};
+use crate::faults::{Laws, Policy, Proposal, Stream};
 
 /// No run gets more than one part in so many of the weight of all, or of the weight of its kind.
 const FEWEST_LEADERS: f64 = 30.0;
 const FEWEST_OF_A_KIND: f64 = 12.0;
+/// The effective sample size from which the weight of a kind of run is taken as known.
+pub const KNOWN_KIND: f64 = 15.0;
 /// The power of a run's weight under a proposal by which the patch favours it.
 const EMPHASIS: f64 = 1.5;
 /// Limits on the size of a fit, which takes time and memory in proportion.
@@ -23,31 +26,15 @@ pub type Runs<'a> = Vec<(&'a Path, f64)>;
 /// Fits policies for one model.
 pub struct Fitter<'a> {
     pub laws: &'a Laws,
-    /// For each fault, whether some violation is known to need it.
-    pub needed: &'a [bool],
+    pub kinds: Kinds<'a>,
     pub chance: &'a mut Stream,
-}
-
-/// Tells routes apart, roughly: by which of the needed faults comes last.
-pub fn kinds<'a>(laws: &Laws, needed: &[bool], runs: &Runs<'a>) -> Vec<Runs<'a>> {
-    let mut kinds = vec![Vec::new(); laws.faults.len() + 1];
-    for &(path, weight) in runs {
-        let fired = path.events.iter().rev().filter(|event| event.change == Change::Fires);
-        let processes = fired.map(|event| &laws.processes[event.process]);
-        let mut faults =
-            processes.filter(|own| own.role == Role::Arrival).filter_map(|own| own.fault);
-        kinds[faults.find(|&fault| needed[fault]).unwrap_or(laws.faults.len())]
-            .push((path, weight));
-    }
-    kinds.retain(|kind| !kind.is_empty());
-    kinds
 }
 
 impl Fitter<'_> {
     /// Two rough policies for runs that have no weights.
     pub fn guides(&mut self, cloud: &[Path]) -> [Policy; 2] {
         let runs = cloud.iter().map(|path| (path, 1.0)).collect();
-        let runs = evened(kinds(self.laws, self.needed, &runs), 0.3);
+        let runs = evened(self.kinds.sort(&runs), 0.3);
         let runs = self.thinned(runs, MOST_RUNS);
         let (table, size) = (Table::new(self.laws, &runs), runs.len() as f64);
         [
@@ -57,12 +44,13 @@ impl Fitter<'_> {
         .map(|manner| fit(self.laws, &table, manner))
     }
 
-    /// Four policies that cover for each other: the sharp one, a milder form of it, a broad one that
-    /// favours the minor routes, and a patch for the runs that those three serve worst.
+    /// Policies that cover for each other: the sharp one, a milder form of it, a broad one that
+    /// favours the minor routes, a patch for the runs that those three serve worst, and a climber
+    /// for the kinds whose weight is not yet known, if there are any.
     pub fn fitted(&mut self, mut runs: Runs) -> Vec<Policy> {
         let laws = self.laws;
-        // A route that is still poorly sampled has far too little weight, so each climbs by itself.
-        let mut apart = kinds(laws, self.needed, &runs);
+        let mut apart = self.kinds.sort(&runs);
+        let climber = self.climber(&apart);
         apart.iter_mut().for_each(|kind| temper(kind, FEWEST_OF_A_KIND));
         let sample = self.thinned(evened(apart, 0.25), ROUGH_RUNS);
         let manner = Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7 };
@@ -89,7 +77,21 @@ impl Fitter<'_> {
         let sample = self.thinned(sample, ROUGH_RUNS);
         let manner = Manner { trust: 1.0, floor: 0.02, margin: 0.1, strays: 0.1 };
         let patch = fit(laws, &Table::new(laws, &sample), manner);
-        proposal.parts.into_iter().map(|part| part.1).chain([patch]).collect()
+        proposal.parts.into_iter().map(|part| part.1).chain([patch]).chain(climber).collect()
+    }
+
+    /// Fitted to the kinds that are not yet known alone, by how much they promise.
+    fn climber(&mut self, kinds: &[Runs]) -> Option<Policy> {
+        let open = kinds.iter().filter(|kind| effective_size(kind) < KNOWN_KIND);
+        let best = open.clone().map(promise).reduce(f64::max)?;
+        let scaled = open.flat_map(|kind| {
+            let (share, mut kind) = ((promise(kind) / best).sqrt(), kind.clone());
+            temper(&mut kind, FEWEST_OF_A_KIND);
+            scaled_to(kind, share)
+        });
+        let sample = self.thinned(scaled.collect(), ROUGH_RUNS);
+        let manner = Manner { trust: 0.7, floor: 0.05, margin: 0.3, strays: 0.1 };
+        Some(fit(self.laws, &Table::new(self.laws, &sample), manner))
     }
 
     /// At most about `room` of the runs, reweighted to stand for all.
@@ -127,18 +129,30 @@ fn temper(runs: &mut Runs, leaders: f64) {
 
 /// Joins the kinds, with the share of each raised to `power`. None counts as less than a thousandth.
 fn evened(kinds: Vec<Runs>, power: f64) -> Runs {
-    let total = |runs: &Runs| runs.iter().map(|run| run.1).sum::<f64>();
     let all: f64 = kinds.iter().map(total).sum();
     let scaled = kinds.into_iter().flat_map(|kind| {
-        let own = total(&kind);
-        let share = libm::pow((own / all).max(1e-3), power);
-        kind.into_iter().map(move |(path, weight)| (path, weight / own * share))
+        let share = libm::pow((total(&kind) / all).max(1e-3), power);
+        scaled_to(kind, share)
     });
     scaled.collect()
 }
 
+fn scaled_to<'a>(runs: Runs<'a>, share: f64) -> impl Iterator<Item = (&'a Path, f64)> {
+    let own = total(&runs);
+    runs.into_iter().map(move |(path, weight)| (path, weight / own * share))
+}
+
+fn total(runs: &Runs) -> f64 {
+    runs.iter().map(|run| run.1).sum()
+}
+
+/// What a kind may turn out to weigh. While one run leads it, that can be thousands of times more.
+pub fn promise(kind: &Runs) -> f64 {
+    total(kind) * libm::exp(9.0 / effective_size(kind).max(1.0))
+}
+
 pub fn effective_size(runs: &Runs) -> f64 {
-    let total: f64 = runs.iter().map(|run| run.1).sum();
+    let total = total(runs);
     let squares: f64 = runs.iter().map(|run| (run.1 / total).powi(2)).sum();
     if squares > 0.0 { 1.0 / squares } else { 0.0 }
 }

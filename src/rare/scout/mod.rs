@@ -1,13 +1,19 @@
 //! The search for ways to violate a formula. It plays made-up runs, which count towards no estimate.
 
 mod imagine;
+mod siege;
 mod terrain;
 mod walk;
 
+use std::collections::HashSet;
+
+use indexmap::IndexMap;
+
 use self::imagine::Imagination;
+use self::siege::Siege;
 use self::terrain::Terrain;
 use super::shrink::{Grain, shrink};
-use super::sketch::Sketch;
+use super::sketch::{Sketch, holds};
 use crate::experiment::{Experiment, Path, Run, Stop, Subject};
 use crate::faults::Company;
 use crate::sim::Record;
@@ -22,6 +28,8 @@ const MOST_GENERATIONS: usize = 60;
 const PARENTS: usize = 24;
 /// The farthest tail that is searched has a probability of e^(−45), or 3e-20.
 const FULL_REACH: f64 = 45.0;
+/// In one search for rivals.
+const SIEGES: usize = 12;
 const WALKERS: usize = 36;
 const SHRINK_TRIES: usize = 60;
 
@@ -29,6 +37,8 @@ pub struct Scout {
     terrain: Terrain,
     /// Violating runs with nothing to spare.
     seeds: Vec<Sketch>,
+    /// For each siege so far, the arrivals of each fault in its seed, and the fault that it barred.
+    besieged: HashSet<(Vec<u32>, usize)>,
     /// Draws go no further out than is needed, since units may not take absurd values.
     reach: f64,
     /// The share of the usual effort that the budget allows.
@@ -37,19 +47,28 @@ pub struct Scout {
 
 impl Scout {
     pub fn new(subject: &Subject, effort: f64) -> Self {
-        Self { terrain: Terrain::new(subject), seeds: Vec::new(), reach: 8.0, effort }
+        Self {
+            terrain: Terrain::new(subject),
+            seeds: Vec::new(),
+            besieged: HashSet::new(),
+            reach: 8.0,
+            effort,
+        }
     }
 
     /// The same knowledge, for a subject that differs only in its rates.
     pub fn adapted(&self, subject: &Subject) -> Self {
-        Self { terrain: Terrain::new(subject), seeds: self.seeds.clone(), ..*self }
+        Self {
+            terrain: Terrain::new(subject),
+            seeds: self.seeds.clone(),
+            besieged: HashSet::new(),
+            ..*self
+        }
     }
 
-    /// For each fault, whether some seed has it; all of them, before there are seeds.
-    pub fn needed_faults(&self) -> Vec<bool> {
-        let mut needed = vec![self.seeds.is_empty(); self.terrain.laws.faults.len()];
-        self.seeds.iter().flat_map(|seed| &seed.episodes).for_each(|own| needed[own.fault] = true);
-        needed
+    /// The arrivals of each fault in each kind of seed, likeliest first.
+    pub fn routes(&self) -> Vec<Vec<u32>> {
+        kinds_of(&self.seeds, &self.terrain).into_keys().collect()
     }
 
     fn scaled(&self, count: usize) -> usize {
@@ -87,11 +106,28 @@ impl Scout {
     ) -> Result<Vec<Path>, Stop> {
         let floor = log_estimate - 5.0;
         self.reach = -floor;
-        let (mut found, mut parents) = (Vec::new(), Vec::new());
+        let (mut found, mut parents) = (self.find_hidden(experiment, floor)?, Vec::new());
         for _ in 0..=FEWEST_GENERATIONS {
             found.append(&mut self.generation(experiment, &mut parents, Some(floor))?);
         }
         Ok(found)
+    }
+
+    /// Lays siege to the likeliest kinds of seed that have had none, for violating runs whose chance
+    /// may reach e^`floor`.
+    fn find_hidden(&mut self, experiment: &mut Experiment, floor: f64) -> Result<Vec<Path>, Stop> {
+        let (terrain, laws, room) = (&self.terrain, &*self.terrain.laws, self.scaled(SIEGES));
+        let mut sieges = Vec::new();
+        for (counts, seed) in kinds_of(&self.seeds, terrain) {
+            for barred in seed.random_faults(laws) {
+                if sieges.len() < room && self.besieged.insert((counts.clone(), barred)) {
+                    sieges.push(Siege { seed, barred });
+                }
+            }
+        }
+        let mut routes = siege::lay(experiment, terrain, &sieges)?;
+        routes.retain(|route| terrain.log_chance_of(&route.sketch) >= floor);
+        Ok(routes.into_iter().map(|route| route.path).collect())
     }
 
     /// Plays new sketches, returns those that violate, and keeps the nearest misses in `parents`.
@@ -147,8 +183,7 @@ impl Scout {
             // A run that holds all the faults of an earlier seed is likely to shrink to it again.
             found.sort_by_cached_key(|path| {
                 let counts = Sketch::new(&laws, path).counts(&laws);
-                let holds = |kind: &&Vec<u32>| kind.iter().zip(&counts).all(|(a, b)| a <= b);
-                kinds.iter().filter(holds).count().min(2)
+                kinds.iter().filter(|kind| holds(&counts, kind)).count().min(2)
             });
             let batch = found.drain(..found.len().min(walkers.div_ceil(BATCHES))).collect();
             for mut run in shrink(experiment, batch, Grain::RandomEpisodes, SHRINK_TRIES)? {
@@ -168,12 +203,21 @@ impl Scout {
 
     /// Orders runs by a bound on their chance, for when there is no estimate to go by.
     pub fn rank(&self, found: Vec<Path>) -> Vec<Path> {
-        let score = |path: Path| {
-            let sketch = Sketch::new(&self.terrain.laws, &path);
-            (sketch.episodes.iter().map(|episode| self.terrain.log_chance(episode)).sum(), path)
-        };
+        let terrain = &self.terrain;
+        let score = |path: Path| (terrain.log_chance_of(&Sketch::new(&terrain.laws, &path)), path);
         prioritise(found.into_iter().map(score).collect())
     }
+}
+
+/// The likeliest seed with each count of arrivals, likeliest first.
+fn kinds_of<'a>(seeds: &'a [Sketch], terrain: &Terrain) -> IndexMap<Vec<u32>, &'a Sketch> {
+    let mut seeds = Vec::from_iter(seeds.iter().map(|seed| (terrain.log_chance_of(seed), seed)));
+    seeds.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut kinds = IndexMap::new();
+    for (_, seed) in seeds {
+        kinds.entry(seed.counts(&terrain.laws)).or_insert(seed);
+    }
+    kinds
 }
 
 /// By turns, the run with the highest score and the one that was found first. A score says nothing

@@ -70,11 +70,15 @@ impl Terrain {
 
     /// How often an arrival process would fire in a run, if it never had to wait for a repair.
     pub fn expected(&self, process: usize) -> f64 {
-        let law = &self.laws.faults[self.fault_of(process)];
-        let own = &self.laws.processes;
-        let sharing = self.arrivals.iter().filter(|&&other| own[other].fault == own[process].fault);
-        let units = f64::from(law.count) / sharing.count() as f64;
-        units * self.horizon * own[process].typical_hazard(self.horizon)
+        let hazard = self.laws.processes[process].typical_hazard(self.horizon);
+        self.units(process) as f64 * self.horizon * hazard
+    }
+
+    /// The units that fail by an arrival process.
+    pub fn units(&self, process: usize) -> usize {
+        let fault = self.fault_of(process);
+        let sharing = self.arrivals.iter().filter(|&&other| self.fault_of(other) == fault);
+        self.laws.faults[fault].count as usize / sharing.count().max(1)
     }
 
     /// About how long a run goes before any fault comes.
@@ -117,6 +121,11 @@ impl Terrain {
             episode.at = episode.at.max(last + 1);
             last = episode.at;
         }
+    }
+
+    /// [`Self::log_chance`] for all the episodes of a sketch together.
+    pub fn log_chance_of(&self, sketch: &Sketch) -> f64 {
+        sketch.episodes.iter().map(|episode| self.log_chance(episode)).sum()
     }
 
     /// For each episode, the logarithm of a bound on the chance of one like it.

@@ -1,0 +1,108 @@
+//! Routes that the known ones hide. A made-up run nearly always violates in the easiest way, so a
+//! siege takes something from a known route, and keeps other faults active to make up for it.
+
+use super::SHRINK_TRIES;
+use super::terrain::Terrain;
+use crate::clock::{NEVER, Tick};
+use crate::experiment::{Experiment, Path, Stop};
+use crate::faults::{Company, Stream};
+use crate::rare::shrink::{Grain, Shrunk, shrink};
+use crate::rare::sketch::{MEDIAN, Sketch};
+use crate::sim::Record;
+
+/// The runs of one siege, each with other helpers.
+const TRIES: usize = 16;
+/// The most episodes that a helper gets at one attempt.
+const MOST_EPISODES: usize = 100;
+/// A `when` can hold a helper back until another has come, so each makes several attempts.
+const ATTEMPTS: usize = 3;
+
+/// A known route, and the fault of which it must do with less.
+pub struct Siege<'a> {
+    pub seed: &'a Sketch,
+    pub barred: usize,
+}
+
+/// For each siege that gets through, a violating run with nothing to spare.
+pub fn lay(
+    experiment: &mut Experiment,
+    terrain: &Terrain,
+    sieges: &[Siege],
+) -> Result<Vec<Shrunk>, Stop> {
+    let tries = sieges.iter().flat_map(|siege| std::iter::repeat_n(siege, TRIES));
+    let (scores, scripts): (Vec<f64>, _) = tries
+        .map(|siege| siege.try_once(terrain, &mut experiment.chance))
+        .map(|(score, sketch)| (score, sketch.script(&terrain.laws, Company::Alone)))
+        .unzip();
+    let mut runs = scores.into_iter().zip(experiment.play(scripts, Record::Judgements)?);
+    let likeliest = |_| {
+        let violating = runs.by_ref().take(TRIES).filter(|(_, run)| run.violates);
+        violating.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, run)| run.path)
+    };
+    let paths: Vec<Path> = sieges.iter().filter_map(likeliest).collect();
+    let routes = shrink(experiment, paths, Grain::Faults, SHRINK_TRIES)?;
+    let paths = routes.into_iter().map(|route| route.path).collect();
+    shrink(experiment, paths, Grain::RandomEpisodes, SHRINK_TRIES)
+}
+
+impl Siege<'_> {
+    /// A run to play, with a score that is higher for likelier helpers.
+    fn try_once(&self, terrain: &Terrain, chance: &mut Stream) -> (f64, Sketch) {
+        let laws = &*terrain.laws;
+        let mut sketch = self.seed.clone();
+        let episodes = &mut sketch.episodes;
+        let own =
+            Vec::from_iter((0..episodes.len()).filter(|&at| episodes[at].fault == self.barred));
+        let first = episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
+        let gone = episodes.remove(own[chance.below(own.len())]);
+        if chance.odds(0.3) {
+            episodes.retain(|episode| episode.fault != self.barred);
+        }
+        let anchor = first.filter(|_| chance.odds(0.5)).unwrap_or(gone.at);
+        let lead = terrain.finest * chance.log_uniform(0.01, 2.0);
+        let from = (anchor - laws.ticks(lead)).max(0);
+
+        let mut helpers = self.helpers(terrain, chance);
+        chance.shuffle(&mut helpers);
+        let turns = ATTEMPTS * helpers.len();
+        let pause = laws.ticks(lead.min(terrain.finest) / (2 * turns.max(1)) as f64);
+        for (turn, &helper) in helpers.iter().cycle().take(turns).enumerate() {
+            keep_active(&mut sketch, terrain, helper, from + pause * turn as Tick);
+        }
+        terrain.tidy(&mut sketch);
+        (helpers.iter().map(|&helper| log_presence(terrain, helper)).sum(), sketch)
+    }
+
+    /// Roughly the likeliest few arrival processes. Some are left out, since a fault can also hinder.
+    fn helpers(&self, terrain: &Terrain, chance: &mut Stream) -> Vec<usize> {
+        let mut helpers = terrain.arrivals.clone();
+        helpers.retain(|&process| terrain.fault_of(process) != self.barred);
+        let mut ranked =
+            Vec::from_iter(helpers.into_iter().map(|process| {
+                (log_presence(terrain, process) + 2.0 * chance.exponential(), process)
+            }));
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        ranked.truncate(1 + chance.below(ranked.len() * 3 / 2));
+        let left_out = [0.0, 0.3][chance.below(2)];
+        ranked.into_iter().map(|helper| helper.1).filter(|_| !chance.odds(left_out)).collect()
+    }
+}
+
+/// Has every unit of `process` fail at `from`, and again whenever a known duration ends.
+fn keep_active(sketch: &mut Sketch, terrain: &Terrain, process: usize, from: Tick) {
+    let (laws, units) = (&terrain.laws, terrain.units(process));
+    let length = laws.faults[terrain.fault_of(process)].length(|_| MEDIAN).unwrap_or(NEVER);
+    let (period, horizon) = (length + units as Tick, laws.ticks(terrain.horizon));
+    let starts =
+        std::iter::successors(Some(from), |at| Some(at + period).filter(|&at| at <= horizon));
+    let times = starts.flat_map(|at| std::iter::repeat_n(at, units)).take(MOST_EPISODES);
+    sketch.episodes.extend(times.map(|at| terrain.episode(process, at)));
+}
+
+/// The logarithm of about how likely the fault of `process` is to be active at a given time.
+fn log_presence(terrain: &Terrain, process: usize) -> f64 {
+    let (laws, fault) = (&terrain.laws, terrain.fault_of(process));
+    let known = laws.faults[fault].length(|_| MEDIAN).map(|length| laws.span(length));
+    let share = known.or(terrain.mean_length(fault)).map_or(1.0, |length| length / terrain.horizon);
+    -libm::log1p(1.0 / (terrain.expected(process) * share.min(1.0)))
+}
