@@ -111,12 +111,13 @@ pub fn run(
     let mut folder = options.out.as_deref().map(|out| Folder::open(out, baseline)).transpose()?;
     if let Some(out) = &options.out {
         let fingerprint = fingerprint(&work, &chosen);
-        pool.keep_journal(Journal::open(
-            &Folder::checkpoint(out),
-            &fingerprint,
-            seed,
-            options.resume,
-        )?);
+        let journal = Journal::open(&Folder::checkpoint(out), &fingerprint, seed, options.resume)?;
+        if journal.has_unused_runs {
+            options
+                .voice
+                .note("this job starts afresh; `--resume` would go on from its checkpoint");
+        }
+        pool.keep_journal(journal);
     }
     if options.resume && stored_seed.is_none() {
         options.voice.note("there is no checkpoint to resume from, so the job starts afresh");
@@ -151,7 +152,7 @@ fn empty_report(question: Question, chosen: &[Chosen]) -> Report {
         results: Vec::new(),
         baseline: None,
         designs: chosen.iter().map(|one| one.record.clone()).collect(),
-        timing: Timing { seconds: 0.0, steps: 0 },
+        timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0 },
     }
 }
 
@@ -163,7 +164,7 @@ fn fingerprint(work: &Work, chosen: &[Chosen]) -> String {
     };
     let fault = if let Work::Limit { fault } = work { *fault } else { None };
     let requests: Vec<_> = chosen.iter().map(request).collect();
-    serde_json::json!([report::VERSION, work.question(), fault, requests]).to_string()
+    serde_json::json!([work.question(), fault, requests]).to_string()
 }
 
 struct Job<'a> {
@@ -216,7 +217,8 @@ impl Job<'_> {
     /// Brings the report up to date with its results, and writes it.
     fn refresh(&mut self, pool: &Pool) -> Result<(), Diagnostic> {
         let seconds = self.began.elapsed().as_secs_f64();
-        self.report.timing = Timing { seconds, steps: pool.steps() };
+        self.report.timing =
+            Timing { seconds, steps: pool.steps(), resumed_runs: pool.resumed_runs };
         let designs: Vec<_> = self.chosen.iter().map(|one| &one.request.design).collect();
         self.report.baseline = self.earlier.as_ref().map(|old| old.beside(&self.report, &designs));
         self.folder.as_ref().map_or(Ok(()), |folder| folder.write(&self.report))

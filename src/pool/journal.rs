@@ -19,7 +19,7 @@ use super::packed::Packed;
 use crate::diagnostic::Diagnostic;
 use crate::os;
 
-/// It changes with the layout of the file.
+/// It changes with the layout of the file, and with what the run of a seed and an index is.
 const MAGIC: &[u8] = b"rarefault journal 1\n";
 
 /// An entry is written once it is this old, or this large.
@@ -43,11 +43,14 @@ pub struct Journal {
     open: (Key, Packed),
     flushed: Instant,
     is_writable: bool,
+    /// Whether it holds runs of this very job that `resume` would have taken.
+    pub has_unused_runs: bool,
 }
 
 impl Journal {
     /// Starts a journal, or with `resume` goes on with the one at `path` if there is one.
-    /// `fingerprint` stands for all that the results depend on.
+    /// `fingerprint` stands for all that the results depend on. The same job's earlier runs are kept
+    /// even without `resume`, which is easily forgotten.
     pub fn open(
         path: &Path,
         fingerprint: &str,
@@ -65,23 +68,23 @@ impl Journal {
             return Err(Diagnostic::new(format!("another job is using the checkpoint {shown}"))
                 .help("wait for it, or give this job an `--out` folder of its own"));
         }
-        let refusal = |reason: &str| {
-            Diagnostic::new(format!("cannot resume from {shown}: {reason}"))
-                .help("leave `--resume` out to start afresh")
-        };
-        if resume && file.metadata().map_err(unusable)?.len() > 0 {
-            let header = read_header(&mut file)
-                .ok_or_else(|| refusal("it is damaged, or was written by another version"))?;
-            if header.fingerprint != fingerprint || header.seed != seed {
-                return Err(refusal(
-                    "the study, an FMU, an option or the version of rarefault has changed since",
-                ));
+        let is_blank = file.metadata().map_err(unusable)?.len() == 0;
+        match read_header(&mut file) {
+            Some(header) if header.fingerprint == fingerprint => {}
+            header if resume && !is_blank => {
+                let reason = match header {
+                    Some(_) => "the study, an FMU or an option has changed since",
+                    None => "it is damaged, or was written by a later version",
+                };
+                return Err(Diagnostic::new(format!("cannot resume from {shown}: {reason}"))
+                    .help("leave `--resume` out to start afresh"));
             }
-        } else {
-            let header = record(&Header { fingerprint: fingerprint.into(), seed });
-            file.set_len(0)
-                .and_then(|()| file.write_all(&[MAGIC, &header].concat()))
-                .map_err(unusable)?;
+            _ => {
+                let header = record(&Header { fingerprint: fingerprint.into(), seed });
+                file.set_len(0)
+                    .and_then(|()| file.write_all(&[MAGIC, &header].concat()))
+                    .map_err(unusable)?;
+            }
         }
         let mut journal = Self {
             path: std::path::absolute(path).map_err(unusable)?,
@@ -91,8 +94,12 @@ impl Journal {
             open: Default::default(),
             flushed: Instant::now(),
             is_writable: true,
+            has_unused_runs: false,
         };
         journal.read_index().map_err(unusable)?;
+        if !resume {
+            journal.has_unused_runs = !std::mem::take(&mut journal.index).is_empty();
+        }
         Ok(journal)
     }
 
@@ -244,6 +251,11 @@ mod tests {
         assert!(refusal("other", true).contains("has changed"));
         assert_eq!(Journal::stored_seed(&path), Some(7));
         assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
-        assert_eq!(served(&mut Journal::open(&path, "study", 7, false).unwrap(), JOBS[0]), 0);
+        let mut afresh = Journal::open(&path, "study", 8, false).unwrap();
+        assert!(afresh.has_unused_runs);
+        assert_eq!(served(&mut afresh, JOBS[0]), 0);
+        drop(afresh);
+        assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
+        assert!(!Journal::open(&path, "other", 7, false).unwrap().has_unused_runs);
     }
 }

@@ -96,6 +96,8 @@ pub struct Pool {
     subject: Option<Subject>,
     knowledge: HashMap<Key, Knowledge>,
     may_start_over: bool,
+    /// The runs that were taken from the journal.
+    pub resumed_runs: u64,
 }
 
 impl Pool {
@@ -116,6 +118,7 @@ impl Pool {
             subject: None,
             knowledge: HashMap::new(),
             may_start_over: false,
+            resumed_runs: 0,
         })
     }
 
@@ -236,7 +239,10 @@ impl Pool {
             self.knowledge.entry(subject.units_key).and_modify(|known| known.is_relied_on = true);
             let wanted = next..runs.end;
             let mut wanted = outcomes.outcomes().filter(|(index, _)| wanted.contains(index));
-            let flow = wanted.try_for_each(|(index, outcome)| sink(index, outcome));
+            let flow = wanted.try_for_each(|(index, outcome)| {
+                self.resumed_runs += 1;
+                sink(index, outcome)
+            });
             next = outcomes.runs.end;
             if flow.is_break() || next >= runs.end {
                 return Ok(());

@@ -87,6 +87,9 @@ pub struct Timing {
     pub seconds: f64,
     /// The communication steps that were simulated.
     pub steps: u64,
+    /// The runs that `--resume` took from the checkpoint.
+    #[serde(default)]
+    pub resumed_runs: u64,
 }
 
 /// This job beside an earlier one.

@@ -7,7 +7,7 @@ use libc::{SIGINT, SIGKILL, SIGSTOP, SIGTERM};
 use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER, end_of, signal, wait_until};
-use crate::common::Ran;
+use crate::common::{Dir, Ran, project_file};
 use crate::units::Switch::*;
 use crate::units::Unit;
 
@@ -136,4 +136,16 @@ fn the_runs_of_a_worker_that_stalls_go_to_the_other() {
         wait_until("both are busy", || supervisors().len() == 2 && bench.workers().len() >= 4);
         assert!(signal(supervisors()[0], SIGSTOP));
     });
+}
+
+#[test]
+fn a_checkpoint_of_format_1_still_resumes() {
+    let fixture =
+        |name| std::fs::read(project_file(&format!("tests/pool/fixtures/{name}"))).unwrap();
+    let dir = Dir::with("study.toml", fixture("checkpoint-1.toml"));
+    dir.write("out/checkpoint", fixture("checkpoint-1"));
+    let job = "estimate study.toml --json --out";
+    let resumed = dir.run(&format!("{job} out --resume")).exits(0).json();
+    assert!(resumed["timing"]["resumed_runs"].as_u64() > Some(10_000), "{}", resumed["timing"]);
+    assert_eq!(resumed["results"], dir.run(&format!("{job} again")).json()["results"]);
 }
