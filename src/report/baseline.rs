@@ -118,6 +118,18 @@ fn compare(
         }
         _ => {}
     }
+    // Both bounds are loose, so one that has grown a little means nothing.
+    let margin = analysis.regression_factor.map_or(1.0, f64::sqrt);
+    let old = before.robust.as_ref().map_or(before.failure.high, |robust| robust.high);
+    if let Some(robust) = now.robust.as_ref().filter(|robust| robust.high > margin * old) {
+        let message = format!(
+            "only the nominal rates are tested for a rise, but the bound at the worst rates has gone \
+             from {} to {}",
+            Probability(old),
+            Probability(robust.high)
+        );
+        warnings.push(Warning::new("worse-range", message));
+    }
     Compared {
         subject: Subject::of(now),
         before: before.failure,

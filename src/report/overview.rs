@@ -12,6 +12,9 @@ use crate::stats::Guarantee;
 /// Marks an interval that is not exact.
 const APPROXIMATE: &str = "~";
 
+/// Marks an interval that holds over a box of rates.
+const ROBUST: &str = "*";
+
 /// A column's title and kind, and its cell for a result.
 type Source<'a> = (String, Column, Box<dyn Fn(&Finding) -> Option<String> + 'a>);
 
@@ -60,6 +63,9 @@ pub fn legend(report: &Report) -> String {
         legend += " It is measured afresh at the limit.";
     } else if report.results.iter().any(is_approximate) {
         legend += &format!(" {APPROXIMATE} rests on a normal approximation.");
+    }
+    if report.results.iter().any(|finding| finding.robust.is_some()) {
+        legend += &format!(" {ROBUST} covers all rates in their ranges, and decides the verdict.");
     }
     legend
 }
@@ -110,12 +116,19 @@ fn interval(findings: &[&Finding]) -> Source<'static> {
         Some(confidence(findings[0])).filter(|it| findings.iter().all(|f| confidence(f) == *it));
     let title = shared.as_ref().map_or("interval".into(), |shared| format!("{shared} interval"));
     source(&title, Column::Text, move |finding| {
-        let mut cell = words::bounds(usable_failure(finding)?);
+        let mut failure = *usable_failure(finding)?;
+        if let Some(robust) = &finding.robust {
+            (failure.low, failure.high) = (robust.low, robust.high);
+        }
+        let mut cell = words::bounds(&failure);
         if shared.is_none() {
             cell += &format!(" ({})", confidence(finding));
         }
         if finding.failure.guarantee == Guarantee::Asymptotic {
             cell += &format!(" {APPROXIMATE}");
+        }
+        if finding.robust.is_some() {
+            cell += &format!(" {ROBUST}");
         }
         Some(cell)
     })

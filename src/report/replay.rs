@@ -62,7 +62,11 @@ impl Replayed {
 
     fn likeness(&self, identical: bool) -> &'static str {
         match (identical, self.changes.is_empty()) {
-            (true, _) => "Every signal is as it was recorded, bit for bit.",
+            (true, true) => "Every signal is as it was recorded, bit for bit.",
+            (true, false) => {
+                "Every signal is as it was recorded, bit for bit. A replay keeps its arrivals and \
+                 repairs, so to judge other rates, run `check`."
+            }
             (false, false) => "The signals differ from those recorded.",
             (false, true) => {
                 "The signals differ from those recorded, though no key or file does: the plan was \

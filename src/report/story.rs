@@ -35,12 +35,16 @@ pub fn name(report: &Report, finding: &Finding) -> String {
 pub fn figures(finding: &Finding) -> String {
     let Finding { failure, method, .. } = finding;
     let allowed = finding.max_failure.map(|limit| format!(", where {limit} is allowed"));
+    let worst = finding.robust.as_ref().map(|robust| {
+        format!(", and up to {} within the ranges of rates", words::probability(robust.high))
+    });
     format!(
-        "P(fail) is {} ({} interval {}, {}){}; {} runs by {method}.",
+        "P(fail) is {} ({} interval {}, {}){}{}; {} runs by {method}.",
         words::estimate(failure),
         words::percent(failure.confidence),
         words::bounds(failure),
         failure.guarantee,
+        worst.unwrap_or_default(),
         allowed.unwrap_or_default(),
         words::count(finding.runs),
     )

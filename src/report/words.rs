@@ -224,6 +224,9 @@ pub fn compared(compared: &Compared) -> String {
     let change = format!("was {}, ratio {}", estimate(&compared.before), ratio(now_over_before));
     match rise.detectable_factor {
         _ if rise.significant => format!("WORSE: {change}"),
+        Some(factor) if factor < 1.2 => {
+            format!("{change}; a rise by {}% would show", significant(100.0 * (factor - 1.0), 2))
+        }
         Some(factor) => format!("{change}; a rise by {} would show", significant(factor, 2)),
         None => format!("{change}; no rise is sure to show"),
     }

@@ -40,6 +40,20 @@ fn a_baseline_that_stopped_at_its_verdict_is_called_coarse() {
 }
 
 #[test]
+fn a_wider_range_of_rates_shows_beside_the_verdict_and_the_baseline() {
+    let dir = one_fault();
+    let range = |high| format!("--set faults.a.rate_range=[1e-5,{high}]");
+    dir.run(&format!("check study.toml --out old --regression-factor 2 {}", range(3e-5))).exits(0);
+    let same = dir.run(&format!("{CHECK} --seed 2 {}", range(3e-5))).exits(0);
+    assert!(!same.stdout.contains("worse-range"), "{}", same.stdout);
+
+    let wider = dir.run(&format!("{CHECK} {} --out new", range(3e-4))).exits(1);
+    let high = dir.json("new/report.json")["results"][0]["robust"]["high"].as_f64().unwrap();
+    assert!(dir.read("new/junit.xml").contains(&format!("and up to {high:.4}")));
+    wider.prints("[worse-range]").prints(&format!("to {high:.4} ~ * 0.01"));
+}
+
+#[test]
 fn the_risk_of_a_false_alarm_is_shared_among_the_results() {
     let dir = with_baseline();
     let (mut old, mut study) = (dir.json("old/report.json"), ONE_FAULT.to_owned());
