@@ -13,6 +13,9 @@ use crate::sim::{Job, Model, Record, Task};
 /// The depth of a random delay that is forced on: three times its mean.
 const LONG_DELAY: f64 = 3.0;
 
+/// An effect's expression may read how many units are down.
+const MOST_UNITS: u32 = 100;
+
 /// Most faults show within the first points; the others get the whole horizon, up to a limit.
 const BRIEF: Point = 200;
 const LONGEST: Point = 1_000_000;
@@ -98,7 +101,8 @@ fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
     let events = faults.iter().flat_map(|&fault| {
         let law = &laws.faults[fault];
         let draws = law.draws().map(|process| (process, Change::Drawn(LONG_DELAY)));
-        draws.chain([(law.arrival, Change::Fires)])
+        let units = law.count.min(MOST_UNITS) as usize;
+        draws.chain(std::iter::repeat_n((law.arrival, Change::Fires), units))
     });
     let events = events.map(|(process, change)| Event { at, process, change }).collect();
     Script { run: RunId::default(), events, end: 0, company: Company::Forced }

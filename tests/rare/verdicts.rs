@@ -81,7 +81,7 @@ fn properties_share_their_runs_and_each_stops_by_itself() {
         format!("properties.p{n} = {{ formula = 'G[0,5] m.x < {n}', threshold = 0.99 }}\n")
     };
     let faults =
-        "fmus.m.file = 'm.fmu'\nfaults.a = { target = 'm.u', effect.offset = 1, rate = 0.02 }\n";
+        "fmus.m.file = 'm.fmu'\nfaults.a = { target = 'm.u', effect.offset = 1, rate = 0.2 }\n";
     let dir = study(&(faults.to_owned() + &(1..=10).map(property).collect::<String>()));
     // Slow runs come in small batches, so few are made in vain when a property stops.
     let steps = |more: &str| {
@@ -105,6 +105,7 @@ fn an_empty_pass_is_marked() {
          inputs.'m.u' = 1
          faults.inlined = { target = 'm.gain', effect.gain = 9, rate = 1e-3 }
          faults.real = { target = 'm.u', effect = 'negate', rate = 1e-3 }
+         faults.pair = { target = 'm.u', effect.expression = 'value + (fault.pair > 1)', count = 2, rate = 1e-9 }
          properties.idle = { formula = 'G[0,5] (m.y > 2 -> m.x < 0)', threshold = 0.9 }
          properties.busy = { formula = 'G[0,5] (m.y > 0 -> m.x < 9)', threshold = 0.9 }",
     );
