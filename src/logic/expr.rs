@@ -150,6 +150,15 @@ impl Expr {
         slots
     }
 
+    /// The first slot that it reads outside every temporal operator, and so at the first point only.
+    pub fn slot_read_once(&self) -> Option<usize> {
+        match &self.0 {
+            Node::Slot(slot) => Some(*slot),
+            _ if self.op().is_some_and(Op::is_temporal) => None,
+            _ => self.operands().iter().find_map(Self::slot_read_once),
+        }
+    }
+
     /// The same expression over other slots.
     pub fn map_slots(&self, map: &dyn Fn(usize) -> usize) -> Self {
         Self(match &self.0 {

@@ -25,3 +25,13 @@ pub use nearness::Nearness;
 pub use parser::parse;
 pub use program::Program;
 pub use syntax::Syntax;
+
+/// The code and the words of the warning for [`Expr::slot_read_once`], whose signal has this `name`.
+pub fn read_once_warning(name: &str) -> (&'static str, String) {
+    let message = format!(
+        "`{name}` stands outside every `F`, `G`, `U` and `X`, so that part is checked at the first \
+         point only. `G[0,9] p && q` means `(G[0,9] p) && q`: add parentheses or a `G`, or write \
+         `G[0,0] (…)` if the first point is meant"
+    );
+    ("first-point-only", message)
+}

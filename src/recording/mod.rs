@@ -64,7 +64,7 @@ pub fn check(formula: &str, trace: &Path) -> Result<Finding, Diagnostic> {
         length: tidy(clock.time_of(watch.last_point())),
         rows: sampling.rows,
         step: clock.step(),
-        warnings: warnings(&expr, &sampling, verdict, watch.monitor.triggered()),
+        warnings: warnings(&expr, &table, &sampling, verdict, watch.monitor.triggered()),
         decision: at.map(|at| watch.into_moment(at, &table)),
     })
 }
@@ -85,9 +85,22 @@ fn tidy(time: Seconds) -> Seconds {
     format!("{:.14e}", time.0).parse().map_or(time, Seconds)
 }
 
-fn warnings(formula: &Expr, sampling: &Sampling, verdict: Outcome, triggered: u64) -> Vec<Warning> {
+fn warnings(
+    formula: &Expr,
+    table: &Table,
+    sampling: &Sampling,
+    verdict: Outcome,
+    triggered: u64,
+) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let mut warn = |code, message| warnings.push(Warning { code, message });
+    if let Some(guess) = table.guess() {
+        warn("file", guess);
+    }
+    if let Some(column) = formula.slot_read_once() {
+        let (code, message) = logic::read_once_warning(table.heading(column));
+        warn(code, message);
+    }
     for window in formula.windows(sampling.clock).iter().filter(|window| window.points == 0) {
         warn("empty-window", format!("the window of `{}` holds no row", window.text));
     }

@@ -100,6 +100,9 @@ fn doubtful_passes_are_warned_of() {
     let finding = find("G[0,2] (p -> false) && G[0.2,0.8] p", rows);
     let codes: Vec<_> = finding.warnings.iter().map(|warning| warning.code).collect();
     assert_eq!((finding.verdict, codes), (Holds, vec!["empty-window", "vacuous", "repeated-time"]));
+    let finding = find("G[0,1] p >= 0 && p < 1", "row,p\n0,0\n1,1\n");
+    let codes: Vec<_> = finding.warnings.iter().map(|warning| warning.code).collect();
+    assert_eq!((finding.verdict, codes), (Holds, vec!["file", "first-point-only"]));
 }
 
 #[test]

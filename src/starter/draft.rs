@@ -142,9 +142,14 @@ fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
         let effect = format!("{{ offset = {:?} }}", rounded(offset));
         (fits && port.variable.port.kind.is_float()).then(|| (key(*port), effect))
     });
-    let action = match wired.or(constant).or(outputs.first().map(freeze)) {
+    let switch = inputs.iter().find(|input| input.port.variable.port.kind == Kind::Boolean);
+    let switch = switch.map(|input| (key(input.port), r#""negate""#.to_owned()));
+    // A fault on the output that the property reads would hide what the unit does.
+    let output =
+        outputs.iter().find(|port| watched(outputs).is_some_and(|it| key(*it) != key(**port)));
+    let action = match wired.or(constant).or(switch).or(output.map(freeze)) {
         Some((target, effect)) => format!("target = {target}\neffect = {effect}\n"),
-        None => String::new(),
+        None => "# target = \"unit.variable\"\n# effect = \"freeze\"\n".into(),
     };
     format!(
         "# A fault to edit. Effects: {{ stuck_at = 0 }}, \"freeze\", {{ offset = 2 }}, {{ gain = 0.5 }},\n\
@@ -158,9 +163,12 @@ fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
     )
 }
 
+fn watched<'a, 'u>(outputs: &'a [Port<'u>]) -> Option<&'a Port<'u>> {
+    outputs.iter().find(|port| port.variable.port.kind.is_float()).or(outputs.first())
+}
+
 fn property(outputs: &[Port], horizon: f64) -> String {
-    let output = outputs.iter().find(|port| port.variable.port.kind.is_float()).or(outputs.first());
-    let signal = output.map_or("fault.glitch".into(), |port| quote_name(&port.name()));
+    let signal = watched(outputs).map_or("fault.glitch".into(), |port| quote_name(&port.name()));
     let formula = format!("G[0,{}] (abs({signal}) < 1e12)", significant(horizon, 2));
     format!(
         "# A property to edit: this one asks only that a signal does not blow up, so its verdict says\n\

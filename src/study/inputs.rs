@@ -131,7 +131,9 @@ impl Inputs {
     ) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
         let (file, path) = (csv.text(), layers.study.locate(csv.text()));
         let column = table.get("column").map(Node::text);
-        let points = table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
+        let table::Series { points, guess } =
+            table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
+        self.warnings.extend(guess.map(|guess| Warning::new("file", guess)));
         if let Some((time, value)) = points.iter().find(|(_, v)| !can_hold(variable, *v)) {
             let value = format!("{value}, which `{file}` has at {time}");
             return Err(cannot_hold(variable, &value).at(&csv.place));

@@ -13,7 +13,7 @@ use super::scope::Scope;
 use super::signals::Signals;
 use super::tree::Node;
 use super::units::{self, Opened};
-use super::{analysis, faults, inputs};
+use super::{analysis, cautions, faults, inputs};
 use crate::bundled;
 use crate::clock::Clock;
 use crate::diagnostic::Diagnostic;
@@ -63,7 +63,7 @@ impl Loader {
         let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
         let faults =
             faults::Reader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
-        let (properties, formulas) = properties::read(&layers, &scope, &faults, clock)?;
+        let (mut properties, formulas) = properties::read(&layers, &scope, clock)?;
         let mut last = formulas.iter().map(|formula| formula.horizon(clock)).max().unwrap_or(0);
         if let Some(stop) = root.get("stop") {
             let stop_at = clock.point_until(clock.ticks(stop.time()));
@@ -84,12 +84,17 @@ impl Loader {
         resolved["analysis"]["seed"] = analysis.seed.into();
 
         let (in_turn, on_stop) = (units::order(root).is_some(), analysis::on_stop(root));
+        let model = Model { clock, units, in_turn, signals, faults, formulas, on_stop };
+        warnings.extend(cautions::of_schedules(&model));
+        for (property, formula) in properties.iter_mut().zip(&model.formulas) {
+            property.warnings = cautions::of_property(property, formula, &model);
+        }
         let suggested = || suggested_stop(&opened, clock, inputs.recorded_until);
         Ok(Design {
             study: study.name.clone(),
             path: study.path.clone(),
             name: name.into(),
-            model: Arc::new(Model { clock, units, in_turn, signals, faults, formulas, on_stop }),
+            model: Arc::new(model),
             properties,
             analysis,
             stop: root.get("stop").map(Node::time).or_else(suggested),

@@ -5,6 +5,7 @@
 //! units and resolves every name. `docs/study-file.md` describes the format.
 
 mod analysis;
+mod cautions;
 mod design;
 mod effects;
 mod faults;

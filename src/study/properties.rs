@@ -1,4 +1,4 @@
-//! The `[properties]` tables, and what can be said of their formulas before any run.
+//! The `[properties]` tables.
 
 use super::design::Property;
 use super::keys::LONGEST_TIME;
@@ -7,9 +7,8 @@ use super::scope::Scope;
 use super::signals::TIME;
 use super::tree::Node;
 use crate::clock::{Clock, Point};
-use crate::diagnostic::{Diagnostic, Place, Warning};
-use crate::faults::{Duration, Fault, Recovery};
-use crate::logic::{Expr, Window};
+use crate::diagnostic::{Diagnostic, Place};
+use crate::logic::Expr;
 use crate::quantity::{Probability, Seconds, significant};
 use crate::stats::Verdict;
 
@@ -19,7 +18,6 @@ pub const MOST_STEPS: Point = 1_000_000_000;
 pub fn read(
     layers: &Layers,
     scope: &Scope,
-    faults: &[Fault],
     clock: Clock,
 ) -> Result<(Vec<Property>, Vec<Expr>), Diagnostic> {
     let root = &layers.root;
@@ -37,14 +35,6 @@ pub fn read(
         let expect = root
             .get("expect")
             .and_then(|all| if all.is_table() { all.get(name) } else { Some(all) });
-        let mut warnings = Vec::new();
-        for warning in
-            expr.windows(clock).iter().filter_map(|window| warning(window, faults, clock))
-        {
-            if !warnings.contains(&warning) {
-                warnings.push(warning);
-            }
-        }
         let property = Property {
             name: name.into(),
             formula: formula.text().into(),
@@ -56,7 +46,7 @@ pub fn read(
                 _ => Verdict::Pass,
             },
             place: table.key.clone(),
-            warnings,
+            warnings: Vec::new(),
         };
         Ok((property, expr))
     };
@@ -97,59 +87,4 @@ pub fn check_length(
         return Err(place.error(message).help("shorten it, or lengthen `step`"));
     }
     Ok(())
-}
-
-fn warning(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning> {
-    if window.points > 0 {
-        return knife_edge(window, faults, clock);
-    }
-    let at_step = clock.step().map(|step| format!(" at a step of {step}")).unwrap_or_default();
-    let message = format!(
-        "`{}` holds no point{at_step}, so no signal can change its value; widen the window",
-        window.text
-    );
-    Some(Warning::new("empty-window", message))
-}
-
-/// Whether one fault alone can fill such a window hangs on a single point.
-fn knife_edge(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning> {
-    let length = clock.ticks(window.to) - clock.ticks(window.from);
-    let margin = if clock.step().is_some() { clock.tick_of(1) } else { 0 };
-    let as_long = faults.iter().filter_map(|fault| match fault.recovery {
-        Recovery::After { duration: Duration::Fixed(lasts), .. } => {
-            Some((fault.name.as_str(), lasts))
-        }
-        _ => None,
-    });
-    let mut as_long =
-        as_long.filter(|(_, lasts)| length > 0 && (clock.ticks(*lasts) - length).abs() <= margin);
-    let (first, lasts) = as_long.next()?;
-    let names: Vec<_> =
-        as_long.filter(|(_, other)| *other == lasts).map(|(name, _)| name).collect();
-    let subject = match names[..] {
-        [] => format!("fault `{first}` lasts"),
-        _ => format!("faults `{first}`, `{}` last", names.join("`, `")),
-    };
-
-    let points = clock.point_from(clock.ticks(lasts));
-    let (can, end) = if window.points > points { ("cannot", ')') } else { ("can", ']') };
-    let number = |seconds| significant(seconds, 12);
-    let other = format!(
-        "[{},{}{end}",
-        number(window.from.0),
-        number(window.from.0 + clock.time_of(points).0)
-    );
-    let lengths = match clock {
-        Clock::Stepped(_) => {
-            format!("spans {} points and {subject} {points} ({lasts})", window.points)
-        }
-        Clock::Continuous => format!("spans just what {subject} ({lasts})"),
-    };
-    let message = format!(
-        "`{}` {lengths}, so one arrival alone {can} fill the window. That one point decides the \
-         answer, perhaps by orders of magnitude. For the other reading, write the window as \
-         `{other}`",
-        window.text
-    );
-    Some(Warning::new("knife-edge", message))
 }

@@ -110,6 +110,16 @@ impl Shape {
             }
             (_, value) => value,
         };
+        let is_illegible = match shape {
+            Self::Time(_) => node.as_time().is_none(),
+            Self::Rate(_) => node.as_rate().is_none(),
+            _ => false,
+        };
+        if is_illegible && node.as_text().is_some_and(|text| text.contains(char::is_numeric)) {
+            let help = "the units of time are ns, us, ms, s, min and h; a number has a point for \
+                decimals, and no separators";
+            return Err(wrong(&node.place).help(help));
+        }
         let within =
             |range: &Range, number: Option<f64>| number.is_some_and(|n| range.contains(&n));
         let is_in_range = match shape {
@@ -311,6 +321,8 @@ fn path(mut file: String, place: &Place, folder: Option<&Path>) -> String {
 fn limits(range: &Range) -> String {
     let limit = |bound: &Bound<f64>, open: &str, closed: &str| match *bound {
         Excluded(end) if end.is_finite() => Some(format!("{open} {}", significant(end, 9))),
+        // Such a bound only keeps an inverse finite.
+        Included(end) if end > 0.0 && end < 1e-100 => Some("above 0".into()),
         Included(end) if end.is_finite() => Some(format!("{closed} {}", significant(end, 9))),
         _ => None,
     };

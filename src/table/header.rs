@@ -5,11 +5,13 @@ use std::borrow::Cow;
 use crate::quantity::Seconds;
 
 /// Other spellings of the units that [`Seconds`] knows, without a plural `s`.
-const SPELLINGS: [(&str, &str); 13] = [
+const SPELLINGS: [(&str, &str); 15] = [
     ("sec", "s"),
     ("second", "s"),
     ("msec", "ms"),
     ("millisecond", "ms"),
+    ("milli", "ms"),
+    ("micro", "us"),
     ("μs", "us"),
     ("usec", "us"),
     ("microsecond", "us"),
@@ -43,12 +45,15 @@ pub(super) fn split_unit(heading: &str) -> Option<(&str, &str)> {
     (!is_index).then(|| (name.trim_end(), unit.trim()))
 }
 
-/// As [`split_unit`], and also for `time_ms`, `time/ms` and `time in ms`.
+/// As [`split_unit`], and also for `time_ms`, `time/ms`, `time in ms`, `TimeMs` and a bare `ms`.
 pub(super) fn split_time_unit(heading: &str) -> Option<(&str, &str)> {
     split_unit(heading).or_else(|| {
-        let (name, unit) = heading.rsplit_once(['_', '/', ' '])?;
+        let joined = heading.split_at_checked(4).filter(|it| it.0.eq_ignore_ascii_case("time"));
+        let (name, unit) = heading.rsplit_once(['_', '/', ' ']).or(joined).unwrap_or(("", heading));
         let name = name.trim_end_matches([' ', '/', ',']);
-        time_unit(unit).map(|_| (name.strip_suffix(" in").unwrap_or(name), unit))
+        // A lone `s` or `h` is more often a distance or a height.
+        let is_unit = time_unit(unit).is_some() && heading.len() > 1 && heading != "min";
+        is_unit.then(|| (name.strip_suffix(" in").unwrap_or(name), unit))
     })
 }
 
@@ -59,6 +64,11 @@ pub(super) fn time_unit(text: &str) -> Option<String> {
     let spelling = SPELLINGS.iter().find(|(word, _)| *word == text || *word == singular);
     let symbol = spelling.map_or(text.as_str(), |(_, symbol)| symbol);
     Seconds::in_unit(1.0, symbol).map(|_| symbol.into())
+}
+
+/// Whether a heading such as `Elapsed time` or `timestamp` may well be that of the time.
+pub(super) fn speaks_of_time(heading: &str) -> bool {
+    heading.to_lowercase().contains("time")
 }
 
 /// The column named `time`, or else `t`. A capital `T` is more often a temperature.

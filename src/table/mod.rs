@@ -15,16 +15,23 @@ pub use reader::Table;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 
-/// The times and values of one column. It need not be named if it is the only one beside the time.
-pub fn read_series(path: &Path, column: Option<&str>) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
+/// The times and values of one column.
+pub struct Series {
+    pub points: Vec<(Seconds, f64)>,
+    /// See [`Table::guess`].
+    pub guess: Option<String>,
+}
+
+/// Reads one column. It need not be named if it is the only one beside the time.
+pub fn read_series(path: &Path, column: Option<&str>) -> Result<Series, Diagnostic> {
     let mut table = Table::open(path, path)?;
     let column = match column {
         Some(name) => table.column(name)?,
         None => table.only_column()?,
     };
-    let mut series = Vec::new();
+    let mut points = Vec::new();
     while let Some(time) = table.next_row()? {
-        series.push((time, table.finite_number(column)?));
+        points.push((time, table.finite_number(column)?));
     }
-    Ok(series)
+    Ok(Series { points, guess: table.guess() })
 }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Take};
 use std::path::Path;
 
-use super::header::{split_time_unit, split_unit, time_unit};
+use super::header::{speaks_of_time, split_time_unit, split_unit, time_column, time_unit};
 use super::layout::{self, Layout, cell_text};
 use super::number::Unreadable;
 use crate::diagnostic::Diagnostic;
@@ -21,7 +21,8 @@ pub struct Table {
     /// The file, as messages call it.
     name: String,
     layout: Layout,
-    time_unit: String,
+    /// None where the file does not say, and seconds are assumed.
+    time_unit: Option<String>,
     records: csv::Reader<Take<Box<dyn Read>>>,
     row: csv::StringRecord,
     time: Option<Seconds>,
@@ -51,6 +52,7 @@ impl Table {
                 "start it with a line such as `time,speed`, and separate cells by commas, semicolons or tabs",
             ));
         };
+        refuse_rival_times(&layout, &name)?;
         let text: Box<dyn Read> = Box::new(Cursor::new(start).chain(rest));
         Ok(Self {
             time_unit: unit_of_time(&layout, &name)?,
@@ -59,6 +61,17 @@ impl Table {
             time: None,
             name,
             layout,
+        })
+    }
+
+    /// What had to be assumed of the time, if its column has neither its name nor a unit.
+    pub fn guess(&self) -> Option<String> {
+        (self.time_unit.is_none() && time_column(&self.layout.headings).is_none()).then(|| {
+            let (file, heading) = (&self.name, self.heading(self.layout.time));
+            format!(
+                "column `{heading}` of {file} is taken for the time, in seconds; to settle that, \
+                 head the right column `time`, or with a unit as in `time [ms]`"
+            )
         })
     }
 
@@ -153,7 +166,8 @@ impl Table {
             }));
         }
         let amount = self.finite_number(self.layout.time)?;
-        let time = Seconds::in_unit(amount, &self.time_unit).filter(|time| time.0.is_finite());
+        let unit = self.time_unit.as_deref().unwrap_or("s");
+        let time = Seconds::in_unit(amount, unit).filter(|time| time.0.is_finite());
         let time = time.ok_or_else(|| self.error("the time is too large"))?;
         match self.time.replace(time) {
             Some(before) if time < before => Err(self
@@ -250,8 +264,21 @@ impl Table {
     }
 }
 
-/// The unit that the heading of the time or the units row gives, or else seconds.
-fn unit_of_time(layout: &Layout, file: &str) -> Result<String, Diagnostic> {
+/// The first column serves as the time only if no other has a better claim, as it may be a counter.
+fn refuse_rival_times(layout: &Layout, file: &str) -> Result<(), Diagnostic> {
+    let (headings, line) = (&layout.headings, layout.last_line);
+    let first = headings.get(layout.time).filter(|first| !speaks_of_time(first));
+    match first.zip(headings.iter().find(|heading| speaks_of_time(heading))) {
+        Some((first, other)) if time_column(headings).is_none() => {
+            let message = format!("{file}, line {line}: `{first}` or `{other}` could be the time");
+            Err(Diagnostic::new(message).help("head the right one `time`, or, say, `time [ms]`"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The unit that the heading of the time or the units row gives.
+fn unit_of_time(layout: &Layout, file: &str) -> Result<Option<String>, Diagnostic> {
     let error = |fault| Diagnostic::new(format!("{file}, line {}: {fault}", layout.last_line));
     let heading = layout.headings.get(layout.time).map_or("", String::as_str);
     if heading.is_empty() {
@@ -271,7 +298,7 @@ fn unit_of_time(layout: &Layout, file: &str) -> Result<String, Diagnostic> {
             Err(error(format!("the time is in {one} by its heading, but in {other} by this row"))
                 .help("give it one unit"))
         }
-        units => Ok(units.first().map_or("s", String::as_str).into()),
+        units => Ok(units.first().cloned()),
     }
 }
 

@@ -7,10 +7,10 @@ fn read(bytes: impl AsRef<[u8]>, column: Option<&str>) -> Result<Vec<(f64, f64)>
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let series = read_series(file.path(), column).map_err(|error| error.to_string())?;
-    Ok(series.into_iter().map(|(time, value)| (time.0, value)).collect())
+    Ok(series.points.into_iter().map(|(time, value)| (time.0, value)).collect())
 }
 
-const SAVED_FORMS: [&str; 24] = [
+const SAVED_FORMS: [&str; 27] = [
     "time,load\n0,1\n0.5,-2.25\n",
     "\u{FEFF}time,load\r\n0,1\r\n0.5,-2.25",
     "time,load\r0,1\r0.5,-2.25\r",
@@ -25,6 +25,9 @@ const SAVED_FORMS: [&str; 24] = [
     "Drive;\nZeit;load\n[ms];[N]\n0;1\n500;-2,25\n",
     "time,load\n,N\n0,1\n0.5,-2.25\n",
     "Time [ms],load (N)\n0,1\n500,-2.25\n",
+    "n,TimeMs,load\n7,0,1\n8,500,-2.25\n",
+    "millis,load\n0,1\n500,-2.25\n",
+    "Elapsed time [ms],load,rise time\n0,1,9\n500,-2.25,9\n",
     "time_ms,load\n0,1\n500,-2.25\n",
     "load,T,t (milliseconds)\n1,9,0\n-2.25,8,500\n",
     "\n,\ntime,load\n\n0,1\n,\n  \n0.5,-2.25\n\n",
@@ -70,6 +73,8 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         ("time [days],x\n0,1\n", "line 1: `days`, given for column `time [days]`, is not a unit"),
         ("time [s],x\nms,V\n0,1\n", "in s by its heading, but in ms"),
         ("time,x,note\n0,1,\"open\n1,1,\n", "line 2: a quote is still open"),
+        ("Sample,Elapsed time [s],x\n0,0,1\n", "`Sample` or `Elapsed time [s]` could be the time"),
+        ("n,timestamp,x\n0,0,1\n", "line 1: `n` or `timestamp` could be the time"),
         ("time,x,x\n0,1,1\n", "fits columns 2 (`x`) and 3 (`x`)"),
         ("time,a.x,b.x\n0,1,1\n", "give the whole name"),
         ("time,X\n0,1\n", "did you mean `X`?"),
@@ -78,6 +83,19 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         assert!(error.contains(expected), "{text}\n{error}");
     }
     assert!(read("t,a,b\n0,1,2\n", None).unwrap_err().contains("column = \"a\""));
+}
+
+#[test]
+fn a_time_column_with_neither_its_name_nor_a_unit_is_owned_up_to() {
+    let guess = |heading| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, format!("{heading},x\n0,1\n")).unwrap();
+        read_series(file.path(), None).unwrap().guess
+    };
+    for heading in ["Sample", "timestamp", "h"] {
+        assert!(guess(heading).unwrap().contains(&format!("column `{heading}`")));
+    }
+    assert_eq!(["t", "Time", "Zeit [s]", "seconds"].map(guess), [None, None, None, None]);
 }
 
 #[test]

@@ -16,7 +16,8 @@ fn keys_types_and_ranges() {
     assert_all("", &[
         ["stpe = 1", "not a key", "stpe", "`step`"],
         ["step = 10 ms", "not valid TOML", "10 ms", "quotes"],
-        ["step = '10 sec'", "must be a time", "'10 sec'", ""],
+        ["step = '10 sec'", "must be a time", "'10 sec'", "ms, s, min and h"],
+        ["faults.a.mean_interval = '2 years'", "must be a time above 0", "'2 years'", "min and h"],
         ["step = 0", "must be a time of at least", "0", ""],
         ["step = nan", "must be a time", "nan", ""],
         ["format = 2\nnovelty = 1", "has format 2", "2", "newer"],

@@ -26,7 +26,7 @@ fn signals_are_time_then_units_then_faults() {
         r#"order = ["control", "plant"]
         connections.control.speed = "plant.speed"
         faults.a = { target = ["gain", "command"], effect.expression = "value + time", at = [2, 1] }
-        properties.p.formula = "v + plant.speed + `x[1,2]` + fault.a > 0""#,
+        properties.p.formula = "G[0,2] v + plant.speed + `x[1,2]` + fault.a > 0""#,
     );
     let model = &design.model;
     let names: Vec<&str> = model.signals.iter().map(|signal| &*signal.name).collect();
@@ -164,6 +164,32 @@ fn windows_and_durations_that_decide_by_a_point_are_warned_of() {
     }
 }
 
+#[rustfmt::skip]
+#[test]
+fn slips_that_would_pass_unseen_are_warned_of() {
+    let mut bench = Bench::new();
+    let freeze = |port| format!("faults.a = {{ target = 'tank.{port}', effect = 'freeze', rate = 1 }}");
+    for (formula, more, expected) in [
+        ("G[0,9] (level > 0 && level < 800)", "", None),
+        ("G[0,9] level > 0 && level < 800", "", Some("first-point-only")),
+        ("level < 800", "", Some("first-point-only")),
+        ("G[0,0] level < 800 && !X (level > 1 U[0,9] level > 2)", "", None),
+        ("G[0,9] level < 800", &*freeze("level"), Some("faulted-output")),
+        ("G[0,9] (level < 800 || pump_running)", &*freeze("pump_running"), None),
+        ("G[0,9] level < 800", "properties.p.threshold = 1e-6", Some("lax-threshold")),
+        ("G[0,9] level < 800", "properties.p.max_failure = 0.99", Some("lax-threshold")),
+        ("G[0,9] level < 800", "properties.p.threshold = 0.5", None),
+        ("G[0,9] !fault.a", "faults.a.at = [9.5, 20]", Some("late-fault")),
+        ("G[0,9] !fault.a", "faults.a.at = [20, 9]", None),
+    ] {
+        let text = format!("step = 1\nfmus.tank.file = 'builtin:water-tank'\nproperties.p.formula = '{formula}'\n{more}");
+        let design = bench.load(&text, "base", &[]).unwrap();
+        let warnings = design.warnings.iter().chain(&design.properties[0].warnings);
+        let codes: Vec<&str> = warnings.map(|warning| &*warning.code).collect();
+        assert_eq!(codes, Vec::from_iter(expected), "{text}");
+    }
+}
+
 #[test]
 fn every_bundled_study_loads_in_every_design() {
     let mut bench = Bench::new();
@@ -174,7 +200,14 @@ fn every_bundled_study_loads_in_every_design() {
             let design = bench.loader.design(&study, &name, &[]);
             let design = design.unwrap_or_else(|error| panic!("{error}"));
             assert!(!design.properties.is_empty());
-            assert_eq!(design.warnings, [], "{} {name}", example.name);
+            let own = design.properties.iter().flat_map(|property| &property.warnings);
+            let mut warnings = design.warnings.iter().chain(own);
+            assert_eq!(
+                warnings.find(|it| it.code != "knife-edge"),
+                None,
+                "{} {name}",
+                example.name
+            );
         }
     }
 }
