@@ -12,8 +12,9 @@ use crate::sim::Record;
 
 /// The runs of one siege, each with other helpers.
 const TRIES: usize = 16;
-/// The most episodes that a helper gets at one attempt.
+/// The most episodes that a helper gets at one attempt, and that all get together.
 const MOST_EPISODES: usize = 100;
+const MOST_IN_ALL: usize = 1500;
 /// A `when` can hold a helper back until another has come, so each makes several attempts.
 const ATTEMPTS: usize = 3;
 
@@ -66,8 +67,10 @@ impl Siege<'_> {
         chance.shuffle(&mut helpers);
         let turns = ATTEMPTS * helpers.len();
         let pause = laws.ticks(lead.min(terrain.finest) / (2 * turns.max(1)) as f64);
+        let room = (MOST_IN_ALL / turns.max(1)).clamp(1, MOST_EPISODES);
         for (turn, &helper) in helpers.iter().cycle().take(turns).enumerate() {
-            keep_active(&mut sketch, terrain, helper, from + pause * turn as Tick);
+            let times = failures(terrain, helper, from + pause * turn as Tick).take(room);
+            sketch.episodes.extend(times.map(|at| terrain.episode(helper, at)));
         }
         terrain.tidy(&mut sketch);
         (helpers.iter().map(|&helper| log_presence(terrain, helper)).sum(), sketch)
@@ -88,15 +91,13 @@ impl Siege<'_> {
     }
 }
 
-/// Has every unit of `process` fail at `from`, and again whenever a known duration ends.
-fn keep_active(sketch: &mut Sketch, terrain: &Terrain, process: usize, from: Tick) {
+/// The arrivals that keep every unit of `process` down: at `from`, and whenever a known duration ends.
+fn failures(terrain: &Terrain, process: usize, from: Tick) -> impl Iterator<Item = Tick> {
     let (laws, units) = (&terrain.laws, terrain.units(process));
     let length = laws.faults[terrain.fault_of(process)].length(|_| MEDIAN).unwrap_or(NEVER);
     let (period, horizon) = (length + units as Tick, laws.ticks(terrain.horizon));
-    let starts =
-        std::iter::successors(Some(from), |at| Some(at + period).filter(|&at| at <= horizon));
-    let times = starts.flat_map(|at| std::iter::repeat_n(at, units)).take(MOST_EPISODES);
-    sketch.episodes.extend(times.map(|at| terrain.episode(process, at)));
+    let next = move |at: &Tick| Some(at + period).filter(|&at| at <= horizon);
+    std::iter::successors(Some(from), next).flat_map(move |at| std::iter::repeat_n(at, units))
 }
 
 /// The logarithm of about how likely the fault of `process` is to be active at a given time.
