@@ -214,6 +214,11 @@ impl Law {
 }
 
 impl Process {
+    /// Whether a `when` can keep it from firing.
+    pub fn is_conditional(&self) -> bool {
+        !matches!(self.gate, Gate::Open)
+    }
+
     /// Whether chance decides when it fires, or what it draws.
     pub fn is_random(&self) -> bool {
         match self.intensity {

@@ -24,7 +24,10 @@ pub fn all() -> Vec<Case> {
         short_window(),
         two_unlike_routes(),
         route_by_a_common_fault(),
-        route_by_a_cascade(),
+        cascade("a route by a cascade", 5, 0.005, 2e-10),
+        cascade("a route by a long cascade", 12, 0.08, 4e-12),
+        cascade_through_the_unit(),
+        cascade_with_repairs(),
         rates_far_apart(),
         three_of_twenty(),
         any_three_of_twelve(),
@@ -225,23 +228,72 @@ fn route_by_a_common_fault() -> Case {
     exact("a route by a common fault", unit(&(faults + &blip("busy", 1.0, 1.6)), formula), truth)
 }
 
-/// Either `once` comes, or five faults do, each of which lets the next one in.
-fn route_by_a_cascade() -> Case {
-    let (rate, time) = (0.005f64, 9.9);
-    let link = |index: usize| {
+/// Either `once` comes, or all the links do, each of which lets the next one in.
+fn chain(links: i32, link: &str, once: f64) -> String {
+    let link = |index: i32| {
         let when = if index == 0 { "true".into() } else { format!("fault.f{}", index - 1) };
-        adds(
-            &format!("f{index}"),
-            f64::from(u8::from(index == 4)),
-            &format!("rate = {rate}, when = '{when}'"),
-        )
+        let offset = f64::from(u8::from(index == links - 1));
+        adds(&format!("f{index}"), offset, &format!("{link}, when = '{when}'"))
     };
-    let faults = (0..5).rev().map(link).collect::<String>() + &adds("once", 1.0, "rate = 2e-10");
+    let once = adds("once", 1.0, &format!("rate = {once:e}"));
+    unit(&((0..links).rev().map(link).collect::<String>() + &once), "G[0,10] m.y == 0")
+}
+
+fn cascade(name: &'static str, links: i32, rate: f64, once: f64) -> Case {
+    let time = 9.9;
     let poisson = |count: i32| {
-        (rate * time).powi(count) * (-rate * time).exp() / f64::from((1..=count).product::<i32>())
+        (rate * time).powi(count) * (-rate * time).exp()
+            / (1..=count).map(f64::from).product::<f64>()
     };
-    let truth = (5..12).map(poisson).sum::<f64>() + within(2e-10, time);
-    exact("a route by a cascade", unit(&faults, "G[0,10] m.y == 0"), truth)
+    let truth = (links..links + 12).map(poisson).sum::<f64>() + within(once, time);
+    exact(name, chain(links, &format!("rate = {rate}"), once), truth)
+}
+
+/// Each link waits for the unit to show the one before, which costs it a step.
+fn cascade_through_the_unit() -> Case {
+    let (links, rate, once) = (8, 0.03, 5e-11);
+    let link = |index: usize| {
+        adds(&format!("f{index}"), 1.0, &format!("rate = {rate}, when = 'm.y >= {index}'"))
+    };
+    let faults = (0..links).rev().map(link).collect::<String>()
+        + &adds("once", links as f64, &format!("rate = {once:e}"));
+    let truth = blips(links, 100 - links, rate) + within(once, 9.9);
+    let study = unit(&faults, &format!("G[0,10] m.y < {links}"));
+    exact("a route by a cascade through the unit", study, truth)
+}
+
+/// The truth is from the Markov chain of which links are down, in slices of a step.
+fn cascade_with_repairs() -> Case {
+    const LINKS: usize = 8;
+    const SLICES: usize = 20;
+    let (rate, mending, once) = (0.1, 1.5, 1.5e-10);
+    let change = |chances: &[f64]| {
+        let mut change = vec![0.0; chances.len()];
+        for (down, chance) in chances.iter().enumerate() {
+            for link in (0..LINKS).map(|index| 1 << index) {
+                let can_fail = f64::from(u8::from(link == 1 || down & (link >> 1) != 0));
+                let flow = chance * if down & link != 0 { mending } else { rate * can_fail };
+                change[down] -= flow;
+                change[down ^ link] += flow;
+            }
+        }
+        change
+    };
+    let ahead = |chances: &[f64], change: Vec<f64>, share: f64| -> Vec<f64> {
+        let time = share * STEP / SLICES as f64;
+        chances.iter().zip(change).map(|(chance, change)| chance + time * change).collect()
+    };
+    let (mut chances, mut truth) = (vec![0.0; 1 << LINKS], within(once, 9.9));
+    chances[0] = 1.0;
+    for _point in 1..100 {
+        for _ in 0..SLICES {
+            let midway = ahead(&chances, change(&chances), 0.5);
+            chances = ahead(&chances, change(&midway), 1.0);
+        }
+        truth += chances[1 << (LINKS - 1)..].iter_mut().map(std::mem::take).sum::<f64>();
+    }
+    let study = chain(LINKS as i32, &format!("rate = {rate}, repair.rate = {mending}"), once);
+    exact("a route by a cascade with repairs", study, truth)
 }
 
 fn rates_far_apart() -> Case {

@@ -49,6 +49,15 @@ fn routes_that_an_easier_one_hides_are_found() {
 }
 
 #[test]
+fn long_cascades_are_found_beside_an_easier_route() {
+    finds(&[
+        "a route by a long cascade",
+        "a route by a cascade through the unit",
+        "a route by a cascade with repairs",
+    ]);
+}
+
+#[test]
 fn wear_and_drawn_parameters_are_tilted() {
     finds(&["wear-out and early failure", "a parameter in either tail", "a fault and a parameter"]);
 }

@@ -36,6 +36,8 @@ const SETTLED: f64 = 400.0;
 const ROUNDS_FOR_KINDS: usize = 4;
 const ROUNDS_FOR_PROMISE: usize = 12;
 const PROMISING: f64 = 0.03;
+/// A kind with so many runs for each effective one is served so badly that it could weigh anything.
+const WILD: f64 = 20.0;
 const MOST_ROUNDS: usize = 25;
 const MOST_SEARCHES: usize = 4;
 /// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
@@ -233,7 +235,8 @@ impl Learner {
             self.round(experiment, ROUND * self.effort)?;
             let runs = self.history.weighted();
             let is_known = |kind: &Runs| {
-                let is_promising = promise(kind) > PROMISING * self.estimate;
+                let is_promising = promise(kind) > PROMISING * self.estimate
+                    || kind.len() as f64 > WILD * effective_size(kind);
                 effective_size(kind) >= KNOWN_KIND * self.effort
                     || round >= if is_promising { ROUNDS_FOR_PROMISE } else { ROUNDS_FOR_KINDS }
             };

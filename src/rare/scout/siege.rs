@@ -10,13 +10,13 @@ use crate::rare::shrink::{Grain, Shrunk, shrink};
 use crate::rare::sketch::{MEDIAN, Sketch};
 use crate::sim::Record;
 
-/// The runs of one siege, each with other helpers.
-const TRIES: usize = 16;
+/// The runs of one siege. The first few have every helper, and the others some.
+const TRIES: usize = 18;
+const ALL_OUT: usize = 2;
 /// The most episodes that a helper gets at one attempt, and that all get together.
 const MOST_EPISODES: usize = 100;
 const MOST_IN_ALL: usize = 1500;
-/// A `when` can hold a helper back until another has come, so each makes several attempts.
-const ATTEMPTS: usize = 3;
+const FEWEST_ATTEMPTS: usize = 3;
 
 /// A known route, and the fault of which it must do with less.
 pub struct Siege<'a> {
@@ -30,9 +30,9 @@ pub fn lay(
     terrain: &Terrain,
     sieges: &[Siege],
 ) -> Result<Vec<Shrunk>, Stop> {
-    let tries = sieges.iter().flat_map(|siege| std::iter::repeat_n(siege, TRIES));
+    let tries = sieges.iter().flat_map(|siege| (0..TRIES).map(move |index| (siege, index)));
     let (scores, scripts): (Vec<f64>, _) = tries
-        .map(|siege| siege.try_once(terrain, &mut experiment.chance))
+        .map(|(siege, index)| siege.try_once(index, terrain, &mut experiment.chance))
         .map(|(score, sketch)| (score, sketch.script(&terrain.laws, Company::Alone)))
         .unzip();
     let mut runs = scores.into_iter().zip(experiment.play(scripts, Record::Judgements)?);
@@ -48,7 +48,7 @@ pub fn lay(
 
 impl Siege<'_> {
     /// A run to play, with a score that is higher for likelier helpers.
-    fn try_once(&self, terrain: &Terrain, chance: &mut Stream) -> (f64, Sketch) {
+    fn try_once(&self, index: usize, terrain: &Terrain, chance: &mut Stream) -> (f64, Sketch) {
         let laws = &*terrain.laws;
         let mut sketch = self.seed.clone();
         let episodes = &mut sketch.episodes;
@@ -61,12 +61,22 @@ impl Siege<'_> {
         }
         let anchor = first.filter(|_| chance.odds(0.5)).unwrap_or(gone.at);
         let lead = terrain.finest * chance.log_uniform(0.01, 2.0);
-        let from = (anchor - laws.ticks(lead)).max(0);
 
-        let mut helpers = self.helpers(terrain, chance);
+        let mut helpers = terrain.arrivals.clone();
+        helpers.retain(|&process| terrain.fault_of(process) != self.barred);
+        if index >= ALL_OUT {
+            helpers = likeliest_few(helpers, terrain, chance);
+        }
         chance.shuffle(&mut helpers);
-        let turns = ATTEMPTS * helpers.len();
-        let pause = laws.ticks(lead.min(terrain.finest) / (2 * turns.max(1)) as f64);
+        // A `when` that reads a unit takes time to open, so every other try spreads its attempts out.
+        let is_slow = laws.sampled_gates().any(|(process, _)| helpers.contains(&process));
+        let (from, window) = if is_slow && index % 2 == 1 {
+            (0, terrain.horizon)
+        } else {
+            ((anchor - laws.ticks(lead)).max(0), lead.min(terrain.finest) / 2.0)
+        };
+        let turns = attempts(terrain, &helpers) * helpers.len();
+        let pause = laws.ticks(window / turns.max(1) as f64);
         let room = (MOST_IN_ALL / turns.max(1)).clamp(1, MOST_EPISODES);
         for (turn, &helper) in helpers.iter().cycle().take(turns).enumerate() {
             let times = failures(terrain, helper, from + pause * turn as Tick).take(room);
@@ -75,20 +85,24 @@ impl Siege<'_> {
         terrain.tidy(&mut sketch);
         (helpers.iter().map(|&helper| log_presence(terrain, helper)).sum(), sketch)
     }
+}
 
-    /// Roughly the likeliest few arrival processes. Some are left out, since a fault can also hinder.
-    fn helpers(&self, terrain: &Terrain, chance: &mut Stream) -> Vec<usize> {
-        let mut helpers = terrain.arrivals.clone();
-        helpers.retain(|&process| terrain.fault_of(process) != self.barred);
-        let mut ranked =
-            Vec::from_iter(helpers.into_iter().map(|process| {
-                (log_presence(terrain, process) + 2.0 * chance.exponential(), process)
-            }));
-        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        ranked.truncate(1 + chance.below(ranked.len() * 3 / 2));
-        let left_out = [0.0, 0.3][chance.below(2)];
-        ranked.into_iter().map(|helper| helper.1).filter(|_| !chance.odds(left_out)).collect()
-    }
+/// Roughly the likeliest few of `helpers`. Some are left out, since a fault can also hinder.
+fn likeliest_few(helpers: Vec<usize>, terrain: &Terrain, chance: &mut Stream) -> Vec<usize> {
+    let score = |process| (log_presence(terrain, process) + 2.0 * chance.exponential(), process);
+    let mut ranked = Vec::from_iter(helpers.into_iter().map(score));
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ranked.truncate(1 + chance.below(ranked.len() * 3 / 2));
+    let left_out = [0.0, 0.3][chance.below(2)];
+    ranked.into_iter().map(|helper| helper.1).filter(|_| !chance.odds(left_out)).collect()
+}
+
+/// How often each helper tries to arrive. A `when` can hold one back until another has come, and a
+/// chain of them in the worst order gains one link with each attempt.
+fn attempts(terrain: &Terrain, helpers: &[usize]) -> usize {
+    let processes = helpers.iter().map(|&helper| &terrain.laws.processes[helper]);
+    let links = processes.filter(|process| process.is_conditional()).count();
+    (links + 1).min(MOST_IN_ALL / helpers.len().max(1)).max(FEWEST_ATTEMPTS)
 }
 
 /// The arrivals that keep every unit of `process` down: at `from`, and whenever a known duration ends.

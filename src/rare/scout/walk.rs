@@ -10,9 +10,10 @@ use crate::faults::{Company, Laws, Role, Script};
 use crate::rare::sketch::Sketch;
 use crate::sim::Record;
 
-const STEPS: usize = 28;
-/// The steps that a walk gets to leave its unlikely start behind.
-const WARM_UP: usize = 16;
+const STEPS: usize = 32;
+/// The steps that a walk gets to leave its unlikely start behind, and those of them that [`loosen`].
+const WARM_UP: usize = 20;
+const LOOSENINGS: usize = 4;
 
 struct Walker {
     sketch: Sketch,
@@ -59,7 +60,8 @@ pub fn spread(
             .iter()
             .map(|walker| {
                 let mut sketch = walker.sketch.clone();
-                let is_stretch = propose(&mut imagination, &mut sketch, walker);
+                let is_stretch = loosen(&mut imagination, &mut sketch, step)
+                    || propose(&mut imagination, &mut sketch, walker);
                 terrain.tidy(&mut sketch);
                 (sketch.script(laws, Company::Alone), is_stretch)
             })
@@ -104,6 +106,17 @@ fn in_company(imagination: &mut Imagination, mut sketch: Sketch) -> Script {
         let is_usual = episode.is_random(laws) && usual < 1.0 / share;
         !(is_usual && imagination.chance.odds(share * usual))
     });
+    // In a cascade, a fault has done its part once the next has come, and may then be mended.
+    if imagination.chance.odds(0.4) {
+        for index in 1..sketch.episodes.len() {
+            let next = sketch.episodes[index].at;
+            let episode = &mut sketch.episodes[index - 1];
+            if let Some(mean) = terrain.mean_length(episode.fault) {
+                let usual = laws.ticks(mean * imagination.chance.exponential());
+                episode.length.get_or_insert(next - episode.at + usual);
+            }
+        }
+    }
     // If the first fault decides the formula, the sketch must come before any other.
     let first =
         sketch.episodes.iter().find(|episode| episode.is_random(laws)).map(|first| first.at);
@@ -135,6 +148,29 @@ impl Walker {
         });
         density
     }
+}
+
+/// In the first steps of a walk, widens all the gaps between arrivals, by more each step. Made-up
+/// arrivals come in bunches, and one gap at a time would take too long to undo a long one.
+fn loosen(imagination: &mut Imagination, sketch: &mut Sketch, step: usize) -> bool {
+    let Terrain { laws, horizon, finest, .. } = imagination.terrain;
+    let mut random = Vec::from_iter(sketch.episodes.iter_mut().filter(|one| one.is_random(laws)));
+    if step >= LOOSENINGS || random.len() < 3 {
+        return false;
+    }
+    let widest = 1.5 * horizon / random.len() as f64;
+    let width = finest * libm::pow(widest / finest, step as f64 / (LOOSENINGS - 1) as f64);
+    let (first, mut before, mut last) = (random[0].at, random[0].at, random[0].at);
+    for episode in &mut random[1..] {
+        last += (episode.at - before).max(laws.ticks(width * imagination.chance.uniform()));
+        before = std::mem::replace(&mut episode.at, last);
+    }
+    let room = (horizon - laws.span(last - first)).max(0.0);
+    if laws.span(first) > room {
+        let earlier = first - laws.ticks(room * imagination.chance.uniform());
+        random.iter_mut().for_each(|episode| episode.at -= earlier);
+    }
+    true
 }
 
 /// Changes a walker's sketch, and tells whether the change was by a factor.
