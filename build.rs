@@ -12,7 +12,7 @@ pub mod fmus;
 
 use fmus::export::{Model, identifier, model_description};
 
-struct Unit {
+struct Fmu {
     name: &'static str,
     /// The model's type, as a path inside `fmus`.
     model: &'static str,
@@ -20,9 +20,9 @@ struct Unit {
     description: String,
 }
 
-macro_rules! units {
+macro_rules! fmus {
     ($($module:ident::$model:ident),+ $(,)?) => {
-        [$(Unit {
+        [$(Fmu {
             name: fmus::$module::$model::NAME,
             model: stringify!($module::$model),
             identifier: identifier::<fmus::$module::$model>(),
@@ -32,7 +32,7 @@ macro_rules! units {
 }
 
 fn main() {
-    let units = units![
+    let fmus = fmus![
         ffcs_engine::Engine,
         ffcs_controller::Controller,
         elevator_plant::Plant,
@@ -48,8 +48,8 @@ fn main() {
     println!("cargo::rerun-if-changed=fmus");
     println!("cargo::rerun-if-changed=fault_models");
     compile_logger();
-    compile_units(&units, &root, &out);
-    write(&out.join("units.rs"), &list_units(&units));
+    compile_fmus(&fmus, &root, &out);
+    write(&out.join("fmus.rs"), &list_fmus(&fmus));
     write(&out.join("examples.rs"), &list_examples(&root));
 }
 
@@ -61,24 +61,24 @@ fn compile_logger() {
 }
 
 /// Compiles the models once, then links each with the FMI entry points into a library of its own.
-fn compile_units(units: &[Unit], root: &Path, out: &Path) {
+fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path) {
     let models = out.join("libfmus.rlib");
     run(rustc("fmus", "rlib", &root.join("fmus/lib.rs"), &models));
-    let link = |Unit { model, identifier, .. }: &Unit| {
+    let link = |Fmu { model, identifier, .. }: &Fmu| {
         let source = out.join(format!("{identifier}.rs"));
         let entry = root.join("fmus/entry.rs");
         let code =
-            format!("use fmus::{{export, {model} as Unit}};\n#[path = {entry:?}]\nmod entry;\n");
+            format!("use fmus::{{export, {model} as Fmu}};\n#[path = {entry:?}]\nmod entry;\n");
         write(&source, &code);
         let mut command = rustc(identifier, "cdylib", &source, &source.with_extension("library"));
         command.arg("--extern").arg(format!("fmus={}", models.display()));
         run(command);
     };
-    let waiting = Mutex::new(units.iter());
+    let waiting = Mutex::new(fmus.iter());
     let next = || waiting.lock().ok()?.next();
     let jobs = env::var("NUM_JOBS").ok().and_then(|jobs| jobs.parse().ok()).unwrap_or(1);
     thread::scope(|scope| {
-        for _ in 0..units.len().min(jobs) {
+        for _ in 0..fmus.len().min(jobs) {
             scope.spawn(|| std::iter::from_fn(next).for_each(link));
         }
     });
@@ -106,10 +106,10 @@ fn run(mut command: Command) {
     assert!(status.success(), "{command:?} failed");
 }
 
-fn list_units(units: &[Unit]) -> String {
-    let entries = units.iter().map(|Unit { name, identifier, description, .. }| {
+fn list_fmus(fmus: &[Fmu]) -> String {
+    let entries = fmus.iter().map(|Fmu { name, identifier, description, .. }| {
         format!(
-            "Unit {{ name: {name:?}, identifier: {identifier:?}, description: {description:?}, \
+            "Fmu {{ name: {name:?}, identifier: {identifier:?}, description: {description:?}, \
              library: include_bytes!(\"{identifier}.library\") }},\n"
         )
     });

@@ -1,17 +1,17 @@
 //! How busy one coordinator keeps a large cluster: `cargo bench --bench cluster [WORKERS]`.
 //!
-//! The cluster is simulated. Its workers are real, but all run on this machine, their unit only
+//! The cluster is simulated. Its workers are real, but all run on this machine, their FMU only
 //! sleeps for 100 ms a run, and shell scripts stand in for `srun` and `sbcast`.
 
-#[path = "../tests/units/mod.rs"]
-pub mod units;
+#[path = "../tests/fmus/mod.rs"]
+pub mod fmus;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use units::{Switch, Unit};
+use fmus::{Fmu, Switch};
 
 const SECONDS_PER_RUN: f64 = 0.1;
 
@@ -26,7 +26,7 @@ fn main() {
     let workers = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(1000);
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
-    Unit::fmi2().with(Switch::Waits).write(folder.join("m.fmu"));
+    Fmu::fmi2().with(Switch::Waits).write(folder.join("m.fmu"));
     fs::write(folder.join("study.toml"), STUDY).unwrap();
     for (name, script) in [("srun", SRUN), ("sbcast", SBCAST)] {
         fs::write(folder.join(name), script).unwrap();

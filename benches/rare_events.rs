@@ -7,8 +7,8 @@
 pub mod cases;
 #[path = "../tests/common/mod.rs"]
 pub mod common;
-#[path = "../tests/units/mod.rs"]
-pub mod units;
+#[path = "../tests/fmus/mod.rs"]
+pub mod fmus;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -41,7 +41,7 @@ fn main() {
     let mut cases = cases::all();
     cases.retain(|case| names.is_empty() || names.iter().any(|name| case.name.contains(*name)));
     let dir = Dir::empty();
-    units::Unit::fmi2().with(units::Switch::SavesState).write(dir.path("m.fmu"));
+    fmus::Fmu::fmi2().with(fmus::Switch::SavesState).write(dir.path("m.fmu"));
 
     for method in option("method=").unwrap_or("ce,ceil,cesva,his").split(',') {
         println!("### `{method}`\n");

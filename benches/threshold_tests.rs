@@ -12,20 +12,20 @@ use std::time::Instant;
 
 use quantity::{Probability, significant};
 use stats::testing::{Calibration, Experiment, calibrate_auto_exactly, goal, parameters};
-use stats::{Goal, Plain};
+use stats::{Goal, RuleKind};
 
 const TRIALS: u32 = 1000;
 const BUDGET: u64 = 100_000;
 
-const METHODS: [(&str, Plain); 8] = [
-    ("auto", Plain::Auto),
-    ("hybrid", Plain::Hybrid),
-    ("sprt", Plain::Sprt),
-    ("biet", Plain::Biet),
-    ("bht", Plain::Bht),
-    ("ssp", Plain::Ssp),
-    ("apmc", Plain::Apmc),
-    ("mc", Plain::Mc),
+const METHODS: [(&str, RuleKind); 8] = [
+    ("auto", RuleKind::Auto),
+    ("hybrid", RuleKind::Hybrid),
+    ("sprt", RuleKind::Sprt),
+    ("biet", RuleKind::Biet),
+    ("bht", RuleKind::Bht),
+    ("ssp", RuleKind::Ssp),
+    ("apmc", RuleKind::Apmc),
+    ("mc", RuleKind::Mc),
 ];
 
 /// Each limit on the failure probability, with the true values tried against it.
@@ -69,7 +69,7 @@ fn print_exact_figures(limit: f64, failures: &[f64]) {
 }
 
 /// Default parameters, but for a BIET width that can reach the threshold and `mc`'s runs.
-fn experiment(method: Plain, limit: f64) -> Experiment {
+fn experiment(method: RuleKind, limit: f64) -> Experiment {
     Experiment {
         method,
         goal: Goal { runs: Some(10_000), ..goal(limit) },
@@ -80,7 +80,7 @@ fn experiment(method: Plain, limit: f64) -> Experiment {
 }
 
 /// Near the threshold, with the simulated outcomes and the final interval included.
-fn nanoseconds_per_run(method: Plain) -> String {
+fn nanoseconds_per_run(method: RuleKind) -> String {
     let start = Instant::now();
     let runs = experiment(method, 0.01).calibrate(0.011).runs * f64::from(TRIALS);
     format!("{:.0}", start.elapsed().as_secs_f64() * 1e9 / runs)

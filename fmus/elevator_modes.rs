@@ -27,7 +27,7 @@ const TWIN: [usize; 4] = [RO, LO, RI, LI];
 const NOTIFIED: [&[usize]; 4] = [&[LI], &[RI], &[LO, RO], &[RO, LO, LI]];
 
 /// An actuator that has come back this often is isolated when its circuit next fails.
-const MOST_RECOVERIES: u8 = 5;
+const MAX_RECOVERIES: u8 = 5;
 
 /// What the monitors say of each actuator's hydraulic circuit and position sensor.
 #[derive(Clone, Copy)]
@@ -65,7 +65,7 @@ impl ModeLogic {
     fn handle_failure(&mut self, actuator: usize, flags: &Flags) {
         if !flags.circuit[actuator] {
             self.drop_out(actuator, Isolated, flags);
-        } else if self.recoveries[actuator] < MOST_RECOVERIES {
+        } else if self.recoveries[actuator] < MAX_RECOVERIES {
             self.drop_out(actuator, Off, flags);
         } else {
             self.modes[actuator] = Isolated;

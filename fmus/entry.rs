@@ -6,7 +6,7 @@
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 
-use super::Unit;
+use super::Fmu;
 use super::export::{Instance, Refusal, Scalar, guid};
 
 pub type Status = c_int;
@@ -17,7 +17,7 @@ pub const ERROR: Status = 3;
 const CO_SIMULATION: c_int = 1;
 
 type Text = *const c_char;
-type State = Instance<Unit>;
+type State = Instance<Fmu>;
 type Handle<'a> = Option<&'a mut Component>;
 pub type Logger = unsafe extern "C" fn(*mut c_void, Text, Status, Text, Text, ...);
 
@@ -137,7 +137,7 @@ pub unsafe extern "C" fn fmi2Instantiate(
         "the instance needs a name"
     } else if interface != CO_SIMULATION {
         "this unit offers co-simulation only"
-    } else if read(given_guid).to_bytes() != guid::<Unit>().as_bytes() {
+    } else if read(given_guid).to_bytes() != guid::<Fmu>().as_bytes() {
         "the GUID is not that of this library's model description"
     } else {
         return Some(component);

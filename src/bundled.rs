@@ -1,7 +1,7 @@
 //! The FMUs and studies inside the binary. `build.rs` makes them from `fmus/` and `fault_models/`.
 
 /// An FMI 2.0 co-simulation FMU for this platform.
-pub struct Unit {
+pub struct Fmu {
     /// A study uses it as `file = "builtin:NAME"`.
     pub name: &'static str,
     /// The model identifier, which names the library's file.
@@ -19,6 +19,6 @@ pub struct Example {
     pub text: &'static str,
 }
 
-pub static UNITS: &[Unit] = include!(concat!(env!("OUT_DIR"), "/units.rs"));
+pub static FMUS: &[Fmu] = include!(concat!(env!("OUT_DIR"), "/fmus.rs"));
 
 pub static EXAMPLES: &[Example] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));

@@ -1,6 +1,6 @@
 //! Time inside a run, counted in integers so that rounding cannot move a fault or a window.
 //!
-//! Monitors and units see *points*. Faults arrive between them, at *ticks*. A study in continuous
+//! Monitors and FMUs see *points*. Faults arrive between them, at *ticks*. A study in continuous
 //! time is a very fine grid on which every tick is a point, and runs jump from event to event.
 
 use serde::{Deserialize, Serialize};

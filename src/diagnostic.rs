@@ -1,26 +1,10 @@
-//! Errors in what the user gave, and warnings: what is wrong, where, and what to do about it.
+//! Errors in what the user gave: what is wrong, where, and what to do about it.
 
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
-/// A reason to read a result with care.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Warning {
-    /// A stable name for scripts, such as `knife-edge`.
-    pub code: String,
-    pub message: String,
-}
-
-impl Warning {
-    pub fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), message: message.into() }
-    }
-}
 
 /// A text that errors can point into: a file, or a command-line argument.
 #[derive(Debug)]
@@ -76,7 +60,7 @@ impl Diagnostic {
 
     /// Offers the nearest of `valid` to `given`, or lists them where none is near.
     pub fn suggest<S: AsRef<str>>(self, given: &str, valid: impl IntoIterator<Item = S>) -> Self {
-        const MOST_LISTED: usize = 12;
+        const MAX_LISTED: usize = 12;
         let valid: Vec<String> = valid.into_iter().map(|name| name.as_ref().into()).collect();
         let given = given.to_lowercase();
         let likeness = |name: &str| {
@@ -91,7 +75,7 @@ impl Diagnostic {
             Some((likeness, name)) if likeness >= 0.6 => {
                 self.help(format!("did you mean `{name}`?"))
             }
-            Some((_, name)) if valid.len() > MOST_LISTED => {
+            Some((_, name)) if valid.len() > MAX_LISTED => {
                 self.help(format!("the nearest of the {} valid names is `{name}`", valid.len()))
             }
             Some(_) => self.help(format!("use one of `{}`", valid.join("`, `"))),

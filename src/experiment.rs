@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::clock::Tick;
-use crate::faults::{Company, Event, Laws, RunId, Sampling, Script, Stream};
-use crate::pool::{Halt, Runner};
+use crate::faults::{Background, Event, Laws, RunId, Sampling, Script, Stream};
 use crate::quantity::Seconds;
-use crate::sim::{Failure, Job, Model, Outcome, Record, Task};
+use crate::sim::{Failure, Model, Outcome, Record, RunSeries, Task};
+use crate::sim::{Halt, Runner};
 
 /// How far the work on a result has come.
 #[derive(Clone, Debug, Default)]
-pub struct Status {
+pub struct Progress {
     pub subject: String,
     pub stage: &'static str,
     pub runs: u64,
@@ -22,44 +22,44 @@ pub struct Status {
 }
 
 /// A source of outcomes, and a listener to tell of progress.
-pub struct Lab<'a> {
+pub struct RunSource<'a> {
     runner: &'a mut dyn Runner,
-    pub progress: Progress<'a>,
+    pub progress: ProgressMeter<'a>,
     /// Once set, it gives no more runs.
     pub halt: Option<Halt>,
 }
 
-pub struct Progress<'a> {
-    listener: &'a mut dyn FnMut(&Status),
-    pub status: Status,
+pub struct ProgressMeter<'a> {
+    listener: &'a mut dyn FnMut(&Progress),
+    pub status: Progress,
     due: Instant,
 }
 
-impl<'a> Lab<'a> {
-    pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Status)) -> Self {
-        let progress = Progress { listener, status: Status::default(), due: Instant::now() };
+impl<'a> RunSource<'a> {
+    pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Progress)) -> Self {
+        let progress = ProgressMeter { listener, status: Progress::default(), due: Instant::now() };
         Self { runner, progress, halt: None }
     }
 
     /// As [`Runner::run`]. The sink also gets the means to tell of progress.
     pub fn run(
         &mut self,
-        job: &Job,
+        series: &RunSeries,
         runs: Range<u64>,
-        mut sink: impl FnMut(u64, Outcome, &mut Progress) -> ControlFlow<()>,
-    ) -> Result<(), Stop> {
+        mut sink: impl FnMut(u64, Outcome, &mut ProgressMeter) -> ControlFlow<()>,
+    ) -> Result<(), Stopped> {
         if self.halt.is_none() {
             let mut sink = |index, outcome| sink(index, outcome, &mut self.progress);
-            self.halt = self.runner.run(job, runs, &mut sink).err();
+            self.halt = self.runner.run(series, runs, &mut sink).err();
         }
-        if self.halt.is_some() { Err(Stop) } else { Ok(()) }
+        if self.halt.is_some() { Err(Stopped) } else { Ok(()) }
     }
 }
 
-impl Progress<'_> {
+impl ProgressMeter<'_> {
     /// Lets `update` bring the status up to date, if it is time to tell it.
     #[inline]
-    pub fn tell(&mut self, now: Instant, update: impl FnOnce(&mut Status)) {
+    pub fn tell(&mut self, now: Instant, update: impl FnOnce(&mut Progress)) {
         if now >= self.due {
             self.due = now + Duration::from_millis(50);
             update(&mut self.status);
@@ -68,29 +68,29 @@ impl Progress<'_> {
     }
 }
 
-/// A result gets no more runs. The [`Lab`] or the [`Ledger`] tells why.
+/// A result gets no more runs. The [`RunSource`] or the [`Budget`] tells why.
 #[derive(Clone, Copy, Debug)]
-pub struct Stop;
+pub struct Stopped;
 
 /// A run that could not be completed.
 #[derive(Clone, Debug)]
-pub struct Mishap {
+pub struct FirstFailure {
     pub failure: Failure,
     pub script: Script,
-    /// Its index, if it is one of the seed's plain runs.
-    pub plain_run: Option<u64>,
+    /// Its index, if it is one of the seed's Monte Carlo runs.
+    pub monte_carlo_run: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Budget {
+pub struct Allowance {
     pub runs: u64,
     deadline: Option<Instant>,
 }
 
 /// What one result may spend, has spent, and has noticed on the way.
 #[derive(Clone, Debug)]
-pub struct Ledger {
-    pub budget: Budget,
+pub struct Budget {
+    pub allowance: Allowance,
     pub on_error: OnError,
     pub runs: u64,
     pub errors: u64,
@@ -99,7 +99,7 @@ pub struct Ledger {
     pub triggered: u64,
     /// Whether the connections of some run found no fixed point at its start.
     pub unsettled: bool,
-    pub first_error: Option<Mishap>,
+    pub first_error: Option<FirstFailure>,
 }
 
 /// What a run that could not be completed does to a result.
@@ -111,13 +111,13 @@ pub enum OnError {
     Overlook,
 }
 
-impl Ledger {
+impl Budget {
     /// The time counts from now.
     pub fn new(max_runs: u64, max_time: Option<Seconds>, on_error: OnError) -> Self {
         let time = max_time.and_then(|time| Duration::try_from_secs_f64(time.0).ok());
         let deadline = time.and_then(|time| Instant::now().checked_add(time));
         Self {
-            budget: Budget { runs: max_runs, deadline },
+            allowance: Allowance { runs: max_runs, deadline },
             on_error,
             runs: 0,
             errors: 0,
@@ -129,26 +129,27 @@ impl Ledger {
     }
 
     pub fn runs_left(&self) -> u64 {
-        self.budget.runs.saturating_sub(self.runs)
+        self.allowance.runs.saturating_sub(self.runs)
     }
 
     /// Whether the budget is spent, or a run has failed.
     pub fn is_closed(&self, now: Instant) -> bool {
-        let is_late = self.budget.deadline.is_some_and(|deadline| now >= deadline);
+        let is_late = self.allowance.deadline.is_some_and(|deadline| now >= deadline);
         self.runs_left() == 0 || is_late || self.has_failed()
     }
 
     /// Gives back time that went on other results.
     pub fn refund(&mut self, time: Duration) {
-        self.budget.deadline = self.budget.deadline.and_then(|deadline| deadline.checked_add(time));
+        self.allowance.deadline =
+            self.allowance.deadline.and_then(|deadline| deadline.checked_add(time));
     }
 
     /// Takes a share of what is left out of the budget, and returns the budget as it was.
-    pub fn hold_back(&mut self, share: f64) -> Budget {
-        let (whole, now) = (self.budget, Instant::now());
-        self.budget.runs -= (share * self.runs_left() as f64) as u64;
+    pub fn hold_back(&mut self, share: f64) -> Allowance {
+        let (whole, now) = (self.allowance, Instant::now());
+        self.allowance.runs -= (share * self.runs_left() as f64) as u64;
         let earlier = |deadline: Instant| deadline - deadline.duration_since(now).mul_f64(share);
-        self.budget.deadline = whole.deadline.map(earlier);
+        self.allowance.deadline = whole.deadline.map(earlier);
         whole
     }
 
@@ -157,14 +158,14 @@ impl Ledger {
     }
 
     /// Enters a run, and tells whether it violates the formula in `slot`. `origin` gives the run's
-    /// script and plain index, and is called only if the run is the first to fail.
+    /// script and Monte Carlo index, and is called only if the run is the first to fail.
     #[inline]
     pub fn enter(
         &mut self,
         outcome: &Outcome,
         slot: usize,
         origin: impl FnOnce() -> (Script, Option<u64>),
-    ) -> Result<bool, Stop> {
+    ) -> Result<bool, Stopped> {
         let judgement = outcome.judgements[slot];
         self.runs += 1;
         self.triggered |= judgement.triggered;
@@ -175,11 +176,12 @@ impl Ledger {
         }
         self.errors += 1;
         if let (None, Some(failure)) = (&self.first_error, &outcome.failure) {
-            let (script, plain_run) = origin();
-            self.first_error = Some(Mishap { failure: (**failure).clone(), script, plain_run });
+            let (script, monte_carlo_run) = origin();
+            self.first_error =
+                Some(FirstFailure { failure: (**failure).clone(), script, monte_carlo_run });
         }
         match self.on_error {
-            OnError::Abort => Err(Stop),
+            OnError::Abort => Err(Stopped),
             OnError::Violation => Ok(true),
             OnError::Overlook => Ok(false),
         }
@@ -188,14 +190,14 @@ impl Ledger {
 
 /// What happened in a run, up to the point at which its formula was decided.
 #[derive(Clone, Debug, Default)]
-pub struct Path {
+pub struct SamplePath {
     /// The source of its noise.
     pub run: RunId,
     pub events: Vec<Event>,
     pub end: Tick,
 }
 
-impl Path {
+impl SamplePath {
     pub fn new(laws: &Laws, run: RunId, outcome: &Outcome, slot: usize) -> Self {
         let end = laws.clock.tick_of(outcome.judgements[slot].at);
         let events = outcome.events.iter().copied().take_while(|event| event.at <= end).collect();
@@ -204,18 +206,18 @@ impl Path {
 
     /// The script that plays it again.
     pub fn script(self) -> Script {
-        Script { run: self.run, events: self.events, end: self.end, company: Company::Alone }
+        Script { run: self.run, events: self.events, end: self.end, background: Background::Alone }
     }
 }
 
 /// One run of an [`Experiment`].
-pub struct Run {
+pub struct JudgedRun {
     pub violates: bool,
     /// Its events are there if it violates, is scripted, or was recorded with its nearness.
-    pub path: Path,
+    pub path: SamplePath,
     /// Of a violating run: the logarithm of its true likelihood over the sampled one.
     pub log_weight: f64,
-    /// With [`Record::Nearness`]: smaller is nearer to a violation.
+    /// With [`Record::Distance`]: smaller is nearer to a violation.
     pub distance: f64,
 }
 
@@ -233,34 +235,34 @@ impl Subject {
     }
 }
 
-/// Series of runs of one subject, each with random numbers of its own, charged to one ledger.
-pub struct Experiment<'a, 'lab> {
-    pub lab: &'a mut Lab<'lab>,
-    pub ledger: &'a mut Ledger,
+/// Series of runs of one subject, each with random numbers of its own, charged to one budget.
+pub struct Experiment<'a, 'source> {
+    pub source: &'a mut RunSource<'source>,
+    pub budget: &'a mut Budget,
     pub subject: Subject,
     /// For the seeds of series, and for every other choice that is left to chance.
     pub chance: Stream,
 }
 
-impl<'a, 'lab> Experiment<'a, 'lab> {
+impl<'a, 'source> Experiment<'a, 'source> {
     pub fn new(
-        lab: &'a mut Lab<'lab>,
-        ledger: &'a mut Ledger,
+        source: &'a mut RunSource<'source>,
+        budget: &'a mut Budget,
         subject: Subject,
         chance: Stream,
     ) -> Self {
-        Self { lab, ledger, subject, chance }
+        Self { source, budget, subject, chance }
     }
 
     /// Names what the next runs are for, and says how many are left if that is known.
     pub fn announce(&mut self, stage: &'static str, more: Option<u64>) {
-        (self.lab.progress.status.stage, self.lab.progress.status.more) = (stage, more);
+        (self.source.progress.status.stage, self.source.progress.status.more) = (stage, more);
     }
 
     /// A series that is independent of all others.
-    pub fn series(&mut self, sampling: Sampling, record: Record) -> Job {
+    pub fn series(&mut self, sampling: Sampling, record: Record) -> RunSeries {
         let (seed, watch) = (self.chance.bits(), vec![self.subject.formula]);
-        Job {
+        RunSeries {
             model: Arc::clone(&self.subject.model),
             task: Task { seed, sampling, watch, until: None, record },
         }
@@ -269,41 +271,45 @@ impl<'a, 'lab> Experiment<'a, 'lab> {
     /// Gives `sink` some runs of a series, in order, until it breaks.
     pub fn run(
         &mut self,
-        job: &Job,
+        series: &RunSeries,
         runs: Range<u64>,
-        mut sink: impl FnMut(Run) -> ControlFlow<()>,
-    ) -> Result<(), Stop> {
-        let (ledger, laws) = (&mut *self.ledger, &*self.subject.laws);
-        if !runs.is_empty() && ledger.is_closed(Instant::now()) {
-            return Err(Stop);
+        mut sink: impl FnMut(JudgedRun) -> ControlFlow<()>,
+    ) -> Result<(), Stopped> {
+        let (budget, laws) = (&mut *self.budget, &*self.subject.laws);
+        if !runs.is_empty() && budget.is_closed(Instant::now()) {
+            return Err(Stopped);
         }
         let (last, mut is_cut_short) = (runs.end.saturating_sub(1), false);
-        let end = runs.end.min(runs.start.saturating_add(ledger.runs_left()));
-        self.lab.run(job, runs.start..end, |index, outcome, progress| {
-            let id = match &job.task.sampling {
+        let end = runs.end.min(runs.start.saturating_add(budget.runs_left()));
+        self.source.run(series, runs.start..end, |index, outcome, progress| {
+            let id = match &series.task.sampling {
                 Sampling::Scripts(scripts) => scripts[index as usize].run,
-                _ => RunId { seed: job.task.seed, index },
+                _ => RunId { seed: series.task.seed, index },
             };
-            let path = Path::new(laws, id, &outcome, 0);
-            if let Ok(violates) = ledger.enter(&outcome, 0, || (path.clone().script(), None)) {
+            let path = SamplePath::new(laws, id, &outcome, 0);
+            if let Ok(violates) = budget.enter(&outcome, 0, || (path.clone().script(), None)) {
                 let Outcome { log_weight, distance, .. } = outcome;
-                sink(Run { violates, path, log_weight, distance })?;
+                sink(JudgedRun { violates, path, log_weight, distance })?;
             }
             let now = Instant::now();
             progress.status.more = progress.status.more.map(|more| more.saturating_sub(1));
-            progress.tell(now, |status| status.runs = ledger.runs);
-            is_cut_short = ledger.has_failed() || (index < last && ledger.is_closed(now));
+            progress.tell(now, |status| status.runs = budget.runs);
+            is_cut_short = budget.has_failed() || (index < last && budget.is_closed(now));
             if is_cut_short { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
-        if is_cut_short { Err(Stop) } else { Ok(()) }
+        if is_cut_short { Err(Stopped) } else { Ok(()) }
     }
 
     /// Plays each script once.
-    pub fn play(&mut self, scripts: Vec<Script>, record: Record) -> Result<Vec<Run>, Stop> {
+    pub fn play(
+        &mut self,
+        scripts: Vec<Script>,
+        record: Record,
+    ) -> Result<Vec<JudgedRun>, Stopped> {
         let mut runs = Vec::with_capacity(scripts.len());
         let count = scripts.len() as u64;
-        let job = self.series(Sampling::Scripts(scripts), record);
-        self.run(&job, 0..count, |run| {
+        let series = self.series(Sampling::Scripts(scripts), record);
+        self.run(&series, 0..count, |run| {
             runs.push(run);
             ControlFlow::Continue(())
         })?;

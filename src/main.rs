@@ -2,6 +2,7 @@
 
 mod analysis;
 mod bundled;
+mod cancel;
 mod cli;
 mod clock;
 mod diagnostic;
@@ -15,12 +16,14 @@ mod quantity;
 mod rare;
 mod recording;
 mod report;
+mod scenario;
 mod sim;
 mod starter;
 mod stats;
 mod study;
 mod table;
 mod text;
+mod warning;
 
 use std::process::ExitCode;
 

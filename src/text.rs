@@ -10,7 +10,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 use crate::diagnostic::Diagnostic;
 
 /// The largest file that is read whole. [`open`] has no limit.
-const MOST_BYTES: u64 = 256 << 20;
+const MAX_BYTES: u64 = 256 << 20;
 
 /// How much of a file tells its encoding, and how much is decoded at a time.
 const CHUNK: usize = 64 << 10;
@@ -43,13 +43,13 @@ pub fn read(path: &Path) -> Result<Decoded, Diagnostic> {
 /// Reads a whole file that tells its own encoding.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
-    let mut file = open_file(path)?.take(MOST_BYTES + 1);
+    let mut file = open_file(path)?.take(MAX_BYTES + 1);
     let size = file.get_ref().metadata().map_or(0, |file| file.len());
-    if size <= MOST_BYTES {
+    if size <= MAX_BYTES {
         file.read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
     }
-    if size.max(bytes.len() as u64) > MOST_BYTES {
-        let message = format!("`{}` is over the limit of {} MB", path.display(), MOST_BYTES >> 20);
+    if size.max(bytes.len() as u64) > MAX_BYTES {
+        let message = format!("`{}` is over the limit of {} MB", path.display(), MAX_BYTES >> 20);
         return Err(Diagnostic::new(message).help("check that this is the file you mean"));
     }
     Ok(bytes)
@@ -241,7 +241,7 @@ mod tests {
     fn a_wrong_path_gets_a_remedy() {
         let folder = tempfile::tempdir().unwrap();
         let large = File::create(folder.path().join("drive.csv")).unwrap();
-        large.set_len(MOST_BYTES + 1).unwrap();
+        large.set_len(MAX_BYTES + 1).unwrap();
         let error = |name| read(&folder.path().join(name)).unwrap_err().to_string();
         assert!(error("drvie.csv").contains("drive.csv`?"));
         assert!(error("drive.csv").contains("256 MB"));

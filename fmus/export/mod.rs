@@ -15,7 +15,7 @@ pub use variables::{Causality, Kind, Scalar, Variable, Variables};
 ///
 /// Faults can put any value on an input, so no value may cause a panic or an endless loop.
 pub trait Model: Copy {
-    /// Studies name the unit `builtin:NAME`.
+    /// Studies name the FMU `builtin:NAME`.
     const NAME: &str;
     const DESCRIPTION: &str;
     const TIMING: Timing;

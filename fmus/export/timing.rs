@@ -6,7 +6,7 @@ use super::Refusal;
 const ROUNDING: f64 = 1e-6;
 
 /// More of its own steps in one call than this would look like a hang.
-const MOST_PARTS: f64 = 1e8;
+const MAX_PARTS: f64 = 1e8;
 
 /// How a model moves through time. Each variant holds the model's own step, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,8 +40,8 @@ impl Timing {
     pub(super) fn divide(self, whole: f64) -> Result<Division, Refusal> {
         let own = self.own_step();
         let ratio = whole / own;
-        if !(ratio > 0.0 && ratio <= MOST_PARTS) {
-            let longest = MOST_PARTS * own;
+        if !(ratio > 0.0 && ratio <= MAX_PARTS) {
+            let longest = MAX_PARTS * own;
             return Err(format!("a step must be above 0 and at most {longest} s, not {whole} s"));
         }
         let refuse = |served| {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Purpose;
-use crate::experiment::{Experiment, Lab, Ledger, Subject};
+use crate::experiment::{Budget, Experiment, RunSource, Subject};
 use crate::faults::Stream;
 use crate::quantity::Probability;
 use crate::sim::Setting;
@@ -16,7 +16,7 @@ pub struct Case<'d> {
     /// The design's method, unless that is a threshold test and there is nothing to test.
     pub method: Method,
     pub subject: Subject,
-    pub ledger: Ledger,
+    pub budget: Budget,
     /// The violations, or their worth in precision, that `regression_factor` asks for.
     pub sized_at: u64,
 }
@@ -51,7 +51,7 @@ impl<'d> Case<'d> {
             purpose,
             method,
             subject: Subject::new(Arc::clone(&design.model), property),
-            ledger: Ledger::new(analysis.max_runs, analysis.max_time, analysis.on_error),
+            budget: Budget::new(analysis.max_runs, analysis.max_time, analysis.on_error),
             sized_at: sized_at.unwrap_or(0),
         }
     }
@@ -74,22 +74,22 @@ impl<'d> Case<'d> {
         self.analysis().relative_error.min(1.0 / (self.sized_at as f64).sqrt())
     }
 
-    /// The plain runs in which the property would pass if none violated.
+    /// The Monte Carlo runs in which the property would pass if none violated.
     pub fn runs_to_pass(&self) -> Option<u64> {
         let limit = self.property().max_failure.filter(|limit| limit.0 > 0.0 && limit.0 < 1.0)?;
         Some(runs_to_pass(limit, self.analysis().confidence))
     }
 
-    /// The most plain runs that are worth making for the sake of an exact result.
+    /// The most Monte Carlo runs that are worth making for the sake of an exact result.
     pub fn practical_runs(&self) -> u64 {
-        if self.subject.model.units.is_empty() { 2_000_000 } else { 200_000 }
+        if self.subject.model.fmus.is_empty() { 2_000_000 } else { 200_000 }
     }
 
     pub fn can_tilt(&self) -> bool {
         self.subject.laws.processes.iter().any(|process| process.is_random())
     }
 
-    /// Whether a unit has noise of its own, which no proposal can steer.
+    /// Whether an FMU has noise of its own, which no proposal can steer.
     pub fn has_noise(&self) -> bool {
         use crate::faults::Effect::{Drop, Noise};
         let model = &self.subject.model;
@@ -102,13 +102,13 @@ impl<'d> Case<'d> {
     }
 
     /// Runs on this case's budget. Experiments of different names are independent.
-    pub fn experiment<'a, 'lab>(
+    pub fn experiment<'a, 'source>(
         &'a mut self,
-        lab: &'a mut Lab<'lab>,
+        source: &'a mut RunSource<'source>,
         name: &str,
-    ) -> Experiment<'a, 'lab> {
-        lab.progress.status.subject = format!("{} {}", self.design.name, self.property().name);
+    ) -> Experiment<'a, 'source> {
+        source.progress.status.subject = format!("{} {}", self.design.name, self.property().name);
         let chance = Stream::seeded(name, self.analysis().seed);
-        Experiment::new(lab, &mut self.ledger, self.subject.clone(), chance)
+        Experiment::new(source, &mut self.budget, self.subject.clone(), chance)
     }
 }

@@ -3,11 +3,11 @@
 use super::assess::{Assessment, Basis, assess};
 use super::case::Case;
 use super::finding::{Comparison, Finding, Standing};
-use super::plain::Contest;
+use super::monte_carlo::SequentialTest;
 use super::ratio;
-use super::survey::{REACH, Rates, Sighting, Survey};
+use super::response::{REACH, RateEstimate, RateResponse, Rates};
 use super::{Purpose, Request};
-use crate::experiment::{Experiment, Lab, Ledger};
+use crate::experiment::{Budget, Experiment, RunSource};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::sim::Model;
@@ -18,19 +18,23 @@ use crate::study::Method;
 const FAR_APART: f64 = 50.0;
 
 /// Cases that can share runs, each with the index of its request.
-type Family<'d> = Vec<(usize, Case<'d>)>;
+type RateFamily<'d> = Vec<(usize, Case<'d>)>;
 
 /// One design's result for one property.
-struct Entry<'d> {
+struct Contender<'d> {
     request: usize,
     assessment: Assessment<'d>,
     /// The survey that it was read from, if it was.
-    seen: Option<(usize, Sighting)>,
+    seen: Option<(usize, RateEstimate)>,
 }
 
 /// The findings for each request. The first request that has a property is its reference.
-pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Vec<Vec<Finding>> {
-    let mut families: Vec<(Vec<u8>, Family)> = Vec::new();
+pub fn compare(
+    source: &mut RunSource,
+    requests: &[Request],
+    results_in_job: usize,
+) -> Vec<Vec<Finding>> {
+    let mut families: Vec<(Vec<u8>, RateFamily)> = Vec::new();
     for (index, request) in requests.iter().enumerate() {
         for &property in &request.properties {
             let case = Case::new(&request.design, property, Purpose::Comparison, results_in_job);
@@ -41,40 +45,40 @@ pub fn compare(lab: &mut Lab, requests: &[Request], results_in_job: usize) -> Ve
             }
         }
     }
-    let (mut entries, mut surveys, mut loners) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut entries, mut responses, mut loners) = (Vec::new(), Vec::new(), Vec::new());
     for (_, mut family) in families {
         if family.len() == 1 {
             loners.extend(family.pop().map(|(request, case)| (request, case.subject.formula)));
         } else {
-            let survey = survey_family(lab, family, surveys.len(), &mut entries);
-            surveys.push(survey);
+            let response = estimate_family(source, family, responses.len(), &mut entries);
+            responses.push(response);
         }
     }
     for own in loners.chunk_by(|a, b| a.0 == b.0) {
         let (request, design) = (own[0].0, &requests[own[0].0].design);
         let case =
             |own: &(usize, usize)| Case::new(design, own.1, Purpose::Comparison, results_in_job);
-        let contests = own.iter().filter_map(|own| Contest::new(case(own)).ok()).collect();
-        let entry = |assessment| Entry { request, assessment, seen: None };
-        entries.extend(assess(lab, contests).into_iter().map(entry));
+        let tests = own.iter().filter_map(|own| SequentialTest::new(case(own)).ok()).collect();
+        let entry = |assessment| Contender { request, assessment, seen: None };
+        entries.extend(assess(source, tests).into_iter().map(entry));
     }
     entries.sort_by_key(|entry| (entry.request, entry.assessment.case.subject.formula));
 
     let mut findings = vec![Vec::new(); requests.len()];
     for entry in &entries {
         let mut finding = entry.assessment.finding.clone();
-        let rivals =
+        let peers =
             entries.iter().filter(|other| other.assessment.finding.property == finding.property);
-        let rivals: Vec<&Entry> = rivals.collect();
+        let peers: Vec<&Contender> = peers.collect();
         // The intervals of all ratios hold together, so no design is singled out by chance.
         let risk = entry.assessment.case.analysis().confidence.complement().0;
-        let confidence = Probability(risk / (rivals.len() - 1).max(1) as f64).complement();
-        let is_reference = rivals[0].request == entry.request;
+        let confidence = Probability(risk / (peers.len() - 1).max(1) as f64).complement();
+        let is_reference = peers[0].request == entry.request;
         let ratio = (!is_reference)
-            .then(|| entry.ratio(lab, rivals[0], &surveys, confidence, &mut finding));
+            .then(|| entry.ratio(source, peers[0], &responses, confidence, &mut finding));
         finding.comparison = Some(Comparison {
-            rank: 1 + rivals.iter().filter(|other| other.score() < entry.score()).count(),
-            reference: rivals[0].assessment.finding.design.clone(),
+            rank: 1 + peers.iter().filter(|other| other.score() < entry.score()).count(),
+            reference: peers[0].assessment.finding.design.clone(),
             ratio: ratio.flatten(),
             standing: match ratio {
                 None => Standing::Reference,
@@ -106,46 +110,47 @@ fn likeness(case: &Case) -> Vec<u8> {
     postcard::to_stdvec(&(model, terms)).unwrap_or_default()
 }
 
-fn survey_family<'d>(
-    lab: &mut Lab,
-    mut family: Family<'d>,
+fn estimate_family<'d>(
+    source: &mut RunSource,
+    mut family: RateFamily<'d>,
     number: usize,
-    entries: &mut Vec<Entry<'d>>,
-) -> Survey {
+    entries: &mut Vec<Contender<'d>>,
+) -> RateResponse {
     let points: Vec<(Rates, f64)> =
         family.iter().map(|(_, case)| (Rates::of(&case.subject.model), case.precision())).collect();
     let lead = &mut family[0].1;
-    let mut survey = Survey::new(lead);
-    survey.budgets_apart = true;
+    let mut response = RateResponse::new(lead);
+    response.budgets_apart = true;
     let analysis = lead.analysis();
     let time = analysis.max_time.map(|time| Seconds(time.0 * points.len() as f64));
-    lead.ledger = Ledger::new(analysis.max_runs, time, analysis.on_error);
-    cover(&mut lead.experiment(lab, "survey"), &mut survey, &points);
-    let ledger = lead.ledger.clone();
+    lead.budget = Budget::new(analysis.max_runs, time, analysis.on_error);
+    cover(&mut lead.experiment(source, "survey"), &mut response, &points);
+    let budget = lead.budget.clone();
 
     for ((request, mut case), (rates, _)) in family.into_iter().zip(&points) {
-        let seen = survey.sight(rates);
-        case.ledger = ledger.clone();
-        case.ledger.runs = seen.as_ref().map_or(0, |seen| survey.anchors[seen.anchor].runs);
-        let mut finding = survey.finding(lab, &case, seen.as_ref(), case.analysis().confidence);
+        let seen = response.estimate_at(rates);
+        case.budget = budget.clone();
+        case.budget.runs = seen.as_ref().map_or(0, |seen| response.anchors[seen.anchor].runs);
+        let mut finding =
+            response.finding(source, &case, seen.as_ref(), case.analysis().confidence);
         if let Some(seen) =
-            seen.as_ref().filter(|seen| !finding.settled && seen.reading.doubt().is_none())
+            seen.as_ref().filter(|seen| !finding.settled && seen.sample.doubt().is_none())
         {
-            finding.fall_short(&case, seen.reading.runs_to_settle(&case));
+            finding.fall_short(&case, seen.sample.runs_to_settle(&case));
         }
-        finding.details.insert("shared_runs".into(), ledger.runs.into());
-        finding.account(&case, &case.ledger);
+        finding.details.insert("shared_runs".into(), budget.runs.into());
+        finding.account(&case, &case.budget);
         let assessment = Assessment { case, finding, basis: Basis::Other };
-        entries.push(Entry { request, assessment, seen: seen.map(|seen| (number, seen)) });
+        entries.push(Contender { request, assessment, seen: seen.map(|seen| (number, seen)) });
     }
-    survey
+    response
 }
 
 /// Reaches each point's precision. Each new anchor serves the most outlying point that is still open,
 /// from as far in as it can, so that few are needed.
-fn cover(experiment: &mut Experiment, survey: &mut Survey, points: &[(Rates, f64)]) {
+fn cover(experiment: &mut Experiment, response: &mut RateResponse, points: &[(Rates, f64)]) {
     let mut open: Vec<&(Rates, f64)> = points.iter().collect();
-    while experiment.lab.halt.is_none() && !experiment.ledger.has_failed() {
+    while experiment.source.halt.is_none() && !experiment.budget.has_failed() {
         let remoteness = |from: &&(Rates, f64)| -> f64 {
             open.iter().map(|to| from.0.distance(&to.0).min(FAR_APART).powi(2)).sum()
         };
@@ -155,16 +160,16 @@ fn cover(experiment: &mut Experiment, survey: &mut Survey, points: &[(Rates, f64
             |point: &&(Rates, f64)| point.0.distance(&outlier.0) <= 0.8 * libm::log(REACH);
         let near = open.iter().copied().filter(is_near);
         let (centre, precision) = near.min_by(by_remoteness).unwrap_or(outlier).clone();
-        let _spent = survey.anchor(experiment, &centre, precision);
+        let _spent = response.anchor(experiment, &centre, precision);
         open.sort_by(|a, b| centre.distance(&a.0).total_cmp(&centre.distance(&b.0)));
         open.retain(|(rates, precision)| {
-            let reached = survey.extend(experiment, rates, *precision);
+            let reached = response.extend(experiment, rates, *precision);
             !matches!(reached, Ok(Some(_))) && *rates != centre
         });
     }
 }
 
-impl Entry<'_> {
+impl Contender<'_> {
     /// Designs with no estimate rank by their lower bound.
     fn score(&self) -> f64 {
         let finding = &self.assessment.finding;
@@ -180,20 +185,20 @@ impl Entry<'_> {
     /// On common random numbers wherever the two can have them.
     fn ratio(
         &self,
-        lab: &mut Lab,
-        reference: &Entry,
-        surveys: &[Survey],
+        source: &mut RunSource,
+        reference: &Contender,
+        responses: &[RateResponse],
         confidence: Probability,
         finding: &mut Finding,
     ) -> Option<Ratio> {
         let (own, base) = (&self.assessment, &reference.assessment);
         let measured = own.finding.measured().zip(base.finding.measured())?;
         let paired = match (&self.seen, &reference.seen, &own.basis, &base.basis) {
-            (Some((survey, own)), Some((other, base)), ..)
-                if (survey, own.anchor) == (other, base.anchor) =>
+            (Some((response, own)), Some((other, base)), ..)
+                if (response, own.anchor) == (other, base.anchor) =>
             {
                 ratio::reweighted(
-                    &surveys[*survey].anchors[own.anchor].estimator,
+                    &responses[*response].anchors[own.anchor].estimator,
                     own,
                     base,
                     confidence,
@@ -201,15 +206,15 @@ impl Entry<'_> {
             }
             (
                 ..,
-                Basis::Plain { runs, violating },
-                Basis::Plain { runs: theirs, violating: others },
+                Basis::MonteCarlo { runs, violating },
+                Basis::MonteCarlo { runs: theirs, violating: others },
             ) if own.finding.seed == base.finding.seed => {
                 Some(ratio::counted(violating, others, *runs.min(theirs), confidence))
             }
             _ => {
-                let estimators = self.estimator(surveys).zip(reference.estimator(surveys));
+                let estimators = self.estimator(responses).zip(reference.estimator(responses));
                 estimators.and_then(|(a, b)| {
-                    ratio::weighted(lab, [(&own.case, a), (&base.case, b)], confidence, finding)
+                    ratio::weighted(source, [(&own.case, a), (&base.case, b)], confidence, finding)
                 })
             }
         };
@@ -221,11 +226,14 @@ impl Entry<'_> {
     }
 
     /// The one whose proposal serves this design, unless it is one of many that share theirs.
-    fn estimator<'a>(&'a self, surveys: &'a [Survey]) -> Option<&'a crate::rare::Estimator> {
+    fn estimator<'a>(
+        &'a self,
+        responses: &'a [RateResponse],
+    ) -> Option<&'a crate::rare::Estimator> {
         match (&self.assessment.basis, &self.seen) {
             (Basis::Weighted(estimator), _) => Some(estimator),
-            (_, Some((survey, seen))) if seen.ratios.is_none() => {
-                Some(&surveys[*survey].anchors[seen.anchor].estimator)
+            (_, Some((response, seen))) if seen.ratios.is_none() => {
+                Some(&responses[*response].anchors[seen.anchor].estimator)
             }
             _ => None,
         }

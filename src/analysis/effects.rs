@@ -5,16 +5,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use crate::clock::{Point, Tick};
-use crate::diagnostic::Warning;
-use crate::experiment::Lab;
-use crate::faults::{Arrival, Change, Company, Event, Laws, Recovery, RunId, Sampling, Script};
-use crate::sim::{Job, Model, Record, Task};
+use crate::experiment::RunSource;
+use crate::faults::{Arrival, Background, Change, Event, Laws, Recovery, RunId, Sampling, Script};
+use crate::sim::{Model, Record, RunSeries, Task};
+use crate::warning::{Warning, WarningCode};
 
-/// The depth of a random delay that is forced on: three times its mean.
+/// The variate of a random delay that is forced on: three times its mean.
 const LONG_DELAY: f64 = 3.0;
 
-/// An effect's expression may read how many units are down.
-const MOST_UNITS: u32 = 100;
+/// An effect's expression may read how many channels are down.
+const MAX_CHANNELS: u32 = 100;
 
 /// Most faults show within the first points; the others get the whole horizon, up to a limit.
 const BRIEF: Point = 200;
@@ -25,23 +25,23 @@ const LONGEST: Point = 1_000_000;
 pub struct Effects(HashMap<Vec<u8>, Vec<Warning>>);
 
 impl Effects {
-    pub fn warnings(&mut self, lab: &mut Lab, model: &Model) -> Vec<Warning> {
+    pub fn warnings(&mut self, source: &mut RunSource, model: &Model) -> Vec<Warning> {
         let mut model = model.clone();
         for fault in &mut model.faults {
             (fault.arrival, fault.recovery) = (Arrival::Always, Recovery::Never);
             (fault.when, fault.rate_range) = (None, None);
         }
         let key = postcard::to_stdvec(&model).unwrap_or_default();
-        self.0.entry(key).or_insert_with(|| probe(lab, Arc::new(model))).clone()
+        self.0.entry(key).or_insert_with(|| probe(source, Arc::new(model))).clone()
     }
 }
 
-fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
+fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<Warning> {
     let acting: Vec<usize> =
         (0..model.faults.len()).filter(|&fault| !model.faults[fault].targets.is_empty()).collect();
     let horizons = model.formulas.iter().map(|formula| formula.horizon(model.clock));
-    // An input needs a step for each unit to reach the last output.
-    let last = horizons.max().unwrap_or(0).max(model.units.len() as Point + 2);
+    // An input needs a step for each FMU to reach the last output.
+    let last = horizons.max().unwrap_or(0).max(model.fmus.len() as Point + 2);
     let (laws, last) = (model.laws(), last.min(LONGEST));
     let (brief, later) = (last.min(BRIEF), model.clock.tick_of(last / 3));
     let mut suspects = acting.clone();
@@ -70,11 +70,14 @@ fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
             record: Record::Digest,
         };
         let mut ends = Vec::new();
-        let ending =
-            lab.run(&Job { model: Arc::clone(&model), task }, 0..count, |_, outcome, _| {
+        let ending = source.run(
+            &RunSeries { model: Arc::clone(&model), task },
+            0..count,
+            |_, outcome, _| {
                 ends.push((outcome.digest, outcome.last));
                 ControlFlow::Continue(())
-            });
+            },
+        );
         if ending.is_err() {
             return Vec::new();
         }
@@ -92,7 +95,7 @@ fn probe(lab: &mut Lab, model: Arc<Model>) -> Vec<Warning> {
             model.clock.time_of(last),
             targets.join("`, `"),
         );
-        Warning::new("no-effect", message)
+        Warning::new(WarningCode::NoEffect, message)
     };
     suspects.into_iter().map(warning).collect()
 }
@@ -101,9 +104,9 @@ fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
     let events = faults.iter().flat_map(|&fault| {
         let law = &laws.faults[fault];
         let draws = law.draws().map(|process| (process, Change::Drawn(LONG_DELAY)));
-        let units = law.count.min(MOST_UNITS) as usize;
-        draws.chain(std::iter::repeat_n((law.arrival, Change::Fires), units))
+        let channels = law.count.min(MAX_CHANNELS) as usize;
+        draws.chain(std::iter::repeat_n((law.arrival, Change::Fires), channels))
     });
     let events = events.map(|(process, change)| Event { at, process, change }).collect();
-    Script { run: RunId::default(), events, end: 0, company: Company::Forced }
+    Script { run: RunId::default(), events, end: 0, background: Background::Forced }
 }

@@ -1,12 +1,13 @@
 //! Why a property fails: what each fault's rate does to it, by which routes, and one plain example.
 
 use super::case::Case;
-use super::finding::{Counterexample, Finding, Route, Sensitivity};
-use super::plan::{Plan, tell};
-use crate::experiment::{Experiment, Lab, Ledger, OnError, Path, Subject};
+use super::finding::{Counterexample, CutSet, Finding, Sensitivity};
+use crate::experiment::{Budget, Experiment, OnError, RunSource, SamplePath, Subject};
 use crate::faults::{Laws, Stream};
 use crate::quantity::Seconds;
-use crate::rare::{Grain, MEDIAN, Shrunk, Violations, log_rate_ratio, shrink};
+use crate::rare::{Violations, log_rate_ratio};
+use crate::scenario::{Grain, MEDIAN, Shrunk, shrink};
+use crate::scenario::{StoredScript, tell};
 
 /// The violating runs that are shrunk for one that is a good example.
 const CANDIDATES: usize = 4;
@@ -14,25 +15,25 @@ const CANDIDATES: usize = 4;
 /// What came of shrinking a sample of violating runs. None of its runs counts towards a figure.
 pub struct Explanation {
     subject: Subject,
-    /// Each run as it was, with its weight and its route.
-    specimens: Vec<(Path, f64, Vec<String>)>,
-    example: Option<Path>,
+    /// Each run as it was, with its weight and its cut set.
+    specimens: Vec<(SamplePath, f64, Vec<String>)>,
+    example: Option<SamplePath>,
     runs: u64,
 }
 
 impl Explanation {
     /// `witness` serves as the example if there are no violations.
     pub fn new(
-        lab: &mut Lab,
+        source: &mut RunSource,
         case: &Case,
         subject: &Subject,
         violations: &Violations,
-        witness: Option<&Path>,
+        witness: Option<&SamplePath>,
     ) -> Self {
         let (analysis, laws) = (case.analysis(), &*subject.laws);
         // Runs that crash or hang are slow, and shrinking them makes more of the kind.
-        let (count, tries) = match case.ledger.errors {
-            0 => ((case.ledger.runs as usize / 20).clamp(16, 400), 2000),
+        let (count, tries) = match case.budget.errors {
+            0 => ((case.budget.runs as usize / 20).clamp(16, 400), 2000),
             _ => (CANDIDATES, 20),
         };
         let on_error = match analysis.on_error {
@@ -40,17 +41,17 @@ impl Explanation {
             other => other,
         };
         let time = analysis.max_time.map(|time| Seconds(time.0 / 5.0));
-        let mut ledger = Ledger::new(u64::MAX, time, on_error);
+        let mut budget = Budget::new(u64::MAX, time, on_error);
         let chance = Stream::seeded("explanation", analysis.seed);
-        let experiment = &mut Experiment::new(lab, &mut ledger, subject.clone(), chance);
+        let experiment = &mut Experiment::new(source, &mut budget, subject.clone(), chance);
         experiment.announce("explaining", None);
 
         let sample = violations.specimens(count);
         let paths = sample.iter().map(|specimen| specimen.0.clone()).collect();
         let shrunk = shrink(experiment, paths, Grain::Faults, tries).unwrap_or_default();
         let specimens = sample.iter().zip(&shrunk).filter(|(_, shrunk)| shrunk.is_minimal);
-        let specimens =
-            specimens.map(|(&(path, weight), shrunk)| (path.clone(), weight, route(laws, shrunk)));
+        let specimens = specimens
+            .map(|(&(path, weight), shrunk)| (path.clone(), weight, cut_set(laws, shrunk)));
         let mut explanation = Self {
             subject: subject.clone(),
             specimens: specimens.collect(),
@@ -58,20 +59,21 @@ impl Explanation {
             runs: 0,
         };
 
-        let likeliest = explanation.routes(None).into_iter().next().map(|route| route.faults);
-        let mut candidates: Vec<Path> = shrunk
+        let likeliest = explanation.routes(None).into_iter().next().map(|cut_set| cut_set.faults);
+        let mut candidates: Vec<SamplePath> = shrunk
             .into_iter()
-            .filter(|shrunk| Some(route(laws, shrunk)) == likeliest)
+            .filter(|shrunk| Some(cut_set(laws, shrunk)) == likeliest)
             .map(|shrunk| shrunk.path)
             .chain(witness.filter(|_| sample.is_empty()).cloned())
             .take(4 * CANDIDATES)
             .collect();
         candidates.sort_by_key(|path| path.events.len());
         candidates.truncate(if count < 50 { 1 } else { CANDIDATES });
-        let examples = shrink(experiment, candidates, Grain::Episodes, tries).unwrap_or_default();
+        let examples =
+            shrink(experiment, candidates, Grain::Occurrences, tries).unwrap_or_default();
         let examples = examples.into_iter().map(|shrunk| shrunk.path);
         explanation.example = examples.min_by_key(|path| path.events.len());
-        explanation.runs = ledger.runs;
+        explanation.runs = budget.runs;
         explanation
     }
 
@@ -90,42 +92,42 @@ impl Explanation {
                 .collect();
             finding.routes = self.routes(ratios);
         }
-        let is_possible = |path: &&Path| self.factor(path, ratios) > 0.0;
+        let is_possible = |path: &&SamplePath| self.factor(path, ratios) > 0.0;
         finding.counterexample =
             self.example.as_ref().filter(is_possible).map(|path| Counterexample {
                 timeline: tell(model, &path.events, path.end),
                 violated_at: laws.clock.seconds(path.end),
                 file: None,
-                plan: Plan::new(laws, &path.clone().script()),
+                plan: StoredScript::new(laws, &path.clone().script()),
             });
         if self.runs > 0 {
             finding.details.insert("explanation_runs".into(), self.runs.into());
         }
     }
 
-    fn factor(&self, path: &Path, ratios: Option<&[f64]>) -> f64 {
+    fn factor(&self, path: &SamplePath, ratios: Option<&[f64]>) -> f64 {
         ratios.map_or(1.0, |ratios| libm::exp(log_rate_ratio(&self.subject.laws, path, ratios)))
     }
 
-    fn routes(&self, ratios: Option<&[f64]>) -> Vec<Route> {
-        let (mut routes, mut total, mut squares) = (Vec::<Route>::new(), 0.0, 0.0);
+    fn routes(&self, ratios: Option<&[f64]>) -> Vec<CutSet> {
+        let (mut routes, mut total, mut squares) = (Vec::<CutSet>::new(), 0.0, 0.0);
         for (path, weight, faults) in &self.specimens {
             let share = weight * self.factor(path, ratios);
             (total, squares) = (total + share, squares + share * share);
-            match routes.iter_mut().find(|route| route.faults == *faults) {
-                Some(route) => route.share += share,
+            match routes.iter_mut().find(|cut_set| cut_set.faults == *faults) {
+                Some(cut_set) => cut_set.share += share,
                 None if share > 0.0 => {
-                    routes.push(Route { faults: faults.clone(), share, error: 0.0 })
+                    routes.push(CutSet { faults: faults.clone(), share, error: 0.0 })
                 }
                 None => {}
             }
         }
         let size = total / squares * total;
-        for route in &mut routes {
-            route.share /= total;
+        for cut_set in &mut routes {
+            cut_set.share /= total;
             // One more run on either side keeps a share of all or nothing from looking certain.
-            let eased = (route.share * size + 1.0) / (size + 2.0);
-            route.error = (eased * (1.0 - eased) / (size + 2.0)).sqrt();
+            let eased = (cut_set.share * size + 1.0) / (size + 2.0);
+            cut_set.error = (eased * (1.0 - eased) / (size + 2.0)).sqrt();
         }
         routes.sort_by(|a, b| b.share.total_cmp(&a.share).then_with(|| a.faults.cmp(&b.faults)));
         routes
@@ -133,10 +135,11 @@ impl Explanation {
 }
 
 /// The names of the faults and drawn parameters that are left in a run.
-fn route(laws: &Laws, shrunk: &Shrunk) -> Vec<String> {
-    let parameters = laws.processes.iter().zip(&shrunk.sketch.parameters);
-    let parameters = parameters.filter(|(_, depth)| **depth != MEDIAN).map(|(own, _)| &own.name);
-    let faults = laws.faults.iter().zip(shrunk.sketch.counts(laws));
+fn cut_set(laws: &Laws, shrunk: &Shrunk) -> Vec<String> {
+    let parameters = laws.processes.iter().zip(&shrunk.scenario.parameters);
+    let parameters =
+        parameters.filter(|(_, variate)| **variate != MEDIAN).map(|(own, _)| &own.name);
+    let faults = laws.faults.iter().zip(shrunk.scenario.counts(laws));
     let faults = faults.filter(|(_, count)| *count > 0).map(|(law, _)| &law.name);
     faults.chain(parameters).cloned().collect()
 }

@@ -6,12 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::plan::{Moment, Plan};
-use crate::diagnostic::Warning;
 use crate::quantity::{Probability, Rate, Seconds};
 pub use crate::rare::Round;
+use crate::scenario::{Moment, StoredScript};
 use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
 use crate::study::Method;
+use crate::warning::{Warning, WarningCode};
 
 /// One property in one design.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -37,7 +37,7 @@ pub struct Finding {
     pub violations: u64,
     /// Runs that could not be completed.
     pub errors: u64,
-    /// Runs that a unit ended by itself.
+    /// Runs that an FMU ended by itself.
     pub early_stops: u64,
     /// False where the answer is inconclusive, or short of the precision that was asked for.
     pub settled: bool,
@@ -57,7 +57,7 @@ pub struct Finding {
     pub sensitivities: Vec<Sensitivity>,
     /// The largest share first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub routes: Vec<Route>,
+    pub routes: Vec<CutSet>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub robust: Option<Robust>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -84,7 +84,8 @@ impl Finding {
             let runs = counted.and_then(Value::as_u64).unwrap_or(self.runs);
             return Some(Measured::Counted(Tally { runs, violations: self.violations.min(runs) }));
         }
-        let is_reliable = self.warnings.iter().all(|warning| warning.code != "unreliable");
+        let is_reliable =
+            self.warnings.iter().all(|warning| warning.code != WarningCode::Unreliable);
         let (estimate, relative_error) = self.failure.estimate.zip(self.failure.relative_error)?;
         is_reliable.then_some(Measured::Weighted { estimate, relative_error })
     }
@@ -115,7 +116,7 @@ pub struct Sensitivity {
 
 /// Faults, and drawn parameters, that cause the violation together, with none to spare.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Route {
+pub struct CutSet {
     /// Empty where the property is violated with no fault.
     pub faults: Vec<String>,
     /// Of the failure probability.
@@ -206,12 +207,12 @@ pub struct Counterexample {
     /// Where it is saved, relative to the report.
     pub file: Option<PathBuf>,
     #[serde(skip)]
-    pub plan: Plan,
+    pub plan: StoredScript,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct FailedRun {
-    /// Its index among the plain runs of the seed; null for any other run, which `file` repeats.
+    /// Its index among the Monte Carlo runs of the seed; null for any other run, which `file` repeats.
     pub run: Option<u64>,
     /// Null before the first point.
     pub time: Option<Seconds>,
@@ -221,9 +222,9 @@ pub struct FailedRun {
     pub aborted: bool,
     /// Where its plan is saved, relative to the report.
     pub file: Option<PathBuf>,
-    /// The units' last lines. They depend on what else the process ran, so `results` leaves them out.
+    /// The FMUs' last lines. They depend on what else the process ran, so `results` leaves them out.
     #[serde(skip)]
     pub log: String,
     #[serde(skip)]
-    pub plan: Plan,
+    pub plan: StoredScript,
 }

@@ -5,12 +5,13 @@
 
 use super::case::Case;
 use super::finding::{Finding, Limit, LimitOutcome};
-use super::survey::{REACH, Rates, Sighting, Survey};
-use crate::diagnostic::{Diagnostic, Warning};
-use crate::experiment::{Experiment, Lab, Stop};
+use super::response::{REACH, RateEstimate, RateResponse, Rates};
+use crate::diagnostic::Diagnostic;
+use crate::experiment::{Experiment, RunSource, Stopped};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate};
 use crate::stats::{Interval, Verdict};
+use crate::warning::{Warning, WarningCode};
 
 /// The relative error of the estimates on the way.
 const COARSE: f64 = 0.1;
@@ -19,31 +20,31 @@ const NEAR: f64 = 1.3;
 /// The largest factor between one anchor and the next.
 const STRIDE: f64 = 300.0;
 /// No rate is tried at which a fault would arrive more often in a run.
-const MOST_ARRIVALS: f64 = 5000.0;
-const MOST_STEPS: usize = 30;
+const MAX_ARRIVALS: f64 = 5000.0;
+const MAX_STEPS: usize = 30;
 
 /// The rates that are varied, along one number: the fault's rate, or the factor on all.
 struct Axis {
     own: Rates,
     /// For each fault that varies, its rate where that number is 1.
-    units: Vec<(usize, f64)>,
+    base_rates: Vec<(usize, f64)>,
     /// The study's own value, and the highest that is tried.
     start: f64,
     ceiling: f64,
 }
 
-struct Search<'a> {
+struct LimitSearch<'a> {
     axis: &'a Axis,
-    survey: Survey,
+    response: RateResponse,
     max_failure: Probability,
     confidence: Probability,
     precision: f64,
     /// The latest estimate, which the result shows.
-    last: Option<Sighting>,
+    last: Option<RateEstimate>,
 }
 
 /// The outcome, and the limit with its bounds as far as they are known.
-type Answer = (LimitOutcome, [Option<f64>; 3]);
+type LimitAnswer = (LimitOutcome, [Option<f64>; 3]);
 
 pub fn validate(case: &Case, fault: Option<&str>) -> Result<(), Diagnostic> {
     let property = case.property();
@@ -55,18 +56,19 @@ pub fn validate(case: &Case, fault: Option<&str>) -> Result<(), Diagnostic> {
     Axis::new(case, fault).map(drop)
 }
 
-pub fn find(lab: &mut Lab, case: &mut Case, fault: Option<&str>) -> Option<Finding> {
+pub fn find(source: &mut RunSource, case: &mut Case, fault: Option<&str>) -> Option<Finding> {
     let (axis, confidence) = (Axis::new(case, fault).ok()?, case.analysis().confidence);
     let (max_failure, precision) = (case.property().max_failure?, case.analysis().relative_error);
-    let survey = Survey::new(case);
-    let mut search = Search { axis: &axis, survey, max_failure, confidence, precision, last: None };
-    let answer = search.run(&mut case.experiment(lab, "limit"));
+    let response = RateResponse::new(case);
+    let mut search =
+        LimitSearch { axis: &axis, response, max_failure, confidence, precision, last: None };
+    let answer = search.run(&mut case.experiment(source, "limit"));
     let (outcome, [rate, low, high]) = answer.unwrap_or((LimitOutcome::Inconclusive, [None; 3]));
 
-    let mut finding = search.survey.finding(lab, case, search.last.as_ref(), confidence);
+    let mut finding = search.response.finding(source, case, search.last.as_ref(), confidence);
     finding.settled = outcome != LimitOutcome::Inconclusive;
-    finding.details.insert("anchors".into(), search.survey.anchors.len().into());
-    let own = fault.map_or(1.0, |_| axis.own.0[axis.units[0].0]);
+    finding.details.insert("anchors".into(), search.response.anchors.len().into());
+    let own = fault.map_or(1.0, |_| axis.own.0[axis.base_rates[0].0]);
     finding.limit = Some(Limit {
         fault: fault.map(str::to_owned),
         outcome,
@@ -76,16 +78,16 @@ pub fn find(lab: &mut Lab, case: &mut Case, fault: Option<&str>) -> Option<Findi
         mean_interval: rate.filter(|_| fault.is_some()).map(|rate| Rate(rate).mean_interval()),
         factor: rate.filter(|_| own > 0.0).map(|rate| rate / own),
     });
-    if answer.is_err() && !case.ledger.has_failed() {
+    if answer.is_err() && !case.budget.has_failed() {
         let message = "the budget ended before the limit was found and confirmed; allow more runs, \
             or a larger `relative_error`";
-        finding.warnings.push(Warning::new("budget", message));
+        finding.warnings.push(Warning::new(WarningCode::Budget, message));
     }
     if case.has_ranges() {
         let message = "the limit is for the nominal rates: it takes no `rate_range` into account";
-        finding.warnings.push(Warning::new("uncovered-range", message));
+        finding.warnings.push(Warning::new(WarningCode::UncoveredRange, message));
     }
-    finding.account(case, &case.ledger);
+    finding.account(case, &case.budget);
     Some(finding)
 }
 
@@ -107,12 +109,12 @@ impl Axis {
             let spans = laws.span(laws.clock.ticks(horizon));
             let busiest =
                 random.iter().map(|(_, own)| own.typical_hazard(spans) * spans).fold(0.0, f64::max);
-            let units = random.iter().map(|&(fault, _)| (fault, own.0[fault])).collect();
+            let base_rates = random.iter().map(|&(fault, _)| (fault, own.0[fault])).collect();
             return Ok(Self {
                 own,
-                units,
+                base_rates,
                 start: 1.0,
-                ceiling: (MOST_ARRIVALS / busiest).max(1.0),
+                ceiling: (MAX_ARRIVALS / busiest).max(1.0),
             });
         };
         let names = || model.faults.iter().map(|fault| fault.name.as_str());
@@ -126,27 +128,27 @@ impl Axis {
             ));
         }
         let start = if own.0[fault] > 0.0 { own.0[fault] } else { 0.1 / horizon.0 };
-        let ceiling = start.max(MOST_ARRIVALS / horizon.0);
-        Ok(Self { own, units: vec![(fault, 1.0)], start, ceiling })
+        let ceiling = start.max(MAX_ARRIVALS / horizon.0);
+        Ok(Self { own, base_rates: vec![(fault, 1.0)], start, ceiling })
     }
 
     fn rates(&self, value: f64) -> Rates {
         let mut rates = self.own.clone();
-        self.units.iter().for_each(|&(fault, unit)| rates.0[fault] = value * unit);
+        self.base_rates.iter().for_each(|&(fault, base_rate)| rates.0[fault] = value * base_rate);
         rates
     }
 }
 
-impl Search<'_> {
-    fn run(&mut self, experiment: &mut Experiment) -> Result<Answer, Stop> {
+impl LimitSearch<'_> {
+    fn run(&mut self, experiment: &mut Experiment) -> Result<LimitAnswer, Stopped> {
         let (axis, limit) = (self.axis, self.max_failure.0);
         // The values known to meet the threshold and to miss it.
         let (mut meets, mut misses) = (0.0, f64::INFINITY);
         let (mut value, mut has_tried_zero) = (axis.start, false);
         let mut seen = self.look(experiment, value, COARSE.max(self.precision))?;
-        for _ in 0..MOST_STEPS {
-            let interval = seen.reading.interval(self.confidence);
-            if seen.reading.doubt().is_some() {
+        for _ in 0..MAX_STEPS {
+            let interval = seen.sample.interval(self.confidence);
+            if seen.sample.doubt().is_some() {
                 break;
             }
             let estimate = interval.estimate.unwrap_or(0.0);
@@ -165,7 +167,7 @@ impl Search<'_> {
                 && !has_tried_zero
             {
                 has_tried_zero = true;
-                let at_zero = self.look(experiment, 0.0, self.precision)?.reading;
+                let at_zero = self.look(experiment, 0.0, self.precision)?.sample;
                 let verdict = at_zero.interval(self.confidence).verdict(self.max_failure);
                 if at_zero.doubt().is_none() && verdict == Verdict::Fail {
                     return Ok((LimitOutcome::NoRate, [None; 3]));
@@ -205,16 +207,16 @@ impl Search<'_> {
         experiment: &mut Experiment,
         value: f64,
         error: f64,
-    ) -> Result<Sighting, Stop> {
+    ) -> Result<RateEstimate, Stopped> {
         let rates = self.axis.rates(value);
-        let ending = self.survey.anchor(experiment, &rates, error);
-        self.last = Some(self.survey.sight_from(self.survey.anchors.len() - 1, &rates));
+        let ending = self.response.anchor(experiment, &rates, error);
+        self.last = Some(self.response.estimate_from(self.response.anchors.len() - 1, &rates));
         ending
     }
 
-    fn slope(&self, seen: &Sighting) -> f64 {
-        let slopes = self.survey.anchors[seen.anchor].estimator.violations.slopes(None);
-        self.axis.units.iter().map(|&(fault, _)| slopes.of(fault).0).sum()
+    fn slope(&self, seen: &RateEstimate) -> f64 {
+        let slopes = self.response.anchors[seen.anchor].estimator.violations.slopes(None);
+        self.axis.base_rates.iter().map(|&(fault, _)| slopes.of(fault).0).sum()
     }
 
     /// The confirmed limit near an anchor at `value`, or else the value to go on from.
@@ -223,20 +225,20 @@ impl Search<'_> {
         experiment: &mut Experiment,
         value: f64,
         anchor: usize,
-    ) -> Result<Result<Answer, f64>, Stop> {
+    ) -> Result<Result<LimitAnswer, f64>, Stopped> {
         let estimate = |interval: Interval| interval.estimate.unwrap_or(0.0);
         let Some(rough) = self.crossing(anchor, value, estimate) else { return Ok(Err(f64::NAN)) };
         let rates = self.axis.rates(rough);
-        let Some(seen) = self.survey.extend(experiment, &rates, self.precision)? else {
+        let Some(seen) = self.response.extend(experiment, &rates, self.precision)? else {
             return Ok(Err(rough));
         };
         let anchor = seen.anchor;
         let Some(rate) = self.crossing(anchor, rough, estimate) else { return Ok(Err(rough)) };
         let low = self.crossing(anchor, rate, |interval| interval.high);
         let high = self.crossing(anchor, rate, |interval| interval.low);
-        let first = self.survey.sight_from(anchor, &self.axis.rates(rate)).reading;
-        let fresh = self.look(experiment, rate, self.precision)?.reading;
-        let [own, other] = [&first, &fresh].map(|reading| reading.interval(self.confidence));
+        let first = self.response.estimate_from(anchor, &self.axis.rates(rate)).sample;
+        let fresh = self.look(experiment, rate, self.precision)?.sample;
+        let [own, other] = [&first, &fresh].map(|sample| sample.interval(self.confidence));
         let reach = |interval: Interval| libm::log(estimate(interval) / interval.low);
         let gap = libm::log(estimate(other) / self.max_failure.0).abs();
         let is_confirmed = gap <= reach(own).hypot(reach(other)) && fresh.doubt().is_none();
@@ -250,9 +252,9 @@ impl Search<'_> {
     /// if that lies beyond what the anchor's runs can tell.
     fn crossing(&self, anchor: usize, around: f64, part: impl Fn(Interval) -> f64) -> Option<f64> {
         let is_over = |value: f64| {
-            let reading = self.survey.sight_from(anchor, &self.axis.rates(value)).reading;
-            (reading.weights.effective_size() >= 10.0)
-                .then(|| part(reading.interval(self.confidence)) > self.max_failure.0)
+            let sample = self.response.estimate_from(anchor, &self.axis.rates(value)).sample;
+            (sample.weights.effective_size() >= 10.0)
+                .then(|| part(sample.interval(self.confidence)) > self.max_failure.0)
         };
         let is_above = is_over(around)?;
         let (mut near, mut far, mut factor) = (around, around, 1.01f64);

@@ -4,15 +4,15 @@ use std::ops::ControlFlow;
 
 use super::case::Case;
 use super::finding::Finding;
-use super::survey::Sighting;
-use crate::experiment::{Experiment, Lab, Ledger};
-use crate::faults::{Laws, Policy, Proposal, Sampling, Stream};
+use super::response::RateEstimate;
+use crate::experiment::{Budget, Experiment, RunSource};
+use crate::faults::{Laws, Mixture, Proposal, Sampling, Stream};
 use crate::quantity::Probability;
 use crate::rare::{Estimator, Weights};
 use crate::sim::Record;
 use crate::stats::{Pairs, Ratio, normal_quantile, ratio_paired};
 
-/// From the indices of the violating runs of each, among the first `runs` plain ones.
+/// From the indices of the violating runs of each, among the first `runs` Monte Carlo ones.
 pub fn counted(own: &[u64], base: &[u64], runs: u64, confidence: Probability) -> Ratio {
     let [own, base] = [own, base].map(|all| &all[..all.partition_point(|&index| index < runs)]);
     let both = own.iter().filter(|index| base.binary_search(index).is_ok()).count() as u64;
@@ -23,12 +23,12 @@ pub fn counted(own: &[u64], base: &[u64], runs: u64, confidence: Probability) ->
 /// From one sample, reweighted to the rates of each.
 pub fn reweighted(
     estimator: &Estimator,
-    own: &Sighting,
-    base: &Sighting,
+    own: &RateEstimate,
+    base: &RateEstimate,
     confidence: Probability,
 ) -> Option<Ratio> {
     let ones = vec![1.0; estimator.subject.laws.faults.len()];
-    let weights = |seen: &Sighting| -> Vec<f64> {
+    let weights = |seen: &RateEstimate| -> Vec<f64> {
         let ratios = seen.ratios.as_deref().unwrap_or(&ones);
         estimator.violations.reweighted(ratios).map(|run| run.1).collect()
     };
@@ -41,7 +41,7 @@ pub fn reweighted(
 /// From fresh runs of both designs, on the same random numbers and under the mixture of their
 /// proposals. It is none unless they have the same random processes.
 pub fn weighted(
-    lab: &mut Lab,
+    source: &mut RunSource,
     designs: [(&Case, &Estimator); 2],
     confidence: Probability,
     finding: &mut Finding,
@@ -53,23 +53,23 @@ pub fn weighted(
         return None;
     }
     let halves = [own, base].into_iter().flat_map(|estimator| match estimator.sampling() {
-        Some(Sampling::Tilted(proposal)) => proposal.parts.clone(),
-        _ => vec![(1.0, Policy::Truth)],
+        Some(Sampling::Tilted(mixture)) => mixture.parts.clone(),
+        _ => vec![(1.0, Proposal::Nominal)],
     });
-    let proposal =
-        Proposal { parts: halves.map(|(share, policy)| (share / 2.0, policy)).collect() };
+    let mixture =
+        Mixture { parts: halves.map(|(share, proposal)| (share / 2.0, proposal)).collect() };
     let runs = own.weights.runs.max(base.weights.runs);
     let mut sides = Vec::new();
     for (side, _) in designs {
         let analysis = case.analysis();
-        let mut ledger =
-            Ledger::new(case.ledger.runs_left() / 2, analysis.max_time, analysis.on_error);
+        let mut budget =
+            Budget::new(case.budget.runs_left() / 2, analysis.max_time, analysis.on_error);
         let chance = Stream::seeded("pairs", analysis.seed);
-        let experiment = &mut Experiment::new(lab, &mut ledger, side.subject.clone(), chance);
+        let experiment = &mut Experiment::new(source, &mut budget, side.subject.clone(), chance);
         experiment.announce("pairing", Some(runs));
-        let job = experiment.series(Sampling::Tilted(proposal.clone()), Record::Judgements);
+        let series = experiment.series(Sampling::Tilted(mixture.clone()), Record::Judgements);
         let (mut all, mut weights) = (Vec::new(), Weights::default());
-        let ending = experiment.run(&job, 0..runs, |run| {
+        let ending = experiment.run(&series, 0..runs, |run| {
             all.push(if run.violates { libm::exp(run.log_weight) } else { 0.0 });
             weights.runs += 1;
             if run.violates {
@@ -77,7 +77,7 @@ pub fn weighted(
             }
             ControlFlow::Continue(())
         });
-        finding.runs += ledger.runs;
+        finding.runs += budget.runs;
         if ending.is_err() || weights.doubt().is_some() {
             return None;
         }

@@ -6,13 +6,13 @@ use serde_json::Map;
 
 use super::case::Case;
 use super::finding::{FailedRun, Finding};
-use super::plan::Plan;
-use crate::diagnostic::Warning;
-use crate::experiment::Ledger;
+use crate::experiment::Budget;
 use crate::quantity::{Probability, significant};
 use crate::rare::Estimator;
+use crate::scenario::StoredScript;
 use crate::stats::{Interval, Verdict};
 use crate::study::Method;
+use crate::warning::{Warning, WarningCode};
 
 impl Finding {
     /// A result that is not settled, and has no verdict yet.
@@ -53,7 +53,7 @@ impl Finding {
     /// Says that the runs ended too soon, and about how many `more` it would take.
     pub(super) fn fall_short(&mut self, case: &Case, more: Option<u64>) {
         let is_blind = more.is_none() && self.violations == 0;
-        if case.ledger.has_failed() || (is_blind && !case.ledger.is_closed(Instant::now())) {
+        if case.budget.has_failed() || (is_blind && !case.budget.is_closed(Instant::now())) {
             return;
         }
         let goal = if case.limit().is_some() { "a verdict" } else { "the precision asked for" };
@@ -68,13 +68,13 @@ impl Finding {
         let message = format!(
             "the budget does not reach to {goal}: {remedy}; `max_runs` and `max_time` set the budget"
         );
-        self.warnings.push(Warning::new("budget", message));
+        self.warnings.push(Warning::new(WarningCode::Budget, message));
     }
 
     /// Says that importance sampling has no estimate.
     pub(super) fn lack_estimate(&mut self, case: &Case, estimator: &Estimator) {
         self.failure.estimate = None;
-        if case.ledger.has_failed() {
+        if case.budget.has_failed() {
             return;
         }
         let finding = match (estimator.witness().is_some(), case.has_noise()) {
@@ -86,47 +86,47 @@ impl Finding {
         let message = format!(
             "{finding}, so there is no estimate; the upper bound comes from runs at the true rates"
         );
-        self.warnings.push(Warning::new("no-violation", message));
+        self.warnings.push(Warning::new(WarningCode::NoViolation, message));
     }
 
     /// Completes it with what its runs cost and showed.
-    pub(super) fn account(&mut self, case: &Case, ledger: &Ledger) {
+    pub(super) fn account(&mut self, case: &Case, budget: &Budget) {
         (self.runs, self.errors, self.early_stops) =
-            (ledger.runs, ledger.errors, ledger.early_stops);
+            (budget.runs, budget.errors, budget.early_stops);
         let laws = &case.subject.laws;
-        self.error = ledger.first_error.as_ref().map(|mishap| FailedRun {
-            run: mishap.plain_run,
-            time: mishap.failure.at.map(|point| laws.clock.time_of(point)),
-            cause: mishap.failure.cause.clone(),
-            active_faults: mishap.failure.active_faults.clone(),
-            aborted: ledger.has_failed(),
+        self.error = budget.first_error.as_ref().map(|failed| FailedRun {
+            run: failed.monte_carlo_run,
+            time: failed.failure.at.map(|point| laws.clock.time_of(point)),
+            cause: failed.failure.cause.clone(),
+            active_faults: failed.failure.active_faults.clone(),
+            aborted: budget.has_failed(),
             file: None,
-            log: mishap.failure.log.clone(),
-            plan: Plan::new(laws, &mishap.script),
+            log: failed.failure.log.clone(),
+            plan: StoredScript::new(laws, &failed.script),
         });
-        if ledger.has_failed() {
+        if budget.has_failed() {
             self.settled = false;
             self.verdict = self.verdict.map(|_| Verdict::Inconclusive);
             return;
         }
         if case.analysis().runs.is_some() && case.method != Method::Mc {
             let message = "`runs` applies only to the method `mc`; the others take `max_runs`";
-            self.warnings.push(Warning::new("unused-setting", message));
+            self.warnings.push(Warning::new(WarningCode::UnusedSetting, message));
         }
         let premises = case.subject.model.formulas[case.subject.formula].implications();
         let untried =
-            premises.iter().enumerate().filter(|(bit, _)| ledger.triggered >> bit & 1 == 0);
-        for (_, premise) in untried.filter(|_| ledger.runs > 0) {
+            premises.iter().enumerate().filter(|(bit, _)| budget.triggered >> bit & 1 == 0);
+        for (_, premise) in untried.filter(|_| budget.runs > 0) {
             let message = format!(
                 "`{premise}` never held in any run, so what it implies was never put to the test; \
                  check its signals, and that the inputs and faults can bring it about"
             );
-            self.warnings.push(Warning::new("vacuous", message));
+            self.warnings.push(Warning::new(WarningCode::Vacuous, message));
         }
-        if ledger.unsettled {
+        if budget.unsettled {
             let message = "the connections form a loop whose values did not settle in \
-                initialisation mode, so the first point depends on the order of the units";
-            self.warnings.push(Warning::new("algebraic-loop", message));
+                initialisation mode, so the first point depends on the order of the FMUs";
+            self.warnings.push(Warning::new(WarningCode::AlgebraicLoop, message));
         }
     }
 }

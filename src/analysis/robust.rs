@@ -4,20 +4,20 @@
 
 use super::case::Case;
 use super::finding::{FaultRate, Finding, Robust};
-use super::survey::{Rates, Sighting, Survey};
+use super::response::{RateEstimate, RateResponse, Rates};
 use super::weighted::{SHARPENING, confidence_at};
-use crate::diagnostic::Warning;
-use crate::experiment::{Experiment, Lab, Stop};
+use crate::experiment::{Experiment, RunSource, Stopped};
 use crate::quantity::{Probability, Rate};
 use crate::sim::Model;
 use crate::stats::Verdict;
+use crate::warning::{Warning, WarningCode};
 
 /// The relative error to which the corners are known, so that no worse place hides near one.
 const COVERED: f64 = 0.1;
 /// With more uncertain rates, only some corners are visited.
-const MOST_CROSSED: usize = 4;
-const MOST_ANCHORS: usize = 24;
-const MOST_PASSES: usize = 40;
+const MAX_CROSSED: usize = 4;
+const MAX_ANCHORS: usize = 24;
+const MAX_PASSES: usize = 40;
 
 struct RateBox {
     nominal: Rates,
@@ -34,23 +34,24 @@ struct Extremes {
 }
 
 /// Adds the robust interval to the result at the nominal rates, which it finds if there is none yet.
-pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Finding {
-    let (space, mut survey) = (RateBox::new(&case.subject.model), Survey::new(case));
+pub fn assess(source: &mut RunSource, case: &mut Case, nominal: Option<Finding>) -> Finding {
+    let (space, mut response) = (RateBox::new(&case.subject.model), RateResponse::new(case));
     let (limit, precision, stated) = (case.limit(), case.precision(), case.analysis().confidence);
     let (best, worst) = (space.corner(|_| false), space.corner(|_| true));
     let mut extremes = Extremes { best, worst, is_complete: false, look: 1 };
-    let experiment = &mut case.experiment(lab, "robust");
+    let experiment = &mut case.experiment(source, "robust");
     let _stopped =
-        extremes.find(experiment, &space, &mut survey, precision, limit.map(|l| (l, stated)));
+        extremes.find(experiment, &space, &mut response, precision, limit.map(|l| (l, stated)));
 
     let confidence = confidence_at(extremes.look, stated);
-    let centre = survey.sight(&space.nominal);
+    let centre = response.estimate_at(&space.nominal);
     let is_named = nominal.is_some();
-    let mut finding = nominal.unwrap_or_else(|| survey.finding(lab, case, centre.as_ref(), stated));
-    let [best, worst] = [&extremes.best, &extremes.worst].map(|rates| survey.sight(rates));
-    let trusted = |sighting: &Option<Sighting>| {
-        let reading = &sighting.as_ref()?.reading;
-        reading.doubt().is_none().then(|| reading.interval(confidence))
+    let mut finding =
+        nominal.unwrap_or_else(|| response.finding(source, case, centre.as_ref(), stated));
+    let [best, worst] = [&extremes.best, &extremes.worst].map(|rates| response.estimate_at(rates));
+    let trusted = |found: &Option<RateEstimate>| {
+        let sample = &found.as_ref()?.sample;
+        sample.doubt().is_none().then(|| sample.interval(confidence))
     };
     let (at_best, at_worst) = (trusted(&best), trusted(&worst));
     let is_complete = extremes.is_complete && at_best.is_some() && at_worst.is_some();
@@ -60,7 +61,7 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
         worst_rates: space.named(&case.subject.model, &extremes.worst),
         best_rates: space.named(&case.subject.model, &extremes.best),
     });
-    finding.details.insert("anchors".into(), survey.anchors.len().into());
+    finding.details.insert("anchors".into(), response.anchors.len().into());
     finding.verdict = finding.verdict.zip(finding.max_failure).map(|(own, limit)| {
         match at_worst.map(|interval| interval.verdict(limit)) {
             _ if own == Verdict::Fail => Verdict::Fail,
@@ -75,8 +76,8 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
         Some(_) => finding.verdict != Some(Verdict::Inconclusive),
         None => finding.settled && is_complete,
     };
-    let is_blind = survey.anchors.iter().any(|anchor| anchor.estimator.weights.violations == 0);
-    if !case.ledger.has_failed() && (!is_complete || is_blind) {
+    let is_blind = response.anchors.iter().any(|anchor| anchor.estimator.weights.violations == 0);
+    if !case.budget.has_failed() && (!is_complete || is_blind) {
         let message = match is_complete {
             true => {
                 "with no violation to reweight, only the corners of the box of rates were \
@@ -87,9 +88,9 @@ pub fn assess(lab: &mut Lab, case: &mut Case, nominal: Option<Finding>) -> Findi
                 interval may be too narrow; allow more runs, or narrow each `rate_range`"
             }
         };
-        finding.warnings.push(Warning::new("uncovered-range", message));
+        finding.warnings.push(Warning::new(WarningCode::UncoveredRange, message));
     } else if let (false, Some(worst)) = (finding.settled, worst) {
-        finding.fall_short(case, worst.reading.runs_to_settle(case));
+        finding.fall_short(case, worst.sample.runs_to_settle(case));
     }
     finding
 }
@@ -100,28 +101,28 @@ impl Extremes {
         &mut self,
         experiment: &mut Experiment,
         space: &RateBox,
-        survey: &mut Survey,
+        response: &mut RateResponse,
         precision: f64,
         test: Option<(Probability, Probability)>,
-    ) -> Result<(), Stop> {
-        survey.measure(experiment, &space.nominal, precision)?;
-        for corner in space.outposts() {
-            if survey.anchors.len() >= MOST_ANCHORS {
+    ) -> Result<(), Stopped> {
+        response.measure(experiment, &space.nominal, precision)?;
+        for corner in space.corners() {
+            if response.anchors.len() >= MAX_ANCHORS {
                 return Ok(());
             }
-            survey.measure(experiment, &corner, COVERED.max(precision))?;
+            response.measure(experiment, &corner, COVERED.max(precision))?;
         }
         // The errors of both extremes widen the interval, so each gets less than the whole.
         let precision = precision / std::f64::consts::SQRT_2;
         let mut at_worst = precision;
-        for _ in 0..MOST_PASSES {
-            let before = experiment.ledger.runs;
-            (self.best, self.worst) = (space.optimum(survey, -1.0), space.optimum(survey, 1.0));
-            survey.measure(experiment, &self.best, precision)?;
-            let worst = survey.measure(experiment, &self.worst, at_worst)?.reading;
-            if survey.anchors.len() >= MOST_ANCHORS {
+        for _ in 0..MAX_PASSES {
+            let before = experiment.budget.runs;
+            (self.best, self.worst) = (space.optimum(response, -1.0), space.optimum(response, 1.0));
+            response.measure(experiment, &self.best, precision)?;
+            let worst = response.measure(experiment, &self.worst, at_worst)?.sample;
+            if response.anchors.len() >= MAX_ANCHORS {
                 break;
-            } else if experiment.ledger.runs > before {
+            } else if experiment.budget.runs > before {
                 continue;
             }
             self.is_complete = true;
@@ -156,9 +157,9 @@ impl RateBox {
     }
 
     /// The corners; or, if they are many, the two main ones and those beside them.
-    fn outposts(&self) -> Vec<Rates> {
+    fn corners(&self) -> Vec<Rates> {
         let count = self.ranges.len();
-        if count <= MOST_CROSSED {
+        if count <= MAX_CROSSED {
             return (0..1 << count)
                 .rev()
                 .map(|bits: usize| self.corner(|n| bits >> n & 1 == 1))
@@ -170,12 +171,12 @@ impl RateBox {
 
     /// Where the estimate times `sign` is highest, by searching along one rate at a time. Places that
     /// no anchor reaches come first, so that they get one.
-    fn optimum(&self, survey: &Survey, sign: f64) -> Rates {
+    fn optimum(&self, response: &RateResponse, sign: f64) -> Rates {
         const GRID: usize = 8;
-        let height = |rates: &Rates| match survey.sight(rates) {
-            Some(seen) if seen.reading.weights.violations == 0 && sign > 0.0 => 0.0,
-            Some(seen) => sign * seen.reading.weights.estimate(),
-            None if survey.anchors.iter().all(|own| own.estimator.weights.violations > 0) => {
+        let height = |rates: &Rates| match response.estimate_at(rates) {
+            Some(seen) if seen.sample.weights.violations == 0 && sign > 0.0 => 0.0,
+            Some(seen) => sign * seen.sample.weights.estimate(),
+            None if response.anchors.iter().all(|own| own.estimator.weights.violations > 0) => {
                 f64::MAX
             }
             None => f64::MIN,

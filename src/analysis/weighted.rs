@@ -3,25 +3,25 @@
 use super::Purpose;
 use super::case::Case;
 use super::finding::{Finding, Milestone};
-use crate::diagnostic::Warning;
-use crate::experiment::Lab;
+use crate::experiment::RunSource;
 use crate::quantity::Probability;
 use crate::rare::{Estimator, Paper, Weights};
 use crate::stats::{Guarantee, Interval, Tally, Verdict};
 use crate::study::Method;
+use crate::warning::{Warning, WarningCode};
 
 /// Each look at an undecided verdict comes after the error has shrunk by this factor.
 pub const SHARPENING: f64 = 1.5;
 
 /// What an estimator's final runs say at some rates.
 #[derive(Clone)]
-pub struct Reading {
+pub struct FinalRuns {
     pub weights: Weights,
-    /// Whether they are plain runs at those very rates, so that they can simply be counted.
+    /// Whether they are Monte Carlo runs at those very rates, so that they can simply be counted.
     pub is_counted: bool,
 }
 
-impl Reading {
+impl FinalRuns {
     pub fn new(estimator: &Estimator, ratios: Option<&[f64]>) -> Self {
         let is_counted = ratios.is_none() && !estimator.is_weighted();
         Self { weights: estimator.weights_at(ratios), is_counted }
@@ -76,9 +76,9 @@ impl Reading {
             let noise = if case.has_noise() { "noise inside a run cannot be tilted; " } else { "" };
             let message = format!(
                 "{doubt}, so the estimate may be far off and gives no verdict; {noise}\
-                 allow more runs, or confirm it with plain runs at higher rates"
+                 allow more runs, or confirm it with Monte Carlo runs at higher rates"
             );
-            finding.warnings.push(Warning::new("unreliable", message));
+            finding.warnings.push(Warning::new(WarningCode::Unreliable, message));
         }
         finding
     }
@@ -102,7 +102,7 @@ pub fn confidence_at(look: u32, whole: Probability) -> Probability {
 }
 
 /// The finding is none if no violation could be found.
-pub fn assess(lab: &mut Lab, case: &mut Case) -> (Estimator, Option<Finding>) {
+pub fn assess(source: &mut RunSource, case: &mut Case) -> (Estimator, Option<Finding>) {
     let (analysis, limit, mut precision) = (case.analysis(), case.limit(), case.precision());
     let paper = match case.method {
         Method::Ceil => Some(Paper::Ceil),
@@ -114,32 +114,32 @@ pub fn assess(lab: &mut Lab, case: &mut Case) -> (Estimator, Option<Finding>) {
         Some(paper) => Estimator::published(&case.subject, paper, analysis.schedule),
         None => Estimator::new(&case.subject, analysis.max_runs, false),
     };
-    let experiment = &mut case.experiment(lab, "estimate");
+    let experiment = &mut case.experiment(source, "estimate");
     let mut look = 1;
     let mut ending = estimator.learn(experiment, precision);
     while ending.is_ok() {
         ending = estimator.refine(experiment, None, precision);
-        let reading = Reading::new(&estimator, None);
-        let interval = reading.interval(confidence_at(look, analysis.confidence));
+        let sample = FinalRuns::new(&estimator, None);
+        let interval = sample.interval(confidence_at(look, analysis.confidence));
         let is_open = limit.is_some_and(|limit| interval.verdict(limit) == Verdict::Inconclusive);
-        if !is_open || !reading.is_precise(precision) || reading.doubt().is_some() {
+        if !is_open || !sample.is_precise(precision) || sample.doubt().is_some() {
             break;
         }
-        (look, precision) = (look + 1, reading.weights.relative_error() / SHARPENING);
+        (look, precision) = (look + 1, sample.weights.relative_error() / SHARPENING);
     }
-    let reading = Reading::new(&estimator, None);
-    if reading.weights.violations == 0 {
+    let sample = FinalRuns::new(&estimator, None);
+    if sample.weights.violations == 0 {
         return (estimator, None);
     }
 
-    let mut finding = reading.finding(case, &estimator, confidence_at(look, analysis.confidence));
+    let mut finding = sample.finding(case, &estimator, confidence_at(look, analysis.confidence));
     let milestone = |(runs, weights): &(u64, Weights)| {
         Milestone::new(*runs, &weights.interval(analysis.confidence)?)
     };
     finding.convergence = estimator.history.iter().filter_map(milestone).collect();
     finding.convergence.dedup_by_key(|milestone| milestone.runs);
-    if !finding.settled && reading.doubt().is_none() {
-        finding.fall_short(case, reading.runs_to_settle(case));
+    if !finding.settled && sample.doubt().is_none() {
+        finding.fall_short(case, sample.runs_to_settle(case));
     }
     if paper.is_some() {
         let message = format!(
@@ -147,7 +147,7 @@ pub fn assess(lab: &mut Lab, case: &mut Case) -> (Estimator, Option<Finding>) {
              which no diagnostic shows; confirm the result with `ce`",
             case.method
         );
-        finding.warnings.push(Warning::new("published-method", message));
+        finding.warnings.push(Warning::new(WarningCode::PublishedMethod, message));
     }
     (estimator, Some(finding))
 }

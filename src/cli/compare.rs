@@ -9,7 +9,7 @@ use crate::analysis::SweepValue;
 use crate::diagnostic::Diagnostic;
 use crate::study::{Override, Study};
 
-const MOST_POINTS: usize = 10_000;
+const MAX_POINTS: usize = 10_000;
 
 const AFTER_HELP: &str = "\
 Each gets a ratio to the first, which is `base` unless --design names two others.
@@ -73,8 +73,8 @@ impl Compare {
                 let error = Diagnostic::new(format!("`{}` is swept twice", sweep.key));
                 return Err(error.help("give all its values in one `--sweep`"));
             }
-            if grid.len() * sweep.values.len() > MOST_POINTS {
-                let message = format!("the grid is over the limit of {MOST_POINTS} points");
+            if grid.len() * sweep.values.len() > MAX_POINTS {
+                let message = format!("the grid is over the limit of {MAX_POINTS} points");
                 return Err(Diagnostic::new(message).help("sweep fewer keys or values"));
             }
             let extend = |point: &GridPoint, (value, setting): &(String, Override)| {

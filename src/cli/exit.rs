@@ -4,8 +4,8 @@ use std::process::ExitCode;
 
 use super::streams;
 use crate::diagnostic::Diagnostic;
-use crate::pool::Halt;
 use crate::report::Grade;
+use crate::sim::Halt;
 
 /// In rising precedence, so the exit of a command is the greatest that applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -21,7 +21,7 @@ const KEYS: [(&str, &str, &str); 11] = [
     ("max_time", "TIME", "The budget of one result by the clock, such as 90 or 10min"),
     ("run_timeout", "TIME", "The longest that one run may take"),
     ("regression_factor", "F", "Go on until a rise by this factor would show [with --baseline: 2]"),
-    ("on_stop", "WHAT", "If a unit ends the simulation itself [default: error]"),
+    ("on_stop", "WHAT", "If an FMU ends the simulation itself [default: error]"),
     ("on_error", "WHAT", "If a run cannot be completed [default: abort]"),
 ];
 

@@ -6,14 +6,15 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::selection::{self, Chosen};
-use super::take::Take;
-use crate::analysis::{Finding, Plan};
+use super::take::RecordedRun;
+use crate::analysis::Finding;
 use crate::diagnostic::Diagnostic;
 use crate::os::{self, Scratch};
 use crate::pool::Pool;
 use crate::report::html::{self, Plot};
 use crate::report::saved_run::{Ending, SavedRun};
 use crate::report::{Question, Report, csv, json, junit, markdown};
+use crate::scenario::StoredScript;
 use crate::text::{self, Decoded};
 
 const REPORT: &str = "report.json";
@@ -104,7 +105,7 @@ impl Folder {
         let design = &chosen.request.design;
         let name = [&finding.study, &finding.design, &finding.property].map(|part| slug(part));
         let runs = self.path.join(RUNS);
-        let saved = |plan: &Plan, ending| {
+        let saved = |plan: &StoredScript, ending| {
             SavedRun::new(design, &finding.property, (&chosen.folder, &runs), plan, ending)
         };
         if let Some(run) = &mut finding.counterexample {
@@ -113,7 +114,7 @@ impl Folder {
             let property = selection::property(design, &finding.property)?;
             let script = run.plan.script(&design.model.laws())?;
             // Where the pool has halted, the plan alone is still worth having.
-            if let Ok(take) = Take::scripted(design, script, property, pool, scratch) {
+            if let Ok(take) = RecordedRun::scripted(design, script, property, pool, scratch) {
                 let trace = self.path.join(&file).with_extension("csv");
                 take.save(&trace)?;
                 let (model, csv) = (&design.model, text::read(&trace).ok());

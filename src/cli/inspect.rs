@@ -5,18 +5,19 @@ use std::path::Path;
 use super::exit::{Ending, Exit, Stop};
 use super::selection::BASE;
 use super::streams::{self, Voice};
-use super::workers::{self, Workers};
+use super::workers::{self, WorkerArgs};
 use crate::diagnostic::Diagnostic;
 use crate::fmi::Description;
 use crate::os::Scratch;
-use crate::pool::{Halt, Reuse};
+use crate::pool::Reuse;
 use crate::quantity::Seconds;
 use crate::report::inspection::Inspection;
 use crate::report::json;
+use crate::sim::Halt;
 use crate::study::{Loader, Study, own_step, toml_string};
 use crate::text;
 
-/// For the trial runs of a unit that suggests no step.
+/// For the trial runs of an FMU that suggests no step.
 const USUAL_STEP: Seconds = Seconds(0.01);
 
 const AFTER_HELP: &str = "\
@@ -67,17 +68,17 @@ impl Inspect {
         self.show(&inspection)
     }
 
-    /// Tries the unit as the only one of a study.
+    /// Tries the FMU as the only one of a study.
     fn probe(
         &self,
-        unit: &Description,
+        fmu: &Description,
         loader: &mut Loader,
         scratch: &Scratch,
     ) -> Result<Reuse, Stop> {
-        let Seconds(step) = own_step(unit).unwrap_or(USUAL_STEP);
+        let Seconds(step) = own_step(fmu).unwrap_or(USUAL_STEP);
         let text = format!("step = {step:?}\n[fmus.unit]\nfile = {}\n", toml_string(&self.fmu));
         let design = loader.design(&Study::from_text(&text, Path::new("inspect"))?, BASE, &[])?;
-        Ok(Workers::default().pool(scratch)?.reuse(&design.model)?)
+        Ok(WorkerArgs::default().pool(scratch)?.reuse(&design.model)?)
     }
 
     fn show(&self, inspection: &Inspection) -> Ending {

@@ -6,16 +6,17 @@ use std::time::Instant;
 
 use super::exit::{Ending, Exit, Stop};
 use super::folder::Folder;
-use super::progress::Progress;
+use super::progress::ProgressLine;
 use super::selection::{self, Chosen};
 use super::streams::{self, Voice};
-use super::workers::{self, Workers};
+use super::workers::{self, WorkerArgs};
 use crate::analysis::{self, Analyst, Purpose, Request};
 use crate::diagnostic::Diagnostic;
 use crate::os::Scratch;
-use crate::pool::{Halt, Journal, Pool};
+use crate::pool::{Checkpoint, Pool};
 use crate::report::baseline::Earlier;
 use crate::report::{self, Question, Report, Timing, csv, json, shell, story, terminal};
+use crate::sim::Halt;
 use crate::study::Loader;
 
 /// The `regression_factor` of a job with a baseline, unless it is set.
@@ -35,7 +36,7 @@ pub struct Options {
     #[command(flatten)]
     voice: Voice,
     #[command(flatten)]
-    workers: Workers,
+    workers: WorkerArgs,
 }
 
 /// What is asked of the chosen designs.
@@ -96,7 +97,7 @@ pub fn run(
     let scratch = workers::scratch()?;
     let mut pool = options.workers.pool(&scratch)?;
     let resumed = options.out.as_deref().filter(|_| options.resume).map(Folder::checkpoint);
-    let stored_seed = resumed.as_deref().and_then(Journal::stored_seed);
+    let stored_seed = resumed.as_deref().and_then(Checkpoint::stored_seed);
     let seed = stored_seed.unwrap_or_else(selection::random_seed);
     let mut chosen = choose(&mut Loader::new(scratch.path(), seed))?;
 
@@ -111,13 +112,14 @@ pub fn run(
     let mut folder = options.out.as_deref().map(|out| Folder::open(out, baseline)).transpose()?;
     if let Some(out) = &options.out {
         let fingerprint = fingerprint(&work, &chosen);
-        let journal = Journal::open(&Folder::checkpoint(out), &fingerprint, seed, options.resume)?;
-        if journal.has_unused_runs {
+        let checkpoint =
+            Checkpoint::open(&Folder::checkpoint(out), &fingerprint, seed, options.resume)?;
+        if checkpoint.has_unused_runs {
             options
                 .voice
                 .note("this job starts afresh; `--resume` would go on from its checkpoint");
         }
-        pool.keep_journal(journal);
+        pool.keep_checkpoint(checkpoint);
     }
     if options.resume && stored_seed.is_none() {
         options.voice.note("there is no checkpoint to resume from, so the job starts afresh");
@@ -189,7 +191,7 @@ impl Job<'_> {
         let requests: Vec<Request> = self.chosen.iter().map(|one| one.request.clone()).collect();
         let results = requests.iter().map(|request| request.properties.len()).sum();
         let parts = self.work.parts(requests.len());
-        let mut progress = Progress::new(self.options.voice);
+        let mut progress = ProgressLine::new(self.options.voice);
         for (index, part) in parts.iter().cloned().enumerate() {
             progress.begin(index, parts.len());
             let mut show = |status: &_| progress.show(status);
@@ -230,7 +232,7 @@ impl Job<'_> {
         let written = self.refresh(pool);
         let is_complete = ended.is_ok() && written.is_ok();
         if is_complete {
-            pool.discard_journal();
+            pool.discard_checkpoint();
         }
         let is_interrupted = matches!(ended, Err(Stop::Halted(Halt::Interrupted)));
         let is_void = matches!(ended, Err(Stop::Halted(Halt::Unloadable(_))));

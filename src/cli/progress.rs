@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::streams::{self, Voice};
-use crate::analysis::Status;
+use crate::analysis::Progress;
 use crate::quantity::Seconds;
 use crate::report::words;
 
@@ -16,9 +16,9 @@ const FIRST_SILENCE: Duration = Duration::from_secs(5);
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 /// A pace that is measured over less than this would mislead.
-const LEAST_MEASURED: Duration = Duration::from_millis(300);
+const MIN_MEASURED: Duration = Duration::from_millis(300);
 
-pub struct Progress {
+pub struct ProgressLine {
     bar: Option<ProgressBar>,
     is_quiet: bool,
     /// Such as `[2/5]`.
@@ -36,7 +36,7 @@ struct Stage {
     runs: u64,
 }
 
-impl Progress {
+impl ProgressLine {
     pub fn new(voice: Voice) -> Self {
         let bar = (!voice.quiet && streams::is_live(&std::io::stderr())).then(|| {
             let style = ProgressStyle::with_template("{spinner} [{bar:12}] {wide_msg}");
@@ -55,8 +55,8 @@ impl Progress {
         self.place = if count > 1 { format!("[{}/{count}] ", index + 1) } else { String::new() };
     }
 
-    pub fn show(&mut self, status: &Status) {
-        let Status { subject, stage: name, runs, more } = status;
+    pub fn show(&mut self, status: &Progress) {
+        let Progress { subject, stage: name, runs, more } = status;
         let now = Instant::now();
         self.stage.take_if(|old| old.subject != *subject || old.name != *name || old.runs > *runs);
         let stage = self.stage.get_or_insert_with(|| Stage {
@@ -91,10 +91,10 @@ impl Progress {
 
 fn time_left(spent: Duration, done: u64, more: u64) -> Option<Seconds> {
     let left = || Seconds((spent.as_secs_f64() * more as f64 / done as f64).ceil());
-    (spent >= LEAST_MEASURED && done > 0 && more > 0).then(left)
+    (spent >= MIN_MEASURED && done > 0 && more > 0).then(left)
 }
 
-impl Drop for Progress {
+impl Drop for ProgressLine {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }

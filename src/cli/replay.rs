@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use super::exit::{Ending, Exit};
 use super::flags::Flags;
 use super::streams::{self, Voice};
-use super::take::{TRACE, Take};
-use super::workers::{self, Workers};
+use super::take::{RecordedRun, TRACE};
+use super::workers::{self, WorkerArgs};
 use super::{folder, selection};
-use crate::analysis::tell;
 use crate::experiment::OnError;
 use crate::report::replay::{Outcome, Replayed};
 use crate::report::saved_run::SavedRun;
 use crate::report::{FORMAT, json, story};
+use crate::scenario::tell;
 use crate::study::Loader;
 
 const AFTER_HELP: &str = "\
@@ -39,7 +39,7 @@ pub struct Replay {
     #[command(flatten)]
     voice: Voice,
     #[command(flatten)]
-    workers: Workers,
+    workers: WorkerArgs,
 }
 
 impl Replay {
@@ -54,7 +54,7 @@ impl Replay {
         self.out.as_deref().map_or(Ok(()), folder::create)?;
         design.warnings.iter().for_each(|warning| self.voice.warn(&warning.message));
 
-        let take = Take::scripted(&design, script, property, &mut pool, &scratch)?;
+        let take = RecordedRun::scripted(&design, script, property, &mut pool, &scratch)?;
         if let Some(out) = &self.out {
             take.save(&out.join(TRACE))?;
         }

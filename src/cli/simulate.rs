@@ -7,15 +7,15 @@ use super::flags::Flags;
 use super::folder;
 use super::selection::{self, BASE};
 use super::streams::{self, Voice};
-use super::take::{Scene, TRACE, Take};
-use super::workers::{self, Workers};
+use super::take::{RecordedRun, RunChoice, TRACE};
+use super::workers::{self, WorkerArgs};
 use crate::clock::Point;
 use crate::diagnostic::Diagnostic;
-use crate::faults::{Arrival, Change, Company, Event, RunId, Sampling, Script};
+use crate::faults::{Arrival, Background, Change, Event, RunId, Sampling, Script};
 use crate::os;
-use crate::pool::Halt;
 use crate::quantity::Seconds;
 use crate::report::{story, trace};
+use crate::sim::Halt;
 use crate::study::{Design, Loader, Override, Study};
 
 const AFTER_HELP: &str = "\
@@ -38,7 +38,7 @@ pub struct Simulate {
     /// Make this fault arrive at this time; repeatable
     #[arg(long, value_name = "NAME@TIME")]
     inject: Vec<String>,
-    /// The length of the run [default: the study's `stop`, or what its units or formulas suggest]
+    /// The length of the run [default: the study's `stop`, or what its FMUs or formulas suggest]
     #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
     stop: Option<String>,
     /// The design to run
@@ -58,7 +58,7 @@ pub struct Simulate {
     #[command(flatten)]
     voice: Voice,
     #[command(flatten)]
-    workers: Workers,
+    workers: WorkerArgs,
 }
 
 impl Simulate {
@@ -79,7 +79,7 @@ impl Simulate {
             self.voice.note(&format!("the seed is {seed}"));
         }
 
-        let take = Take::new(&design, scene, &mut pool, &scratch)?;
+        let take = RecordedRun::new(&design, scene, &mut pool, &scratch)?;
         if let Some(out) = &self.out {
             take.save(&out.join(TRACE))?;
         }
@@ -87,22 +87,22 @@ impl Simulate {
             let format = if self.json { trace::Format::Json } else { trace::Format::Csv };
             streams::print_with(|stdout| take.write(format, stdout))?;
         }
-        if os::interrupted() {
+        if os::catch_interrupts().is_cancelled() {
             return Err(Halt::Interrupted.into());
         }
         Ok(self.conclude(&design, &take))
     }
 
-    fn scene(&self, design: &Design) -> Result<Scene, Diagnostic> {
+    fn scene(&self, design: &Design) -> Result<RunChoice, Diagnostic> {
         let watch = self.properties.iter().map(|name| selection::property(design, name));
         let watch: Vec<usize> = watch.collect::<Result<_, _>>()?;
         let until =
             if self.stop.is_none() && !watch.is_empty() { None } else { Some(last_point(design)?) };
         let sampling = match self.run {
-            Some(_) => Sampling::Plain,
+            Some(_) => Sampling::MonteCarlo,
             None => Sampling::Scripts(vec![self.script(design, until)?]),
         };
-        Ok(Scene { sampling, index: self.run.unwrap_or(0), watch, until })
+        Ok(RunChoice { sampling, index: self.run.unwrap_or(0), watch, until })
     }
 
     fn script(&self, design: &Design, until: Option<Point>) -> Result<Script, Diagnostic> {
@@ -115,10 +115,11 @@ impl Simulate {
             if until.is_some_and(|last| model.clock.point_from(at) > last) {
                 self.voice.warn(&format!("`{argument}` comes after the run's end; see `--stop`"));
             }
-            // Units that wear out have a process each.
+            // Channels that wear out have a process each.
             let fault = &model.faults[index];
-            let units = if let Arrival::Weibull { .. } = fault.arrival { fault.count } else { 1 };
-            let process = laws.faults[index].arrival + injected[index] % units as usize;
+            let channels =
+                if let Arrival::Weibull { .. } = fault.arrival { fault.count } else { 1 };
+            let process = laws.faults[index].arrival + injected[index] % channels as usize;
             injected[index] += 1;
             events.push(Event { at, process, change: Change::Fires });
         }
@@ -135,10 +136,10 @@ impl Simulate {
             ));
         }
         let run = RunId { seed: design.analysis.seed, index: 0 };
-        Ok(Script { run, events, end: 0, company: Company::Forced })
+        Ok(Script { run, events, end: 0, background: Background::Forced })
     }
 
-    fn conclude(&self, design: &Design, take: &Take) -> Exit {
+    fn conclude(&self, design: &Design, take: &RecordedRun) -> Exit {
         let time_of = |point| design.model.clock.time_of(point);
         for (name, judgement) in self.properties.iter().zip(&take.outcome.judgements) {
             let at = time_of(judgement.at);
@@ -157,8 +158,7 @@ impl Simulate {
         }
         if take.outcome.stopped_early {
             let end = time_of(take.outcome.last);
-            self.voice
-                .note(&format!("a unit ended the simulation itself; the trace ends at {end}"));
+            self.voice.note(&format!("a FMU ended the simulation itself; the trace ends at {end}"));
         }
         Exit::Done
     }

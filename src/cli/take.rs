@@ -9,21 +9,23 @@ use tempfile::{NamedTempFile, TempPath};
 
 use super::exit::Stop;
 use super::folder;
-use crate::analysis::{FailedRun, Plan};
+use crate::analysis::FailedRun;
 use crate::clock::Point;
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Sampling, Script};
 use crate::os::{self, Scratch};
-use crate::pool::{Halt, Pool, Runner};
+use crate::pool::Pool;
 use crate::report::trace;
-use crate::sim::{Job, Outcome, Record, Task, Trace};
+use crate::scenario::StoredScript;
+use crate::sim::{Halt, Runner};
+use crate::sim::{Outcome, Record, RunSeries, Task, Trace};
 use crate::study::Design;
 
 /// The file of a trace in the folder of `--out`.
 pub const TRACE: &str = "trace.csv";
 
 /// Which run to make, and how far.
-pub struct Scene {
+pub struct RunChoice {
     pub sampling: Sampling,
     pub index: u64,
     /// Indices of properties.
@@ -32,16 +34,16 @@ pub struct Scene {
     pub until: Option<Point>,
 }
 
-pub struct Take<'a> {
+pub struct RecordedRun<'a> {
     design: &'a Design,
     file: TempPath,
     pub outcome: Outcome,
 }
 
-impl<'a> Take<'a> {
+impl<'a> RecordedRun<'a> {
     pub fn new(
         design: &'a Design,
-        Scene { sampling, index, watch, until }: Scene,
+        RunChoice { sampling, index, watch, until }: RunChoice,
         pool: &mut Pool,
         scratch: &Scratch,
     ) -> Result<Self, Stop> {
@@ -51,7 +53,7 @@ impl<'a> Take<'a> {
         let mut found = None;
         pool.set_run_timeout(design.analysis.run_timeout);
         pool.run(
-            &Job { model: design.model.clone(), task },
+            &RunSeries { model: design.model.clone(), task },
             index..index + 1,
             &mut |_, outcome| {
                 found = Some(outcome);
@@ -73,13 +75,13 @@ impl<'a> Take<'a> {
         let sampling = Sampling::Scripts(vec![script]);
         Self::new(
             design,
-            Scene { sampling, index: 0, watch: vec![property], until: None },
+            RunChoice { sampling, index: 0, watch: vec![property], until: None },
             pool,
             scratch,
         )
     }
 
-    /// Why the run could not be completed. `run` is its index, if it is a plain one.
+    /// Why the run could not be completed. `run` is its index, if it is a Monte Carlo one.
     pub fn failed_run(&self, run: Option<u64>) -> Option<FailedRun> {
         self.outcome.failure.as_ref().map(|failure| FailedRun {
             run,
@@ -89,7 +91,7 @@ impl<'a> Take<'a> {
             aborted: true,
             file: None,
             log: failure.log.clone(),
-            plan: Plan::default(),
+            plan: StoredScript::default(),
         })
     }
 
@@ -98,7 +100,7 @@ impl<'a> Take<'a> {
     }
 
     pub fn write(&self, format: trace::Format, out: &mut dyn Write) -> io::Result<()> {
-        let rows = self.rows()?.take_while(|_| !os::interrupted());
+        let rows = self.rows()?.take_while(|_| !os::catch_interrupts().is_cancelled());
         trace::write(format, &self.design.model, rows, out)
     }
 

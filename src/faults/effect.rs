@@ -15,14 +15,14 @@ const LONGEST_RANDOM_DELAY: f64 = 50.0;
 
 /// An active fault, as its effect needs to know it.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Status {
+pub struct ActiveFault {
     pub onset: Tick,
     /// What it drew for its delay, in means.
-    pub delay_depth: f64,
+    pub delay_variate: f64,
 }
 
 #[derive(Clone)]
-pub struct Stage {
+pub struct EffectStage {
     pub fault: usize,
     effect: Effect,
     kind: Kind,
@@ -37,7 +37,7 @@ pub struct Stage {
     reach: usize,
 }
 
-impl Stage {
+impl EffectStage {
     /// `name` keys its noise. An expression's slots must be those of the values given to `apply`.
     pub fn new(
         fault: usize,
@@ -81,7 +81,7 @@ impl Stage {
     pub fn apply(
         &mut self,
         value: f64,
-        status: Option<Status>,
+        status: Option<ActiveFault>,
         point: Point,
         values: &mut [f64],
     ) -> f64 {
@@ -98,7 +98,13 @@ impl Stage {
         result
     }
 
-    fn distort(&mut self, value: f64, status: Status, point: Point, values: &mut [f64]) -> f64 {
+    fn distort(
+        &mut self,
+        value: f64,
+        status: ActiveFault,
+        point: Point,
+        values: &mut [f64],
+    ) -> f64 {
         let mut chance = || {
             self.noise.seek(point.unsigned_abs());
             self.noise.uniform()
@@ -123,7 +129,7 @@ impl Stage {
             Effect::Drop(share) if chance() < share.0 => self.held.unwrap_or(value),
             Effect::Drop(_) => value,
             Effect::Delay(delay) => delayed(delay),
-            Effect::RandomDelay(mean) => delayed(Seconds(mean.0 * status.delay_depth)),
+            Effect::RandomDelay(mean) => delayed(Seconds(mean.0 * status.delay_variate)),
             Effect::Expression(_) => self.program.as_ref().map_or(value, |(program, operand)| {
                 values[*operand] = value;
                 program.eval(values)

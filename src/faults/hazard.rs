@@ -10,7 +10,7 @@ pub enum Hazard {
 impl Hazard {
     /// The hazard's integral between two offsets: the number of events to expect.
     #[inline]
-    pub fn exposure(self, from: f64, to: f64) -> f64 {
+    pub fn cumulative_hazard(self, from: f64, to: f64) -> f64 {
         match self {
             Self::Constant(rate) => rate * (to - from),
             Self::Wear { age, scale, shape } => {
@@ -25,7 +25,7 @@ impl Hazard {
         }
     }
 
-    /// The offset at which the exposure since `from` reaches `amount`.
+    /// The offset at which the cumulative hazard since `from` reaches `amount`.
     #[inline]
     pub fn reach(self, from: f64, amount: f64) -> f64 {
         match self {

@@ -18,7 +18,7 @@ pub struct Law {
     pub name: String,
     pub count: u32,
     pub overlap: Overlap,
-    /// Its first arrival process. Units that wear out have one each.
+    /// Its first arrival process. Channels that wear out have one each.
     pub arrival: usize,
     /// The process that ends it, where one does.
     pub recovery: Option<usize>,
@@ -54,7 +54,7 @@ pub enum Role {
 
 /// Rates are per span.
 pub(super) enum Intensity {
-    /// For each unit that can fail.
+    /// For each channel that can fail.
     Failing(f64),
     Wearing {
         scale: f64,
@@ -126,8 +126,9 @@ impl Laws {
             }
             Arrival::Always => vec![Intensity::Scheduled(vec![0; fault.count as usize])],
         };
-        for (unit, intensity) in arrivals.into_iter().enumerate() {
-            let suffix = if unit == 0 { String::new() } else { format!(" (unit {})", unit + 1) };
+        for (channel, intensity) in arrivals.into_iter().enumerate() {
+            let suffix =
+                if channel == 0 { String::new() } else { format!(" (unit {})", channel + 1) };
             process(&suffix, Role::Arrival, intensity, fault.when.as_ref());
         }
 
@@ -163,7 +164,7 @@ impl Laws {
         self.faults.push(Law { name, count, overlap, arrival, recovery, delay, term });
     }
 
-    /// `ticks` in the unit of hazards and policies: steps, or seconds in continuous time.
+    /// `ticks` in the unit of hazards and proposals: steps, or seconds in continuous time.
     #[inline]
     pub fn span(&self, ticks: Tick) -> f64 {
         to_float(ticks) * self.spans_per_tick
@@ -200,14 +201,14 @@ impl Law {
         duration.into_iter().chain(self.delay)
     }
 
-    /// The length of an arrival, where it is known when the fault comes. `depth` tells its draw.
-    pub fn length(&self, depth: impl FnOnce(usize) -> f64) -> Option<Tick> {
+    /// The length of an arrival, where it is known when the fault comes. `variate` tells its draw.
+    pub fn length(&self, variate: impl FnOnce(usize) -> f64) -> Option<Tick> {
         match self.term {
             Term::Open => None,
             Term::Fixed(length) => Some(length),
             Term::Uniform { low, high, draw } => {
                 let lengths = Distribution::Uniform(0.0, to_float(high - low));
-                Some(low + lengths.at_depth(depth(draw)) as Tick)
+                Some(low + lengths.at_variate(variate(draw)) as Tick)
             }
         }
     }
@@ -236,12 +237,12 @@ impl Process {
         }
     }
 
-    /// Whether it is a repair of every unit at once.
+    /// Whether it is a repair of every channel at once.
     pub fn mends_all(&self) -> bool {
         matches!(self.intensity, Intensity::Mending { all: true, .. })
     }
 
-    /// The mean hazard of one unit, or of one crew, over the first `length` spans.
+    /// The mean hazard of one channel, or of one crew, over the first `length` spans.
     pub fn typical_hazard(&self, length: f64) -> f64 {
         match self.intensity {
             Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate,

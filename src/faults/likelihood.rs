@@ -2,13 +2,13 @@
 
 use super::hazard::Hazard;
 use super::laws::{Laws, Role};
-use super::policy::{Policy, Proposal, Readings, View};
+use super::proposal::{Mixture, Proposal, Readings, View};
 use super::state::{Change, Event, State};
 use crate::clock::{NEVER, Tick};
 
 /// One process's wait between two events of a run.
 #[derive(Clone, Copy, Debug)]
-pub struct Trial {
+pub struct Wait {
     pub process: usize,
     pub hazard: Hazard,
     pub length: f64,
@@ -18,17 +18,17 @@ pub struct Trial {
 
 /// All that a run says about one process's rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Evidence {
+pub struct SufficientStatistics {
     pub count: f64,
     /// The count to expect at the true rate.
-    pub exposure: f64,
+    pub cumulative_hazard: f64,
 }
 
-impl Evidence {
+impl SufficientStatistics {
     /// The logarithm of how much likelier the run becomes if the rate is multiplied by `factor`.
     pub fn log_ratio(self, factor: f64) -> f64 {
         let fired = if self.count > 0.0 { self.count * libm::log(factor) } else { 0.0 };
-        fired - (factor - 1.0) * self.exposure
+        fired - (factor - 1.0) * self.cumulative_hazard
     }
 }
 
@@ -38,10 +38,10 @@ impl Laws {
         &self,
         events: &[Event],
         end: Tick,
-        mut visit: impl FnMut(&State, &[Trial]),
+        mut visit: impl FnMut(&State, &[Wait]),
     ) -> State {
         let mut state = State::new(self);
-        let mut trials = Vec::with_capacity(self.processes.len());
+        let mut waits = Vec::with_capacity(self.processes.len());
         let mut events = events.iter().take_while(|event| event.at <= end).peekable();
         loop {
             let is_end = state.next_end < NEVER
@@ -54,19 +54,19 @@ impl Laws {
             let drawn_for = event.and_then(|event| self.arrival_after(event, events.clone()));
             if until > state.now {
                 let (length, fires) = (self.span(until - state.now), fires.or(drawn_for));
-                trials.clear();
-                trials.extend((0..self.processes.len()).filter_map(|process| {
+                waits.clear();
+                waits.extend((0..self.processes.len()).filter_map(|process| {
                     let hazard = state.hazard(self, process)?;
-                    Some(Trial { process, hazard, length, fired: fires == Some(process) })
+                    Some(Wait { process, hazard, length, fired: fires == Some(process) })
                 }));
-                visit(&state, &trials);
+                visit(&state, &waits);
                 state.now = until;
             }
             match event {
                 Some(&event) => {
                     if let Change::Drawn(length) = event.change {
                         let (process, hazard) = (event.process, Hazard::Constant(1.0));
-                        visit(&state, &[Trial { process, hazard, length, fired: true }]);
+                        visit(&state, &[Wait { process, hazard, length, fired: true }]);
                     }
                     state.apply(self, event);
                 }
@@ -89,43 +89,44 @@ impl Laws {
         rest.find(|next| next.change == Change::Fires).map(|next| next.process)
     }
 
-    /// For each process, its count and exposure up to `end`.
-    pub fn evidence(&self, events: &[Event], end: Tick) -> Vec<Evidence> {
-        let mut evidence = vec![Evidence::default(); self.processes.len()];
-        self.replay(events, end, |_, trials| {
-            for trial in trials {
-                evidence[trial.process].count += f64::from(u8::from(trial.fired));
-                evidence[trial.process].exposure += trial.hazard.exposure(0.0, trial.length);
+    /// For each process, its count and cumulative hazard up to `end`.
+    pub fn statistics(&self, events: &[Event], end: Tick) -> Vec<SufficientStatistics> {
+        let mut statistics = vec![SufficientStatistics::default(); self.processes.len()];
+        self.replay(events, end, |_, waits| {
+            for wait in waits {
+                statistics[wait.process].count += f64::from(u8::from(wait.fired));
+                statistics[wait.process].cumulative_hazard +=
+                    wait.hazard.cumulative_hazard(0.0, wait.length);
             }
         });
-        evidence
+        statistics
     }
 
-    /// For each policy, the logarithm of the run's likelihood under it over the true one.
-    pub fn log_ratios(&self, policies: &[&Policy], events: &[Event], end: Tick) -> Vec<f64> {
-        let (mut ratios, mut readings) = (vec![0.0; policies.len()], Readings::new(self));
-        self.replay(events, end, |state, trials| {
+    /// For each proposal, the logarithm of the run's likelihood under it over the true one.
+    pub fn log_ratios(&self, proposals: &[&Proposal], events: &[Event], end: Tick) -> Vec<f64> {
+        let (mut ratios, mut readings) = (vec![0.0; proposals.len()], Readings::new(self));
+        self.replay(events, end, |state, waits| {
             readings.forget();
             let view = &mut readings.of(self, state);
-            for (ratio, policy) in ratios.iter_mut().zip(policies) {
-                if !matches!(policy, Policy::Truth) {
-                    let pace = policy.pace(view);
-                    let own = |trial| Self::log_ratio(policy, pace, view, trial);
-                    *ratio += trials.iter().map(own).sum::<f64>();
+            for (ratio, proposal) in ratios.iter_mut().zip(proposals) {
+                if !matches!(proposal, Proposal::Nominal) {
+                    let pace = proposal.pace(view);
+                    let own = |wait| Self::log_ratio(proposal, pace, view, wait);
+                    *ratio += waits.iter().map(own).sum::<f64>();
                 }
             }
         });
         ratios
     }
 
-    fn log_ratio(policy: &Policy, pace: f64, view: &mut View, trial: &Trial) -> f64 {
+    fn log_ratio(proposal: &Proposal, pace: f64, view: &mut View, wait: &Wait) -> f64 {
         let (mut offset, mut ratio) = (0.0, 0.0);
         loop {
-            let (multiplier, until) = policy.piece(view, pace, trial.process, offset);
-            let is_last = until >= trial.length;
-            let count = f64::from(u8::from(is_last && trial.fired));
-            let exposure = trial.hazard.exposure(offset, until.min(trial.length));
-            ratio += Evidence { count, exposure }.log_ratio(multiplier);
+            let (multiplier, until) = proposal.piece(view, pace, wait.process, offset);
+            let is_last = until >= wait.length;
+            let count = f64::from(u8::from(is_last && wait.fired));
+            let cumulative_hazard = wait.hazard.cumulative_hazard(offset, until.min(wait.length));
+            ratio += SufficientStatistics { count, cumulative_hazard }.log_ratio(multiplier);
             if is_last {
                 return ratio;
             }
@@ -134,11 +135,11 @@ impl Laws {
     }
 }
 
-impl Proposal {
+impl Mixture {
     /// The logarithm of a run's true likelihood over its likelihood under the whole mixture.
     pub fn log_weight(&self, laws: &Laws, events: &[Event], end: Tick) -> f64 {
-        let policies: Vec<&Policy> = self.parts.iter().map(|(_, policy)| policy).collect();
-        let ratios = laws.log_ratios(&policies, events, end);
+        let proposals: Vec<&Proposal> = self.parts.iter().map(|(_, proposal)| proposal).collect();
+        let ratios = laws.log_ratios(&proposals, events, end);
         let largest = ratios.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let scaled = self
             .parts

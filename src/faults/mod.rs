@@ -1,15 +1,15 @@
 //! Faults: when they arrive and end, what they do to signals, and how likely a run is.
 //!
 //! Everything random in a run is a *process* with a hazard: an arrival, a recovery, or a draw, which
-//! is a process in depth where the others are in time. A [`Timeline`] samples them into [`Event`]s,
-//! under their true [`Laws`] or with each hazard multiplied as a [`Policy`] says. The same
+//! is a process in variate where the others are in time. A [`Timeline`] samples them into [`Event`]s,
+//! under their true [`Laws`] or with each hazard multiplied as a [`Proposal`] says. The same
 //! [`State`] machine replays those events for their likelihood.
 
 mod effect;
 mod hazard;
 mod laws;
 mod likelihood;
-mod policy;
+mod proposal;
 mod spec;
 mod state;
 mod streams;
@@ -17,12 +17,12 @@ mod streams;
 mod tests;
 mod timeline;
 
-pub use effect::{Stage, Status};
+pub use effect::{ActiveFault, EffectStage};
 pub use hazard::Hazard;
 pub use laws::{Laws, Process, Role};
-pub use likelihood::Evidence;
-pub use policy::{Feature, Policy, Proposal, Tree};
+pub use likelihood::SufficientStatistics;
+pub use proposal::{Feature, Mixture, Proposal, Tree};
 pub use spec::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};
 pub use state::{Change, Event, State};
 pub use streams::{RunId, Stream};
-pub use timeline::{Company, Sampling, Script, Timeline};
+pub use timeline::{Background, Sampling, Script, Timeline};

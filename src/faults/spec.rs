@@ -11,7 +11,7 @@ use crate::stats::normal_quantile;
 pub struct Fault {
     pub name: String,
     pub arrival: Arrival,
-    /// Identical units, at least one.
+    /// Identical channels, at least one.
     pub count: u32,
     /// It can arrive only while this holds.
     pub when: Option<Expr>,
@@ -24,25 +24,25 @@ pub struct Fault {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Arrival {
-    /// The rate of each unit. It may be zero.
+    /// The rate of each channel. It may be zero.
     Poisson(Rate),
-    /// The time to failure of each unit, from new or from its last repair.
+    /// The time to failure of each channel, from new or from its last repair.
     Weibull { scale: Seconds, shape: f64 },
-    /// One unit fails at each of these times, which ascend.
+    /// One channel fails at each of these times, which ascend.
     At(Vec<Seconds>),
-    /// Every unit is down from the start.
+    /// Every channel is down from the start.
     Always,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Recovery {
     Never,
-    /// An `overlap` other than `Ignore` needs a single unit that does not wear out.
+    /// An `overlap` other than `Ignore` needs a single channel that does not wear out.
     After {
         duration: Duration,
         overlap: Overlap,
     },
-    /// At `rate` × min(`crews`, units down) while `when` holds; `all` mends every unit at once.
+    /// At `rate` × min(`crews`, channels down) while `when` holds; `all` mends every channel at once.
     Repair {
         rate: Rate,
         crews: u32,
@@ -99,16 +99,16 @@ pub enum Distribution {
 }
 
 impl Distribution {
-    /// The value that is exceeded with probability e^(−`depth`). An exponential `depth` of mean 1
+    /// The value that is exceeded with probability e^(−`variate`). An exponential `variate` of mean 1
     /// gives this distribution, and keeps all its digits in both tails.
-    pub fn at_depth(self, depth: f64) -> f64 {
-        let (below, above) = (-libm::expm1(-depth), libm::exp(-depth));
+    pub fn at_variate(self, variate: f64) -> f64 {
+        let (below, above) = (-libm::expm1(-variate), libm::exp(-variate));
         match self {
             Self::Uniform(low, high) if below < above => low + (high - low) * below,
             Self::Uniform(low, high) => high - (high - low) * above,
             Self::Normal { mean, sigma } if below < above => mean + sigma * normal_quantile(below),
             Self::Normal { mean, sigma } => mean - sigma * normal_quantile(above),
-            Self::Exponential { mean } => mean * depth,
+            Self::Exponential { mean } => mean * variate,
         }
     }
 }

@@ -20,7 +20,7 @@ pub struct Event {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Change {
     Fires,
-    /// A depth (see [`Distribution::at_depth`]). It comes just before the arrival that uses it.
+    /// A variate (see [`Distribution::at_variate`]). It comes just before the arrival that uses it.
     Drawn(f64),
     /// A sampled condition has become true or false.
     Gate(bool),
@@ -28,7 +28,7 @@ pub enum Change {
 
 /// The history of one fault, or of all together.
 #[derive(Clone, Copy, Debug)]
-pub struct Course {
+pub struct FaultHistory {
     /// Arrivals that have not ended. Where they extend or queue, more than are down.
     pub load: u32,
     pub arrivals: u32,
@@ -38,24 +38,24 @@ pub struct Course {
     pub last_recovery: Option<Tick>,
 }
 
-const FRESH: Course =
-    Course { load: 0, arrivals: 0, onset: 0, last_arrival: None, last_recovery: None };
+const FRESH: FaultHistory =
+    FaultHistory { load: 0, arrivals: 0, onset: 0, last_arrival: None, last_recovery: None };
 
 #[derive(Clone)]
 pub struct State {
     pub now: Tick,
-    /// For each fault, its units that are down.
+    /// For each fault, its channels that are down.
     pub down: Vec<u32>,
-    pub courses: Vec<Course>,
-    pub overall: Course,
+    pub histories: Vec<FaultHistory>,
+    pub overall: FaultHistory,
     /// For each process, what it last drew.
-    pub depths: Vec<f64>,
+    pub variates: Vec<f64>,
     /// The earliest known end.
     pub(super) next_end: Tick,
     /// For each fault, the known ends in ascending order.
     pub(super) ends: Vec<VecDeque<Tick>>,
     pub(super) open: Vec<bool>,
-    /// For each unit that wears, when it was last new; none while it is down.
+    /// For each channel that wears, when it was last new; none while it is down.
     new_since: Vec<Option<Tick>>,
     /// `down` as conditions read it.
     counts: Vec<f64>,
@@ -67,9 +67,9 @@ impl State {
         let mut state = Self {
             now: 0,
             down: vec![0; faults],
-            courses: vec![FRESH; faults],
+            histories: vec![FRESH; faults],
             overall: FRESH,
-            depths: vec![0.0; processes],
+            variates: vec![0.0; processes],
             next_end: NEVER,
             ends: vec![VecDeque::new(); faults],
             open: vec![true; processes],
@@ -84,8 +84,8 @@ impl State {
         (self.now, self.next_end, self.overall) = (0, NEVER, FRESH);
         self.down.fill(0);
         self.counts.fill(0.0);
-        self.courses.fill(FRESH);
-        self.depths.fill(0.0);
+        self.histories.fill(FRESH);
+        self.variates.fill(0.0);
         self.ends.iter_mut().for_each(VecDeque::clear);
         self.open.fill(true);
         self.new_since.fill(Some(0));
@@ -100,7 +100,7 @@ impl State {
         let rate = match process.intensity {
             Intensity::Failing(rate) => rate * f64::from(self.room(laws, fault)),
             Intensity::Mending { rate, crews, .. } => {
-                rate * f64::from(crews.min(self.courses[fault].load))
+                rate * f64::from(crews.min(self.histories[fault].load))
             }
             Intensity::Wearing { scale, shape } => {
                 let age = laws.span(self.now - self.new_since[index]?);
@@ -111,7 +111,7 @@ impl State {
         (rate > 0.0).then_some(Hazard::Constant(rate))
     }
 
-    /// The units of `fault` whose failure would have an effect now.
+    /// The channels of `fault` whose failure would have an effect now.
     fn room(&self, laws: &Laws, fault: usize) -> u32 {
         let law = &laws.faults[fault];
         if law.overlap == Overlap::Ignore { law.count - self.down[fault] } else { 1 }
@@ -122,7 +122,7 @@ impl State {
         let process = &laws.processes[index];
         process.fault.is_some_and(|fault| match process.role {
             Role::Arrival => self.room(laws, fault) > 0 && self.new_since[index].is_some(),
-            Role::Recovery => self.courses[fault].load > 0,
+            Role::Recovery => self.histories[fault].load > 0,
             Role::Draw => false,
         })
     }
@@ -132,12 +132,12 @@ impl State {
         self.now = event.at;
         let process = &laws.processes[event.process];
         match (event.change, process.fault) {
-            (Change::Drawn(depth), _) => self.depths[event.process] = depth,
+            (Change::Drawn(variate), _) => self.variates[event.process] = variate,
             (Change::Gate(open), _) => self.open[event.process] = open,
             (Change::Fires, None) => {}
             (Change::Fires, Some(fault)) => match process.intensity {
                 Intensity::Mending { all, .. } => {
-                    self.recover(laws, fault, if all { self.courses[fault].load } else { 1 });
+                    self.recover(laws, fault, if all { self.histories[fault].load } else { 1 });
                 }
                 _ => self.arrive(laws, fault, event.process),
             },
@@ -160,15 +160,15 @@ impl State {
         if matches!(laws.processes[process].intensity, Intensity::Wearing { .. }) {
             self.new_since[process] = None;
         }
-        for course in [&mut self.courses[fault], &mut self.overall] {
-            if course.load == 0 {
-                course.onset = self.now;
+        for history in [&mut self.histories[fault], &mut self.overall] {
+            if history.load == 0 {
+                history.onset = self.now;
             }
-            course.load += 1;
-            course.arrivals += 1;
-            course.last_arrival = Some(self.now);
+            history.load += 1;
+            history.arrivals += 1;
+            history.last_arrival = Some(self.now);
         }
-        if let Some(length) = law.length(|draw| self.depths[draw]) {
+        if let Some(length) = law.length(|draw| self.variates[draw]) {
             let ends = &mut self.ends[fault];
             let waits_for = ends.back().filter(|_| law.overlap == Overlap::Queue);
             let end = (waits_for.unwrap_or(&self.now) + length).min(NEVER);
@@ -178,16 +178,16 @@ impl State {
         self.recount(laws, fault);
     }
 
-    fn recover(&mut self, laws: &Laws, fault: usize, units: u32) {
-        for course in [&mut self.courses[fault], &mut self.overall] {
-            course.load -= units;
-            course.last_recovery = Some(self.now);
+    fn recover(&mut self, laws: &Laws, fault: usize, channels: u32) {
+        for history in [&mut self.histories[fault], &mut self.overall] {
+            history.load -= channels;
+            history.last_recovery = Some(self.now);
         }
-        // Mended units are as new, so it does not matter which of those that are down come back.
+        // Mended channels are as new, so it does not matter which of those that are down come back.
         let law = &laws.faults[fault];
         if matches!(laws.processes[law.arrival].intensity, Intensity::Wearing { .. }) {
             let own = &mut self.new_since[law.arrival..][..law.count as usize];
-            for since in own.iter_mut().filter(|since| since.is_none()).take(units as usize) {
+            for since in own.iter_mut().filter(|since| since.is_none()).take(channels as usize) {
                 *since = Some(self.now);
             }
         }
@@ -195,7 +195,7 @@ impl State {
     }
 
     fn recount(&mut self, laws: &Laws, fault: usize) {
-        self.down[fault] = self.courses[fault].load.min(laws.faults[fault].count);
+        self.down[fault] = self.histories[fault].load.min(laws.faults[fault].count);
         self.counts[fault] = f64::from(self.down[fault]);
         self.update_gates(laws);
     }

@@ -50,7 +50,7 @@ fn mean(laws: Laws, sampling: &Sampling, value: impl Fn(&Laws, &Timeline) -> f64
 }
 
 #[test]
-fn the_units_that_are_down_follow_their_closed_forms() {
+fn the_channels_that_are_down_follow_their_closed_forms() {
     let (second, repairs) = (Seconds(1.0), Duration::Exponential(Seconds(0.5)));
     let unavailable = 0.5 / 2.5 * (1.0 - (-2.5 * END.0).exp());
     let cases = [
@@ -69,34 +69,35 @@ fn the_units_that_are_down_follow_their_closed_forms() {
     for (name, fault, expected) in cases {
         for clock in CLOCKS {
             let laws = Laws::new(clock, std::slice::from_ref(&fault), Vec::new(), &Some);
-            let (down, error) = mean(laws, &Sampling::Plain, |_, run| run.state().down[0].into());
+            let (down, error) =
+                mean(laws, &Sampling::MonteCarlo, |_, run| run.state().down[0].into());
             assert!((down - expected).abs() < 4.0 * error, "{name}: {down} for {expected}");
         }
     }
 }
 
-/// Mild tilts that use every kind of feature, and every kind of policy.
-fn policies(laws: &Laws) -> Vec<Policy> {
+/// Mild tilts that use every kind of feature, and every kind of proposal.
+fn proposals(laws: &Laws) -> Vec<Proposal> {
     let second = laws.span(laws.clock.ticks(Seconds(1.0)));
     let split = |feature, threshold, below: f64, above: Tree| {
         Tree::split(feature, threshold, Tree::flat(below), above)
     };
-    let by_time = |depth| {
+    let by_time = |variate| {
         let ending = split(Feature::BeforeEnd(None), -0.3 * second, 1.3, Tree::flat(0.6));
         let recent = split(Feature::SinceArrival(Some(0)), 0.4 * second, 1.7, ending);
         let calm = Tree::split(Feature::SinceRecovery(None), 0.7 * second, recent, Tree::flat(1.2));
         let late = split(Feature::Elapsed, 1.3 * second, 0.7, calm);
-        Tree::split(Feature::Depth, depth, late, Tree::flat(0.8))
+        Tree::split(Feature::Variate, variate, late, Tree::flat(0.8))
     };
     let trees = (0..laws.processes.len()).map(|index| (by_time(0.5 + index as f64), 0.1)).collect();
     let pace = split(Feature::Load(None), 0.5, 1.0, Tree::flat(2.0));
     let row = |first: f64| (0..laws.processes.len()).map(|at| first - 0.2 * at as f64).collect();
-    let by_state = |jumps_only| Policy::ByState {
+    let by_state = |jumps_only| Proposal::ByState {
         table: BTreeMap::from([(vec![1], row(1.5))]),
         elsewhere: row(1.2),
         jumps_only,
     };
-    vec![Policy::Trees { trees, pace, patience: 3 }, by_state(false), by_state(true)]
+    vec![Proposal::Trees { trees, pace, patience: 3 }, by_state(false), by_state(true)]
 }
 
 #[test]
@@ -125,12 +126,12 @@ fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
             let drawn = name.contains("parameter").then(|| "m.x".to_owned());
             Laws::new(clock, std::slice::from_ref(&fault), Vec::from_iter(drawn), &Some)
         };
-        let alone = policies(&laws()).into_iter().map(|policy| vec![(1.0, policy)]);
-        let mixed = [0.5, 0.3, 0.2].into_iter().zip(policies(&laws())).collect();
+        let alone = proposals(&laws()).into_iter().map(|proposal| vec![(1.0, proposal)]);
+        let mixed = [0.5, 0.3, 0.2].into_iter().zip(proposals(&laws())).collect();
         for (number, parts) in alone.chain([mixed]).enumerate() {
-            let proposal = Proposal { parts };
-            let (ratio, error) = mean(laws(), &Sampling::Tilted(proposal.clone()), |laws, run| {
-                proposal.log_weight(laws, run.events(), laws.clock.ticks(END)).exp()
+            let mixture = Mixture { parts };
+            let (ratio, error) = mean(laws(), &Sampling::Tilted(mixture.clone()), |laws, run| {
+                mixture.log_weight(laws, run.events(), laws.clock.ticks(END)).exp()
             });
             assert!(error < 0.02, "{name}, proposal {number}: an error of {error} tells nothing");
             assert!(

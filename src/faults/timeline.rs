@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::hazard::Hazard;
 use super::laws::{Intensity, Laws, Role};
-use super::policy::{Policy, Proposal, Readings};
+use super::proposal::{Mixture, Proposal, Readings};
 use super::state::{Change, Event, State};
 use super::streams::{RunId, Stream};
 use crate::clock::{NEVER, Tick};
@@ -15,8 +15,8 @@ use crate::clock::{NEVER, Tick};
 /// Where the events of a series of runs come from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Sampling {
-    Plain,
-    Tilted(Proposal),
+    MonteCarlo,
+    Tilted(Mixture),
     /// Run i follows script i.
     Scripts(Vec<Script>),
 }
@@ -30,30 +30,30 @@ pub struct Script {
     pub events: Vec<Event>,
     /// From here on, faults end by themselves.
     pub end: Tick,
-    pub company: Company,
+    pub background: Background,
 }
 
 /// What happens beside a script's events.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub enum Company {
+pub enum Background {
     /// No other fault arrives.
     #[default]
     Alone,
     /// No other fault arrives, and those of the script come whatever their conditions say.
     Forced,
-    /// Random faults also come and go, by the numbers of this plain run.
+    /// Random faults also come and go, by the numbers of this Monte Carlo run.
     Natural(u64),
 }
 
 /// A process's plan to fire.
 #[derive(Clone, Copy)]
-struct Appointment {
+struct PlannedFiring {
     at: Tick,
     /// The hazard under which it was made; a constant one has no memory, so the plan stands with it.
     under: Option<Hazard>,
 }
 
-const NO_APPOINTMENT: Appointment = Appointment { at: NEVER, under: None };
+const NO_FIRING: PlannedFiring = PlannedFiring { at: NEVER, under: None };
 
 pub struct Timeline {
     laws: Rc<Laws>,
@@ -62,7 +62,7 @@ pub struct Timeline {
     events: Vec<Event>,
     streams: Vec<Stream>,
     mixture: Stream,
-    appointments: Vec<Appointment>,
+    firings: Vec<PlannedFiring>,
     /// For each scheduled process, how many of its times have passed.
     passed: Vec<usize>,
     /// For each fault, the arrivals in a scripted run that the script will not end.
@@ -76,7 +76,7 @@ pub struct Timeline {
 
 impl Timeline {
     /// More events than this in one run fail it.
-    pub const MOST_EVENTS: usize = 1_000_000;
+    pub const MAX_EVENTS: usize = 1_000_000;
 
     pub fn new(laws: Rc<Laws>) -> Self {
         let processes = laws.processes.len();
@@ -86,7 +86,7 @@ impl Timeline {
             events: Vec::new(),
             streams: laws.processes.iter().map(|process| Stream::new(&process.name)).collect(),
             mixture: Stream::new(" mixture"),
-            appointments: vec![NO_APPOINTMENT; processes],
+            firings: vec![NO_FIRING; processes],
             passed: vec![0; processes],
             unscripted: vec![0; laws.faults.len()],
             choice: 0,
@@ -113,28 +113,28 @@ impl Timeline {
     pub fn start(&mut self, sampling: &Sampling, mut run: RunId) -> RunId {
         self.state.reset(&self.laws);
         self.events.clear();
-        self.appointments.fill(NO_APPOINTMENT);
+        self.firings.fill(NO_FIRING);
         self.passed.fill(0);
         self.unscripted.fill(0);
         self.cursor = 0;
         let mut chance = run;
         match sampling {
-            Sampling::Plain => {}
-            Sampling::Tilted(proposal) => {
+            Sampling::MonteCarlo => {}
+            Sampling::Tilted(mixture) => {
                 self.mixture.start(run);
                 let mut rest = self.mixture.uniform();
-                let reached = proposal.parts.iter().position(|(share, _)| {
+                let reached = mixture.parts.iter().position(|(share, _)| {
                     rest -= share;
                     rest < 0.0
                 });
-                self.choice = reached.unwrap_or(proposal.parts.len() - 1);
+                self.choice = reached.unwrap_or(mixture.parts.len() - 1);
             }
             Sampling::Scripts(scripts) => {
                 self.choice = run.index as usize;
                 run = scripts[self.choice].run;
-                chance = match scripts[self.choice].company {
-                    Company::Natural(index) => RunId { seed: !run.seed, index },
-                    Company::Alone | Company::Forced => run,
+                chance = match scripts[self.choice].background {
+                    Background::Natural(index) => RunId { seed: !run.seed, index },
+                    Background::Alone | Background::Forced => run,
                 };
             }
         }
@@ -150,7 +150,7 @@ impl Timeline {
     /// Lets all happen that is due by `until`. False if the run has too many events.
     pub fn advance(&mut self, sampling: &Sampling, until: Tick) -> bool {
         while self.next <= until && self.next < NEVER {
-            if self.events.len() >= Self::MOST_EVENTS {
+            if self.events.len() >= Self::MAX_EVENTS {
                 return false;
             }
             self.take_next(sampling);
@@ -174,10 +174,10 @@ impl Timeline {
         }
     }
 
-    fn policy<'a>(&self, sampling: &'a Sampling) -> &'a Policy {
+    fn proposal<'a>(&self, sampling: &'a Sampling) -> &'a Proposal {
         match sampling {
-            Sampling::Tilted(proposal) => &proposal.parts[self.choice].1,
-            _ => &Policy::Truth,
+            Sampling::Tilted(mixture) => &mixture.parts[self.choice].1,
+            _ => &Proposal::Nominal,
         }
     }
 
@@ -196,14 +196,13 @@ impl Timeline {
         }
         self.state.now = self.next;
         if let Some(event) = scripted.filter(|event| event.at <= self.next) {
-            let is_forced = script.is_some_and(|script| script.company == Company::Forced);
+            let is_forced = script.is_some_and(|script| script.background == Background::Forced);
             self.cursor += 1;
             if is_forced || self.state.open[event.process] {
                 self.fire(sampling, event.process);
             }
-        } else if let Some(process) = self.appointments.iter().position(|plan| plan.at == self.next)
-        {
-            self.appointments[process] = NO_APPOINTMENT;
+        } else if let Some(process) = self.firings.iter().position(|plan| plan.at == self.next) {
+            self.firings[process] = NO_FIRING;
             self.passed[process] += 1;
             if self.state.open[process] && self.fire(sampling, process) {
                 let process = &self.laws.processes[process];
@@ -244,25 +243,25 @@ impl Timeline {
             now.find(|event| event.process == process).map(|event| event.change)
         });
         let change = scripted.unwrap_or_else(|| {
-            let policy = self.policy(sampling);
-            let paced = (policy, self.survey(policy));
+            let proposal = self.proposal(sampling);
+            let paced = (proposal, self.survey(proposal));
             Change::Drawn(self.wait(paced, process, Hazard::Constant(1.0), f64::INFINITY))
         });
         self.record(Event { at, process, change });
     }
 
-    /// Has `policy` look at the state anew, and returns its pace there.
-    fn survey(&mut self, policy: &Policy) -> f64 {
-        if matches!(policy, Policy::Trees { .. }) {
+    /// Has `proposal` look at the state anew, and returns its pace there.
+    fn survey(&mut self, proposal: &Proposal) -> f64 {
+        if matches!(proposal, Proposal::Trees { .. }) {
             self.readings.forget();
         }
-        policy.pace(&mut self.readings.of(&self.laws, &self.state))
+        proposal.pace(&mut self.readings.of(&self.laws, &self.state))
     }
 
     /// The offset at which `process` fires; any offset past `limit` if it does not by then.
     fn wait(
         &mut self,
-        (policy, pace): (&Policy, f64),
+        (proposal, pace): (&Proposal, f64),
         process: usize,
         hazard: Hazard,
         limit: f64,
@@ -270,7 +269,7 @@ impl Timeline {
         let (mut budget, mut offset) = (self.streams[process].exponential(), 0.0);
         let view = &mut self.readings.of(&self.laws, &self.state);
         loop {
-            let (multiplier, until) = policy.piece(view, pace, process, offset);
+            let (multiplier, until) = proposal.piece(view, pace, process, offset);
             let reached = hazard.reach(offset, budget / multiplier);
             if reached <= until {
                 return reached;
@@ -278,14 +277,14 @@ impl Timeline {
             if until > limit || until == f64::INFINITY {
                 return f64::INFINITY;
             }
-            budget = (budget - multiplier * hazard.exposure(offset, until)).max(0.0);
+            budget = (budget - multiplier * hazard.cumulative_hazard(offset, until)).max(0.0);
             offset = until;
         }
     }
 
     /// Makes each process's next appointment, and finds what comes first.
     fn plan(&mut self, sampling: &Sampling) {
-        let (script, policy) = (self.script(sampling), self.policy(sampling));
+        let (script, proposal) = (self.script(sampling), self.proposal(sampling));
         let now = self.state.now;
         self.next = self.state.next_end;
         if let Some(script) = script {
@@ -294,11 +293,11 @@ impl Timeline {
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
-        let (is_tilted, pace) = (!matches!(policy, Policy::Truth), self.survey(policy));
-        for index in 0..self.appointments.len() {
+        let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.survey(proposal));
+        for index in 0..self.firings.len() {
             let free_from = script.map_or(0, |script| self.free_from(script, index));
             let hazard = self.state.hazard(&self.laws, index).filter(|_| free_from < NEVER);
-            let plan = self.appointments[index];
+            let plan = self.firings[index];
             let stands = matches!(
                 (plan.under, hazard),
                 (Some(Hazard::Wear { .. }), Some(Hazard::Wear { .. }))
@@ -312,11 +311,11 @@ impl Timeline {
                 (_, Some(hazard)) => {
                     // Any event makes a tilted process plan anew, so it need not look past the next.
                     let limit = self.laws.span(self.next - now);
-                    let wait = self.wait((policy, pace), index, hazard, limit);
+                    let wait = self.wait((proposal, pace), index, hazard, limit);
                     self.laws.after(now.max(free_from), wait)
                 }
             };
-            self.appointments[index] = Appointment { at, under: hazard };
+            self.firings[index] = PlannedFiring { at, under: hazard };
             self.next = self.next.min(at);
         }
     }
@@ -324,7 +323,7 @@ impl Timeline {
     /// From when a process of a scripted run fires by itself.
     fn free_from(&self, script: &Script, process: usize) -> Tick {
         let process = &self.laws.processes[process];
-        let is_natural = matches!(script.company, Company::Natural(_));
+        let is_natural = matches!(script.background, Background::Natural(_));
         match (process.role, process.fault) {
             (Role::Recovery, Some(fault)) if self.unscripted[fault] == 0 => script.end,
             (Role::Arrival, _) if !is_natural || !process.is_random() => NEVER,

@@ -9,7 +9,7 @@ use super::variable::Kind;
 pub type Handle = *mut c_void;
 pub type Text = *const c_char;
 
-/// A plain integer, as a unit may return a code that the standard does not have.
+/// A plain integer, as an FMU may return a code that the standard does not have.
 pub type Status = c_int;
 pub const OK: Status = 0;
 pub const WARNING: Status = 1;

@@ -17,12 +17,12 @@ use crate::text;
 
 pub const DESCRIPTION: &str = "modelDescription.xml";
 
-const MOST_ENTRIES: usize = 100_000;
-const MOST_UNPACKED_BYTES: u64 = 4 << 30;
+const MAX_ENTRIES: usize = 100_000;
+const MAX_UNPACKED_BYTES: u64 = 4 << 30;
 
-/// An archive that unpacks to more than this many bytes may grow only by [`MOST_RATIO`].
+/// An archive that unpacks to more than this many bytes may grow only by [`MAX_RATIO`].
 const BYTES_AT_ANY_RATIO: u64 = 256 << 20;
-const MOST_RATIO: u64 = 100;
+const MAX_RATIO: u64 = 100;
 
 /// What belongs to an FMU in a folder, which may also hold the study and its reports.
 const PARTS: [&str; 5] = [DESCRIPTION, "binaries", "resources", "sources", "extra"];
@@ -195,18 +195,18 @@ impl Contents {
     }
 
     fn check_count(&self, count: usize) -> Result<(), Diagnostic> {
-        if count <= MOST_ENTRIES {
+        if count <= MAX_ENTRIES {
             return Ok(());
         }
-        Err(self.too_large(format!("has more files than the limit of {MOST_ENTRIES}")))
+        Err(self.too_large(format!("has more files than the limit of {MAX_ENTRIES}")))
     }
 
     fn check_size(&self, packed: Option<u64>) -> Result<(), Diagnostic> {
         let size = self.entries.values().fold(0, |sum: u64, entry| sum.saturating_add(entry.size));
-        let limit = if size > MOST_UNPACKED_BYTES {
-            format!("{} GB", MOST_UNPACKED_BYTES >> 30)
-        } else if size > BYTES_AT_ANY_RATIO && packed.is_some_and(|own| size / MOST_RATIO > own) {
-            format!("{MOST_RATIO} times its own size")
+        let limit = if size > MAX_UNPACKED_BYTES {
+            format!("{} GB", MAX_UNPACKED_BYTES >> 30)
+        } else if size > BYTES_AT_ANY_RATIO && packed.is_some_and(|own| size / MAX_RATIO > own) {
+            format!("{MAX_RATIO} times its own size")
         } else {
             return Ok(());
         };

@@ -23,7 +23,7 @@ pub struct Component {
     pub is_stepping: Cell<bool>,
     /// The saved states that must be freed before the instance is.
     pub states: RefCell<BTreeSet<Handle>>,
-    /// Units keep pointers to these two.
+    /// FMUs keep pointers to these two.
     name: CString,
     _callbacks: Box<Callbacks>,
 }
@@ -75,7 +75,7 @@ impl Component {
         Ok(component)
     }
 
-    /// Turns on the categories that tell why a call failed, where the unit declares them.
+    /// Turns on the categories that tell why a call failed, where the FMU declares them.
     fn log_trouble_only(&self) -> Result<(), FmiError> {
         let declared = self.library.binary.log_categories.iter();
         let wanted = declared.filter(|category| TROUBLE.contains(&category.as_str()));
@@ -98,7 +98,7 @@ impl Component {
                 }
             }
         };
-        // A unit that cannot filter its log can still run.
+        // An FMU that cannot filter its log can still run.
         self.check(status.filter(|s| *s == abi::FATAL).unwrap_or(abi::OK), "SetDebugLogging")
     }
 
@@ -206,7 +206,7 @@ fn not_instantiated(library: &Loaded, name: &str) -> FmiError {
     }
     if binary.version == Version::Fmi2 && resources.contains('%') {
         message += &format!(
-            ". Its resources are at {resources}, which some units cannot decode: set TMPDIR to a \
+            ". Its resources are at {resources}, which some FMUs cannot decode: set TMPDIR to a \
              path of plain letters and digits"
         );
     }

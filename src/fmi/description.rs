@@ -13,7 +13,7 @@ use super::xml::{self, EXPORT_AGAIN, XmlFile};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 
-const MOST_WARNINGS: usize = 10;
+const MAX_WARNINGS: usize = 10;
 
 const EXPORT_FOR_US: &str = "export the model for co-simulation, as FMI 2.0 or 3.0";
 
@@ -25,7 +25,7 @@ pub enum Version {
     Fmi3,
 }
 
-/// What a unit says that it can do.
+/// What an FMU says that it can do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Capabilities {
     pub once_per_process: bool,
@@ -34,7 +34,7 @@ pub struct Capabilities {
     pub needs_tool: bool,
 }
 
-/// The model description of a co-simulation unit.
+/// The model description of a co-simulation FMU.
 #[derive(Clone, Debug)]
 pub struct Description {
     pub version: Version,
@@ -90,8 +90,8 @@ impl Description {
         let fixed_step = time(Some(interface), "fixedInternalStepSize");
         let (variables, counts) = model_variables::read(root, version, &mut warnings);
         let by_name = index(&variables, &mut warnings);
-        if warnings.len() > MOST_WARNINGS {
-            let more = warnings.drain(MOST_WARNINGS..).count();
+        if warnings.len() > MAX_WARNINGS {
+            let more = warnings.drain(MAX_WARNINGS..).count();
             warnings.push(format!("and {more} more warnings about its description"));
         }
 
@@ -149,7 +149,7 @@ fn is_draft(version: &str) -> bool {
     version.contains("alpha") || version.contains("beta")
 }
 
-/// The `<CoSimulation>` element of a unit that can be run in plain steps.
+/// The `<CoSimulation>` element of an FMU that can be run in plain steps.
 fn co_simulation<'a, 'x>(file: &XmlFile, root: Node<'a, 'x>) -> Result<Node<'a, 'x>, Diagnostic> {
     let child = |name| xml::children(root, name).next();
     let Some(interface) = child("CoSimulation") else {

@@ -1,4 +1,4 @@
-//! A failure of a unit's native code to load, or to do what it was asked.
+//! A failure of an FMU's native code to load, or to do what it was asked.
 
 /// It is one pointer wide, so that a successful call returns in a register.
 #[derive(Debug, thiserror::Error)]

@@ -1,4 +1,4 @@
-//! One running copy of a unit: initialise, exchange values, step, save and restore.
+//! One running copy of an FMU: initialise, exchange values, step, save and restore.
 
 use std::ffi::{CString, c_void};
 use std::ptr;
@@ -14,21 +14,21 @@ use super::ports::{Arrays, Ports};
 use super::variable::{Kind, Port, Value};
 use crate::quantity::Seconds;
 
-/// The wait between two questions to a unit that steps in the background.
+/// The wait between two questions to an FMU that steps in the background.
 const POLL_INTERVAL: Duration = Duration::from_micros(50);
 
-/// The standard's `noSetFMUStatePriorToCurrentPoint`. Some units take `false` to mean that the step
+/// The standard's `noSetFMUStatePriorToCurrentPoint`. Some FMUs take `false` to mean that the step
 /// is repeated, and silently undo the one before. So it is `true` even while a state is kept, and
 /// whoever restores a state must first prove that it gives the trace of a fresh process.
 const NEVER_GOES_BACK: bool = true;
 
-/// An instance of a unit. Dropping it terminates and frees it, as far as its state allows.
+/// An instance of an FMU. Dropping it terminates and frees it, as far as its state allows.
 ///
 /// The caller keeps to the standard's order of calls. After an error, only [`Self::reset`] and
 /// [`Self::restore`] lead on, and after a fatal one nothing does.
 pub struct Instance {
     component: Rc<Component>,
-    /// The arrays that have been set, as they now are in the unit.
+    /// The arrays that have been set, as they now are in the FMU.
     written: Arrays,
 }
 
@@ -36,7 +36,7 @@ pub struct Instance {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stepped {
     Done,
-    /// The unit has ended the simulation. Its values can still be read.
+    /// The FMU has ended the simulation. Its values can still be read.
     Stopped {
         at: Seconds,
     },
@@ -110,7 +110,7 @@ impl Instance {
         unit.check(status, "ExitInitializationMode")
     }
 
-    /// Asks the unit to be as new. Not every unit that says it is, is.
+    /// Asks the FMU to be as new. Not every FMU that says it is, is.
     pub fn reset(&mut self) -> Result<(), FmiError> {
         let unit = &*self.component;
         let reset = unit.library.functions.reset.ok_or_else(|| unit.lacks("Reset"))?;
@@ -289,7 +289,7 @@ impl Instance {
         Err(self.component.error(&reason))
     }
 
-    /// Saves the unit's state, if its description says that it can.
+    /// Saves the FMU's state, if its description says that it can.
     pub fn save(&mut self) -> Result<State, FmiError> {
         let mut state = self.empty_state();
         self.save_over(&mut state).map(|()| state)

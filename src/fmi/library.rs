@@ -1,4 +1,4 @@
-//! A unit's native code, loaded into this process, and the table of its functions.
+//! An FMU's native code, loaded into this process, and the table of its functions.
 
 use std::cell::Cell;
 use std::ffi::{CString, c_int, c_void};
@@ -107,7 +107,7 @@ impl Transfer {
 }
 
 impl Library {
-    /// Loads the unit, which runs its code: call this in a worker process only.
+    /// Loads the FMU, which runs its code: call this in a worker process only.
     pub fn load(binary: &Binary, scratch: &Path) -> Result<Self, FmiError> {
         let failed = |reason: String| {
             FmiError::new(format!("cannot load `{}`: {}", binary.name, explain(reason, binary)))

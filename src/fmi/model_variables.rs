@@ -11,10 +11,10 @@ use super::variable::{Causality, Kind, Port, Value, Variability, Variable};
 use super::xml;
 
 /// The longest array whose elements become variables.
-const MOST_IN_ARRAY: usize = 65_536;
+const MAX_IN_ARRAY: usize = 65_536;
 
 /// How many array elements become variables in all.
-const MOST_ELEMENTS: usize = 500_000;
+const MAX_ELEMENTS: usize = 500_000;
 
 /// Every element copies its array's texts, so it counts once more for each this many bytes.
 const TEXT_PER_ELEMENT: usize = 256;
@@ -34,7 +34,7 @@ pub fn read(root: Node, version: Version, warnings: &mut Vec<String>) -> (Vec<Va
         version,
         types: xml::list(root, "TypeDefinitions").filter_map(|t| named_type(t, version)).collect(),
         sizes: xml::list(root, "ModelVariables").filter_map(size).collect(),
-        elements_left: MOST_ELEMENTS,
+        elements_left: MAX_ELEMENTS,
         variables: Vec::new(),
         warnings,
     };
@@ -92,8 +92,8 @@ impl<'a> Reader<'a, '_> {
         let dimensions = xml::children(element, "Dimension").map(|size| self.dimension(size));
         let dimensions = dimensions.collect::<Option<Vec<_>>>().ok_or("its size is unknown")?;
         let length = dimensions.iter().fold(1, |length: usize, size| length.saturating_mul(*size));
-        if length > MOST_IN_ARRAY {
-            return Err(format!("it has more elements than the limit of {MOST_IN_ARRAY}"));
+        if length > MAX_IN_ARRAY {
+            return Err(format!("it has more elements than the limit of {MAX_IN_ARRAY}"));
         }
         let starts = self.starts(&variable, typed, (!dimensions.is_empty()).then_some(length));
         let first = self.variables.len();
@@ -235,7 +235,7 @@ impl<'a> Reader<'a, '_> {
     fn make_room(&mut self, elements: usize, text: usize) -> Result<(), String> {
         let left = self.elements_left.checked_sub(elements * (1 + text / TEXT_PER_ELEMENT));
         self.elements_left = left.ok_or_else(|| {
-            format!("all arrays together have more elements than the limit of {MOST_ELEMENTS}")
+            format!("all arrays together have more elements than the limit of {MAX_ELEMENTS}")
         })?;
         Ok(())
     }

@@ -31,7 +31,7 @@ pub struct Package {
     library: Option<String>,
 }
 
-/// All that a worker needs to load a unit. Its paths start from the scratch folder.
+/// All that a worker needs to load an FMU. Its paths start from the scratch folder.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Binary {
     pub(super) version: Version,
@@ -43,7 +43,7 @@ pub struct Binary {
     pub(super) library: PathBuf,
     pub(super) resources: PathBuf,
     pub(super) saves_state: bool,
-    /// The tool that must be installed for the unit to run.
+    /// The tool that must be installed for the FMU to run.
     pub(super) needed_tool: Option<String>,
     pub(super) log_categories: Vec<String>,
     /// The start values of each array that can be set, by value reference.
@@ -93,7 +93,7 @@ impl Package {
         })
     }
 
-    /// A unit that is held in memory. Its hash is over the description and the library.
+    /// An FMU that is held in memory. Its hash is over the description and the library.
     pub fn from_parts(
         description: &str,
         identifier: &str,
@@ -120,7 +120,7 @@ impl Package {
         })
     }
 
-    /// The unit for this platform, compiled from its sources if it has no library for it.
+    /// The FMU for this platform, compiled from its sources if it has no library for it.
     pub fn binary(&self) -> Result<Binary, Diagnostic> {
         self.binary_with_cache(sources::cache_folder().as_deref())
     }

@@ -13,7 +13,7 @@ use crate::os::loader;
 const OPTIONS: [&str; 5] = ["-O2", "-w", "-ffp-contract=off", "-fno-strict-aliasing", "-fcommon"];
 
 /// How many lines of the compiler's complaint are shown.
-const MOST_LINES: usize = 8;
+const MAX_LINES: usize = 8;
 
 /// Source FMUs leave the standard's headers to the importer. One text serves for all three.
 fn headers(version: Version) -> (&'static str, [&'static str; 3]) {
@@ -115,7 +115,7 @@ fn compile(
         return Ok(());
     }
     let complaint = String::from_utf8_lossy(&output.stderr);
-    let lines = complaint.lines().take(MOST_LINES).map(|line| format!("\n{line:.200}"));
+    let lines = complaint.lines().take(MAX_LINES).map(|line| format!("\n{line:.200}"));
     Err(format!("`{compiler}` failed.{}", lines.collect::<String>().trim_end()))
 }
 

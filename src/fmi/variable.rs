@@ -1,11 +1,11 @@
-//! The variables of a unit, and the ports through which their values pass.
+//! The variables of an FMU, and the ports through which their values pass.
 
 use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-/// One scalar of a unit under one name. Each array element and each alias is a variable.
+/// One scalar of an FMU under one name. Each array element and each alias is a variable.
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
@@ -19,7 +19,7 @@ pub struct Variable {
     pub max: Option<f64>,
     /// The names and values of an enumeration; empty for other kinds.
     pub items: Arc<[(String, i64)]>,
-    /// Whether the unit works out the initial value itself.
+    /// Whether the FMU works out the initial value itself.
     pub(super) is_calculated: bool,
 }
 
@@ -49,7 +49,7 @@ impl Variable {
     }
 }
 
-/// What a variable is to the world outside its unit.
+/// What a variable is to the world outside its FMU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Causality {
@@ -80,7 +80,7 @@ pub enum Value {
     Text(String),
 }
 
-/// Identifies one scalar value in a unit. `Float64` scalars sort first.
+/// Identifies one scalar value in an FMU. `Float64` scalars sort first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Port {
     pub kind: Kind,
@@ -137,7 +137,7 @@ impl Kind {
         matches!(self, Self::Float64 | Self::Float32)
     }
 
-    /// `value` as the unit will hold it, or `None` where this kind cannot hold it.
+    /// `value` as the FMU will hold it, or `None` where this kind cannot hold it.
     #[inline]
     pub fn narrow(self, value: f64) -> Option<f64> {
         // Adding 0 turns −0 into the 0 that an integer holds.

@@ -7,10 +7,10 @@ use crate::diagnostic::{Diagnostic, Place, Source};
 use crate::text;
 
 /// The largest XML file that is read.
-pub const MOST_BYTES: u64 = 256 << 20;
+pub const MAX_BYTES: u64 = 256 << 20;
 
 /// The deepest nesting of elements. The standard needs five levels, and annotations a few more.
-const MOST_LEVELS: usize = 100;
+const MAX_LEVELS: usize = 100;
 
 pub const EXPORT_AGAIN: &str = "export the FMU again";
 
@@ -64,8 +64,8 @@ impl<'a> XmlFile<'a> {
         for element in document.descendants().filter(Node::is_element) {
             while open.pop_if(|last| Some(*last) != element.parent()).is_some() {}
             open.push(element);
-            if open.len() > MOST_LEVELS {
-                let reason = format!("nests elements deeper than the limit of {MOST_LEVELS}");
+            if open.len() > MAX_LEVELS {
+                let reason = format!("nests elements deeper than the limit of {MAX_LEVELS}");
                 return Err(self.error(element, reason).help("remove the nested annotations"));
             }
         }
@@ -91,10 +91,10 @@ impl<'a> XmlFile<'a> {
 }
 
 pub fn check_size(bytes: u64, name: &str) -> Result<(), Diagnostic> {
-    if bytes <= MOST_BYTES {
+    if bytes <= MAX_BYTES {
         return Ok(());
     }
-    Err(Diagnostic::new(format!("`{name}` is over the limit of {} MB", MOST_BYTES >> 20))
+    Err(Diagnostic::new(format!("`{name}` is over the limit of {} MB", MAX_BYTES >> 20))
         .help("export the FMU without its internal variables"))
 }
 

@@ -1,15 +1,15 @@
 //! Formulas of bounded temporal logic: their text, their meaning, and monitors that follow a run.
 //!
 //! Text is [`parse`]d into [`Syntax`], whose names the caller binds to slots of a `&[f64]`, giving an
-//! [`Expr`]. That is computed by a [`Program`], decided by a [`Monitor`] or graded by [`Nearness`].
+//! [`Expr`]. That is computed by a [`Program`], decided by a [`Monitor`] or graded by [`ViolationDistance`].
 
 mod bands;
 mod circuit;
+mod distance;
 mod expr;
 mod knowledge;
 mod lexer;
 mod monitor;
-mod nearness;
 mod parser;
 mod profile;
 mod program;
@@ -18,20 +18,22 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub use distance::ViolationDistance;
 pub use expr::{Expr, Window};
 pub use lexer::quote_name;
 pub use monitor::{Decision, Monitor, NotFinite};
-pub use nearness::Nearness;
 pub use parser::parse;
 pub use program::Program;
 pub use syntax::Syntax;
 
-/// The code and the words of the warning for [`Expr::slot_read_once`], whose signal has this `name`.
-pub fn read_once_warning(name: &str) -> (&'static str, String) {
+use crate::warning::{Warning, WarningCode};
+
+/// The warning for [`Expr::slot_read_once`], whose signal has this `name`.
+pub fn read_once_warning(name: &str) -> Warning {
     let message = format!(
         "`{name}` stands outside every `F`, `G`, `U` and `X`, so that part is checked at the first \
          point only. `G[0,9] p && q` means `(G[0,9] p) && q`: add parentheses or a `G`, or write \
          `G[0,0] (…)` if the first point is meant"
     );
-    ("first-point-only", message)
+    Warning::new(WarningCode::FirstPointOnly, message)
 }

@@ -18,7 +18,7 @@ pub const LINK_OPTIONS: &[&str] = if cfg!(target_os = "macos") {
 };
 
 /// The longest chain of libraries that is followed through an FMU's own folder.
-const MOST_LINKS: usize = 16;
+const MAX_LINKS: usize = 16;
 
 /// This platform's folders under `binaries`: that of FMI 2.0 first, and that of 3.0 last.
 pub fn platforms() -> Vec<String> {
@@ -36,7 +36,7 @@ pub fn library_path(platform: &str, identifier: &str) -> String {
     format!("binaries/{platform}/{identifier}.{DLL_EXTENSION}")
 }
 
-/// Creates a file that does not exist yet. Some units start a program from their resources.
+/// Creates a file that does not exist yet. Some FMUs start a program from their resources.
 pub fn create(path: &Path, is_executable: bool) -> io::Result<File> {
     let mode = if is_executable { 0o777 } else { 0o666 };
     File::options().write(true).create_new(true).mode(mode).open(path)
@@ -62,7 +62,7 @@ impl SharedLibrary {
         }
         let mut neighbours = Vec::new();
         let library =
-            open_with_neighbours(path, &mut neighbours, MOST_LINKS).map_err(|message| {
+            open_with_neighbours(path, &mut neighbours, MAX_LINKS).map_err(|message| {
                 message.replace(&path.with_file_name("").display().to_string(), "")
             })?;
         Ok(Self { library, _neighbours: neighbours })

@@ -10,7 +10,7 @@ pub use files::{Scratch, lock, try_lock, write_atomically};
 pub use process::{
     Death, Footprint, Forked, SharedWords, adopt_orphans, flush_c_streams, peak_memory,
 };
-pub use signals::{catch_interrupts, interrupted};
+pub use signals::catch_interrupts;
 pub use streams::{Interest, await_streams, spawn_connected, standard_streams, stream_pair};
 
 /// Turns the -1 of a failed system call into its error.

@@ -10,13 +10,13 @@ use std::{fmt, io, ptr};
 
 use super::checked;
 
-/// The exit status of a copy whose body returned. A unit that calls `exit` is unlikely to use it.
+/// The exit status of a copy whose body returned. An FMU that calls `exit` is unlikely to use it.
 const RETURNED: libc::c_int = 213;
 
 /// A copy of this process. Dropping it kills it.
 ///
 /// Only a process with a single thread may make one: another thread's locks would stay locked in
-/// the copy. A worker starts no thread, and [`Footprint`] tells whether a unit has.
+/// the copy. A worker starts no thread, and [`Footprint`] tells whether an FMU has.
 pub struct Forked {
     /// None once it has been waited for.
     pid: Option<libc::pid_t>,
@@ -57,7 +57,7 @@ impl Forked {
                 libc::dup2(nothing.as_raw_fd(), 0);
                 libc::dup2(output, 1);
                 libc::dup2(output, 2);
-                // Rust's handlers would swallow these signals where a unit raises them itself.
+                // Rust's handlers would swallow these signals where an FMU raises them itself.
                 libc::signal(libc::SIGSEGV, libc::SIG_DFL);
                 libc::signal(libc::SIGBUS, libc::SIG_DFL);
                 libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
@@ -196,7 +196,7 @@ pub fn peak_memory() -> u64 {
     usage.ru_maxrss as u64 * UNIT
 }
 
-/// Writes out what units have printed into the C library's buffers.
+/// Writes out what FMUs have printed into the C library's buffers.
 pub fn flush_c_streams() {
     // SAFETY: a null stream stands for all of them.
     unsafe { libc::fflush(ptr::null_mut()) };

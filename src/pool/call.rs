@@ -6,49 +6,48 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Halt;
-use super::crew::{Briefing, Crew, News};
 use super::keys::Key;
 use super::packed::Packed;
-use super::protocol::{Finding, Order, Work};
+use super::protocol::{Notice, Order, Work};
 use super::reuse::{Reuse, Way};
 use super::schedule::{Distance, Pace, Schedule};
+use super::workers::{Briefing, News, Workers};
 use crate::faults::Sampling;
-use crate::sim::Model;
+use crate::sim::{Halt, Model};
 
 /// The longest wait between looks at the clock.
 const TICK: Duration = Duration::from_millis(10);
 
 /// The model of the latest call, with all that would be slow to work out for each.
-pub struct Subject {
+pub struct ActiveModel {
     pub model: Arc<Model>,
     pub briefing: Briefing,
     pub key: Key,
-    pub units_key: Key,
+    pub fmus_key: Key,
     pub task: Briefing,
-    /// Tilted and scripted runs may take a thousand times as long as plain ones, most of them known.
+    /// Tilted and scripted runs may take a thousand times as long as Monte Carlo ones, most of them known.
     pub paces: HashMap<Discriminant<Sampling>, Pace>,
 }
 
 /// Has the first worker that is ready carry out a probe, and another if that one is lost.
-pub fn ask_one(crew: &mut Crew, subject: &Subject, order: &Order) -> Result<Reuse, Halt> {
-    crew.provide(&subject.model)?;
+pub fn ask_one(workers: &mut Workers, subject: &ActiveModel, order: &Order) -> Result<Reuse, Halt> {
+    workers.provide(&subject.model)?;
     let mut prober = None;
     loop {
         // A cluster's workers are slow to start, and all will be needed.
-        crew.grow(if crew.is_remote() { crew.size } else { 1 })?;
+        workers.grow(if workers.is_remote() { workers.size } else { 1 })?;
         if prober.is_none() {
-            prober = crew.ready().next();
+            prober = workers.ready().next();
             let briefings = std::slice::from_ref(&subject.briefing);
-            prober.iter().for_each(|&seat| crew.order(seat, briefings, order));
+            prober.iter().for_each(|&seat| workers.order(seat, briefings, order));
         }
-        for (seat, news) in crew.listen(TICK)? {
+        for (seat, news) in workers.listen(TICK)? {
             match news {
-                News::Found(Finding::Probed(reuse)) => {
-                    crew.release(seat);
+                News::Found(Notice::Probed(reuse)) => {
+                    workers.release(seat);
                     return Ok(reuse);
                 }
-                News::Found(Finding::Unloadable(reason)) => return Err(Halt::Unloadable(reason)),
+                News::Found(Notice::Unloadable(reason)) => return Err(Halt::Unloadable(reason)),
                 News::Lost if prober == Some(seat) => prober = None,
                 _ => {}
             }
@@ -75,48 +74,48 @@ impl Call {
     /// Keeps `crew` at work on `runs` until all are delivered or `deliver` breaks.
     pub fn share_out(
         &self,
-        crew: &mut Crew,
-        subject: &mut Subject,
+        workers: &mut Workers,
+        subject: &mut ActiveModel,
         runs: Range<u64>,
         deliver: &mut dyn FnMut(u64, Packed) -> ControlFlow<()>,
     ) -> Result<Option<Mismatch>, Halt> {
-        crew.provide(&subject.model)?;
+        workers.provide(&subject.model)?;
         let briefings = [subject.briefing.clone(), subject.task.clone()];
-        let distance = Distance::new(crew.is_remote(), crew.size);
+        let distance = Distance::new(workers.is_remote(), workers.size);
         let pace = subject.paces.entry(self.sampling).or_default();
         let mut schedule = Schedule::new(runs, pace, distance, Instant::now());
         while !schedule.is_done() {
-            let (now, seats) = (Instant::now(), Vec::from_iter(crew.ready()));
+            let (now, seats) = (Instant::now(), Vec::from_iter(workers.ready()));
             if self.repeatable && seats.iter().any(|&seat| schedule.is_idle(seat)) {
                 schedule.relieve_laggard(now);
             }
             for (seat, runs) in schedule.assign(&seats, now) {
                 let work = Work::Runs { runs, way: self.way };
-                let order = Order::Work { call: crew.call(), work, timeout: self.timeout };
-                crew.order(seat, &briefings, &order);
+                let order = Order::Work { call: workers.call(), work, timeout: self.timeout };
+                workers.order(seat, &briefings, &order);
             }
-            crew.grow(schedule.workers_wanted(now))?;
+            workers.grow(schedule.workers_wanted(now))?;
             while let Some((first, outcomes)) = schedule.take() {
                 if deliver(first, outcomes).is_break() || schedule.is_done() {
                     return Ok(None);
                 }
             }
-            for (seat, news) in crew.listen(TICK)? {
+            for (seat, news) in workers.listen(TICK)? {
                 match news {
-                    News::Found(Finding::Outcomes(done)) => {
+                    News::Found(Notice::Outcomes(done)) => {
                         schedule.deliver(seat, done, Instant::now());
                         if schedule.is_idle(seat) {
-                            crew.release(seat);
+                            workers.release(seat);
                         }
                     }
-                    News::Found(Finding::Mismatch { index, deterministic }) => {
+                    News::Found(Notice::Mismatch { index, deterministic }) => {
                         return Ok(Some(Mismatch { index, deterministic }));
                     }
-                    News::Found(Finding::Unloadable(reason)) => {
+                    News::Found(Notice::Unloadable(reason)) => {
                         return Err(Halt::Unloadable(reason));
                     }
                     News::Lost => schedule.lose(seat),
-                    News::Found(Finding::Probed(_)) => {}
+                    News::Found(Notice::Probed(_)) => {}
                 }
             }
         }

@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 
 use super::link::frame;
 use crate::clock::Point;
-use crate::sim::{Model, Unit};
+use crate::sim::{Fmu, Model};
 
 /// The start of a SHA-256.
 pub type Key = [u8; 16];
@@ -16,24 +16,24 @@ pub fn key_of(parts: &[&[u8]]) -> Key {
 
 /// Of all that outcomes depend on.
 pub fn of_model(model: &Model) -> Key {
-    key_of(&[&of_units(model), &frame(&(&model.faults, &model.formulas))])
+    key_of(&[&of_fmus(model), &frame(&(&model.faults, &model.formulas))])
 }
 
-/// Of all that the units can be made to see: designs that differ only in rates share it.
-pub fn of_units(model: &Model) -> Key {
-    let Model { clock, units, in_turn, signals, faults, formulas: _, on_stop } = model;
+/// Of all that the FMUs can be made to see: designs that differ only in rates share it.
+pub fn of_fmus(model: &Model) -> Key {
+    let Model { clock, fmus, in_turn, signals, faults, formulas: _, on_stop } = model;
     let effects = Vec::from_iter(faults.iter().map(|fault| (&fault.effect, &fault.targets)));
-    let units = units.iter().map(|Unit { name, binary, step, pace, saves_state, parameters }| {
+    let fmus = fmus.iter().map(|Fmu { name, binary, step, pace, saves_state, parameters }| {
         // The folder of a binary has another name each time.
         (name, binary.sha256(), step, pace, saves_state, parameters)
     });
-    let units = Vec::from_iter(units);
-    key_of(&[&frame(&(clock, units, in_turn, signals, effects, horizon(model), on_stop))])
+    let fmus = Vec::from_iter(fmus);
+    key_of(&[&frame(&(clock, fmus, in_turn, signals, effects, horizon(model), on_stop))])
 }
 
 /// The last point that a probe should reach.
 pub fn horizon(model: &Model) -> Point {
-    /// For units that are inspected without a study.
+    /// For FMUs that are inspected without a study.
     const WITHOUT_FORMULAS: Point = 100;
     model
         .formulas

@@ -1,68 +1,48 @@
 //! Runs on worker processes, here or on a cluster, with their outcomes handed back in run order.
 //!
-//! Units are foreign code that may crash, hang, leak or print, so this process never loads one.
+//! FMUs are foreign code that may crash, hang, leak or print, so this process never loads one.
 //! `docs/workers.md` tells what is done about each.
 
+mod bundle;
 mod call;
-mod crew;
-mod journal;
+mod checkpoint;
 mod keys;
+mod launch;
 mod link;
 mod packed;
-mod parcel;
 mod protocol;
 mod reuse;
 mod schedule;
 mod slurm;
 mod worker;
+mod workers;
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::ops::{ControlFlow, Range};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use journal::Journal;
+pub use checkpoint::Checkpoint;
+pub use launch::Launch;
 pub use reuse::Reuse;
 pub use worker::serve;
 
-use self::call::{Call, Mismatch, Subject, ask_one};
-use self::crew::{Briefing, Crew};
+use self::call::{ActiveModel, Call, Mismatch, ask_one};
 use self::keys::{Key, key_of};
 use self::link::frame;
 use self::packed::Packed;
 use self::protocol::{Order, Work};
 use self::reuse::{Start, Way};
 use self::slurm::Slurm;
-use crate::diagnostic::{Diagnostic, Warning};
-use crate::os;
+use self::workers::{Briefing, Workers};
+use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
-use crate::sim::{Job, Model, Outcome, Record};
+use crate::sim::{Halt, Model, Outcome, Record, RunSeries, Runner};
+use crate::warning::{Warning, WarningCode};
 
 /// So few runs are quicker in fresh processes on this machine than a probe or a cluster would be.
 const FEW_RUNS: u64 = 2;
-
-/// A source of outcomes.
-pub trait Runner {
-    /// Gives `sink` the outcomes of `runs`, strictly in order, until it breaks.
-    fn run(
-        &mut self,
-        job: &Job,
-        runs: Range<u64>,
-        sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
-    ) -> Result<(), Halt>;
-}
-
-/// Why no more outcomes can be had.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Halt {
-    Interrupted,
-    /// A library does not load; with the loader's message.
-    Unloadable(String),
-    /// Workers cannot be had, or an audit has put earlier outcomes in doubt.
-    Broken(String),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Cluster {
@@ -77,10 +57,10 @@ pub struct Options {
     /// `--fresh-processes`: reuse nothing, and give every run a process of its own.
     pub fresh_processes: bool,
     pub cluster: Option<Cluster>,
-    pub scratch: PathBuf,
+    pub launch: Launch,
 }
 
-/// What is known about a set of units.
+/// What is known about a set of FMUs.
 struct Knowledge {
     reuse: Reuse,
     /// Outcomes have been handed out that rest on it.
@@ -89,32 +69,35 @@ struct Knowledge {
 
 pub struct Pool {
     options: Options,
-    local: Crew,
-    cluster: Option<Crew>,
+    local: Workers,
+    cluster: Option<Workers>,
     timeout: Option<Duration>,
-    journal: Option<Journal>,
-    subject: Option<Subject>,
+    checkpoint: Option<Checkpoint>,
+    subject: Option<ActiveModel>,
     knowledge: HashMap<Key, Knowledge>,
     may_start_over: bool,
-    /// The runs that were taken from the journal.
+    /// The runs that were taken from the checkpoint.
     pub resumed_runs: u64,
 }
 
 impl Pool {
     /// Starts no process: workers come as the work needs them.
     pub fn new(options: Options) -> Result<Self, Diagnostic> {
-        let crew = |size, slurm| {
-            Crew::new(options.scratch.clone(), size, slurm).map_err(|error| {
+        let workers = |size, slurm| {
+            Workers::new(&options.launch, size, slurm).map_err(|error| {
                 Diagnostic::new(format!("cannot find the program that workers run: {error}"))
             })
         };
-        let slurm = options.cluster.map(|Cluster::Slurm| Slurm::find(&options.scratch));
+        let slurm = options.cluster.map(|Cluster::Slurm| Slurm::find(&options.launch));
         Ok(Self {
-            cluster: slurm.transpose()?.map(|slurm| crew(slurm.tasks, Some(slurm))).transpose()?,
-            local: crew(options.jobs.max(1), None)?,
+            cluster: slurm
+                .transpose()?
+                .map(|slurm| workers(slurm.tasks, Some(slurm)))
+                .transpose()?,
+            local: workers(options.jobs.max(1), None)?,
             options,
             timeout: None,
-            journal: None,
+            checkpoint: None,
             subject: None,
             knowledge: HashMap::new(),
             may_start_over: false,
@@ -128,17 +111,17 @@ impl Pool {
 
     /// The steps that were simulated, as opposed to known.
     pub fn steps(&self) -> u64 {
-        self.local.steps + self.cluster.as_ref().map_or(0, |crew| crew.steps)
+        self.local.steps + self.cluster.as_ref().map_or(0, |workers| workers.steps)
     }
 
-    /// From now on outcomes are taken from `journal` where it has them, and added to it where not.
-    pub fn keep_journal(&mut self, journal: Journal) {
-        self.journal = Some(journal);
+    /// From now on outcomes are taken from `checkpoint` where it has them, and added to it where not.
+    pub fn keep_checkpoint(&mut self, checkpoint: Checkpoint) {
+        self.checkpoint = Some(checkpoint);
     }
 
-    /// Removes the journal of a job that is complete.
-    pub fn discard_journal(&mut self) {
-        self.journal.take().iter_mut().for_each(Journal::remove);
+    /// Removes the checkpoint of a job that is complete.
+    pub fn discard_checkpoint(&mut self) {
+        self.checkpoint.take().iter_mut().for_each(Checkpoint::remove);
     }
 
     /// After [`Halt::Broken`]: whether the cause was a failed audit, after which the pool has turned
@@ -147,7 +130,7 @@ impl Pool {
         std::mem::take(&mut self.may_start_over)
     }
 
-    /// How the units of `model` can be reused. A first probe from here tries every way.
+    /// How the FMUs of `model` can be reused. A first probe from here tries every way.
     pub fn reuse(&mut self, model: &Arc<Model>) -> Result<Reuse, Halt> {
         let subject = self.take_subject(model);
         let reuse = self.probe(&subject, true).map(|known| known.reuse.clone());
@@ -157,56 +140,63 @@ impl Pool {
 
     /// What the runs of `model` so far give reason to say.
     pub fn warnings(&self, model: &Arc<Model>) -> Vec<Warning> {
-        let known = self.knowledge.get(&keys::of_units(model));
+        let known = self.knowledge.get(&keys::of_fmus(model));
         let warning = known.filter(|known| !known.reuse.deterministic).map(|_| {
             let message = "the same run gives different values each time, so a seed does not \
-                repeat these results, and every run takes a process of its own; if a unit has \
+                repeat these results, and every run takes a process of its own; if an FMU has \
                 noise of its own, set its seed parameter to \"seed\"";
-            Warning::new("not-deterministic", message)
+            Warning::new(WarningCode::NotDeterministic, message)
         });
         warning.into_iter().collect()
     }
 
-    fn take_subject(&mut self, model: &Arc<Model>) -> Subject {
+    fn take_subject(&mut self, model: &Arc<Model>) -> ActiveModel {
         if let Some(subject) = self.subject.take_if(|last| Arc::ptr_eq(&last.model, model)) {
             return subject;
         }
         let briefing: Briefing = frame(&Order::Model(model.clone())).into();
         match self.subject.take() {
-            Some(equal) if equal.briefing == briefing => Subject { model: model.clone(), ..equal },
-            _ => Subject {
+            Some(equal) if equal.briefing == briefing => {
+                ActiveModel { model: model.clone(), ..equal }
+            }
+            _ => ActiveModel {
                 model: model.clone(),
                 briefing,
                 key: keys::of_model(model),
-                units_key: keys::of_units(model),
+                fmus_key: keys::of_fmus(model),
                 task: Briefing::default(),
                 paces: HashMap::new(),
             },
         }
     }
 
-    fn probe(&mut self, subject: &Subject, thorough: bool) -> Result<&mut Knowledge, Halt> {
-        let entry = match self.knowledge.entry(subject.units_key) {
+    fn probe(&mut self, subject: &ActiveModel, thorough: bool) -> Result<&mut Knowledge, Halt> {
+        let entry = match self.knowledge.entry(subject.fmus_key) {
             Entry::Occupied(known) => return Ok(known.into_mut()),
             Entry::Vacant(entry) => entry,
         };
-        let crew = self.cluster.as_mut().unwrap_or(&mut self.local);
+        let workers = self.cluster.as_mut().unwrap_or(&mut self.local);
         let work = Work::Probe { horizon: keys::horizon(&subject.model), thorough };
-        let order = Order::Work { call: crew.call(), work, timeout: self.timeout };
-        let reuse = ask_one(crew, subject, &order);
-        crew.end_call();
+        let order = Order::Work { call: workers.call(), work, timeout: self.timeout };
+        let reuse = ask_one(workers, subject, &order);
+        workers.end_call();
         Ok(entry.insert(Knowledge { reuse: reuse?, is_relied_on: false }))
     }
 
     /// The way for some runs of `job`, and whether a run may be made twice.
-    fn choose(&mut self, job: &Job, subject: &Subject, few: bool) -> Result<(Way, bool), Halt> {
-        if matches!(job.task.record, Record::Trace(_)) {
+    fn choose(
+        &mut self,
+        series: &RunSeries,
+        subject: &ActiveModel,
+        few: bool,
+    ) -> Result<(Way, bool), Halt> {
+        if matches!(series.task.record, Record::Trace(_)) {
             return Ok((Way::FRESH, false));
         }
-        if job.model.units.is_empty() {
+        if series.model.fmus.is_empty() {
             return Ok((Way::whole(Start::Instantiate), true));
         }
-        if few && !self.knowledge.contains_key(&subject.units_key) {
+        if few && !self.knowledge.contains_key(&subject.fmus_key) {
             return Ok((Way::FRESH, false));
         }
         let Reuse { chosen, deterministic, .. } = self.probe(subject, false)?.reuse;
@@ -220,23 +210,25 @@ impl Pool {
 
     fn run_subject(
         &mut self,
-        job: &Job,
-        subject: &mut Subject,
+        series: &RunSeries,
+        subject: &mut ActiveModel,
         runs: Range<u64>,
         sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
-        let task: Briefing = frame(&Order::Task(Arc::new(job.task.clone()))).into();
+        let task: Briefing = frame(&Order::Task(Arc::new(series.task.clone()))).into();
         if subject.task != task {
             subject.task = task;
         }
-        let is_trace = matches!(job.task.record, Record::Trace(_));
+        let is_trace = matches!(series.task.record, Record::Trace(_));
         let few = is_trace || runs.end - runs.start <= FEW_RUNS;
-        let (way, repeatable) = self.choose(job, subject, few)?;
+        let (way, repeatable) = self.choose(series, subject, few)?;
         let key = key_of(&[&subject.key, &subject.task]);
-        let mut journal = self.journal.as_mut().filter(|_| !is_trace);
+        let mut checkpoint = self.checkpoint.as_mut().filter(|_| !is_trace);
         let mut next = runs.start;
-        while let Some(outcomes) = journal.as_mut().and_then(|journal| journal.recall(key, next)) {
-            self.knowledge.entry(subject.units_key).and_modify(|known| known.is_relied_on = true);
+        while let Some(outcomes) =
+            checkpoint.as_mut().and_then(|checkpoint| checkpoint.recall(key, next))
+        {
+            self.knowledge.entry(subject.fmus_key).and_modify(|known| known.is_relied_on = true);
             let wanted = next..runs.end;
             let mut wanted = outcomes.outcomes().filter(|(index, _)| wanted.contains(index));
             let flow = wanted.try_for_each(|(index, outcome)| {
@@ -247,31 +239,32 @@ impl Pool {
             if flow.is_break() || next >= runs.end {
                 return Ok(());
             }
-            if os::interrupted() {
+            if self.options.launch.cancel.is_cancelled() {
                 return Err(Halt::Interrupted);
             }
         }
-        let mut known = self.knowledge.get_mut(&subject.units_key);
+        let mut known = self.knowledge.get_mut(&subject.fmus_key);
         let mut deliver = |first: u64, outcomes: Packed| {
             known.iter_mut().for_each(|known| known.is_relied_on = true);
-            journal.iter_mut().for_each(|journal| journal.append(key, &outcomes));
+            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.append(key, &outcomes));
             let mut new = outcomes.outcomes().skip_while(|(index, _)| *index < first);
             new.try_for_each(|(index, outcome)| sink(index, outcome))
         };
-        let sampling = std::mem::discriminant(&job.task.sampling);
+        let sampling = std::mem::discriminant(&series.task.sampling);
         let is_brief = subject.paces.get(&sampling).is_some_and(|p| p.is_brief(runs.end - next));
-        let crew = self.cluster.as_mut().filter(|_| !few && !is_brief).unwrap_or(&mut self.local);
+        let workers =
+            self.cluster.as_mut().filter(|_| !few && !is_brief).unwrap_or(&mut self.local);
         let call = Call { way, repeatable, timeout: self.timeout, sampling };
-        let ending = call.share_out(crew, subject, next..runs.end, &mut deliver);
-        crew.end_call();
+        let ending = call.share_out(workers, subject, next..runs.end, &mut deliver);
+        workers.end_call();
         let Some(Mismatch { index, deterministic }) = ending? else { return Ok(()) };
 
         let fallback = Knowledge { reuse: Reuse::unproven(deterministic), is_relied_on: false };
-        let old = self.knowledge.insert(subject.units_key, fallback);
+        let old = self.knowledge.insert(subject.fmus_key, fallback);
         if !old.is_some_and(|known| known.is_relied_on) {
-            return self.run_subject(job, subject, runs, sink);
+            return self.run_subject(series, subject, runs, sink);
         }
-        self.journal.iter_mut().for_each(Journal::clear);
+        self.checkpoint.iter_mut().for_each(Checkpoint::clear);
         self.may_start_over = true;
         Err(Halt::Broken(format!(
             "an audit found that run {index} ({way}) differs from the same run in a fresh process, \
@@ -283,15 +276,15 @@ impl Pool {
 impl Runner for Pool {
     fn run(
         &mut self,
-        job: &Job,
+        series: &RunSeries,
         runs: Range<u64>,
         sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
         if runs.is_empty() {
             return Ok(());
         }
-        let mut subject = self.take_subject(&job.model);
-        let result = self.run_subject(job, &mut subject, runs, sink);
+        let mut subject = self.take_subject(&series.model);
+        let result = self.run_subject(series, &mut subject, runs, sink);
         self.subject = Some(subject);
         result
     }

@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::bundle::{Bundle, file_digest};
 use super::packed::Packed;
-use super::parcel::{Parcel, file_digest};
 use super::reuse::{Reuse, Way};
 use crate::clock::Point;
 use crate::sim::{Model, Task};
@@ -27,10 +27,9 @@ pub const HEARTBEAT: Duration = Duration::from_secs(2);
 
 /// The version and build of this binary. Hashing takes too long for a local job, where the file's
 /// size and date show as well whether it has been replaced.
-pub fn identity(by_hash: bool) -> io::Result<String> {
-    let binary = std::env::current_exe()?;
+pub fn identity(binary: &std::path::Path, by_hash: bool) -> io::Result<String> {
     let build = if by_hash {
-        file_digest(&binary)?
+        file_digest(binary)?
     } else {
         let file = binary.metadata()?;
         let date = file.modified()?.duration_since(std::time::UNIX_EPOCH).unwrap_or_default();
@@ -47,7 +46,7 @@ pub enum Order {
         scratch: PathBuf,
         vigilant: bool,
     },
-    Unpack(Parcel),
+    Unpack(Bundle),
     Model(Arc<Model>),
     Task(Arc<Task>),
     /// `call` comes back in the replies, and tells them from those to abandoned work.
@@ -80,14 +79,14 @@ pub enum Reply {
     Idle,
     Result {
         call: u64,
-        result: Finding,
+        result: Notice,
     },
     /// The worker cannot go on, for this reason.
     Farewell(String),
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Finding {
+pub enum Notice {
     /// The next outcomes of the oldest batch.
     Outcomes(Yield),
     Probed(Reuse),

@@ -1,11 +1,11 @@
-//! How a model's units can be run again and again, and the evidence for it.
+//! How a model's FMUs can be run again and again, and the evidence for it.
 
 use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// A way to get units that no earlier run has marked, roughly fastest first.
+/// A way to get FMUs that no earlier run has marked, roughly fastest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Start {
@@ -17,7 +17,7 @@ pub enum Start {
     Process,
 }
 
-/// A way to start a run from a checkpoint of the fault-free run.
+/// A way to start a run from a checkpoint of the golden run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Branch {
@@ -42,7 +42,7 @@ impl Way {
     }
 }
 
-/// What a probe of the units found.
+/// What a probe of the FMUs found.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Reuse {
     /// False if the same run gave different values in two fresh processes.

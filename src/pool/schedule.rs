@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::crew::Seat;
 use super::packed::Packed;
 use super::protocol::Yield;
+use super::workers::Seat;
 
 /// A worker has the next batch at hand while it works on one.
 const DEPTH: usize = 2;
@@ -16,7 +16,7 @@ const DEPTH: usize = 2;
 const LOOKAHEAD: u64 = 32;
 
 /// No more runs are handed out while this many bytes of outcomes wait for an earlier one.
-const MOST_WAITING: usize = 8 << 20;
+const MAX_WAITING: usize = 8 << 20;
 
 /// About how long a message and its answer take through `srun`.
 const ROUND_TRIP: Duration = Duration::from_millis(44);
@@ -34,10 +34,10 @@ pub struct Pace {
 impl Pace {
     const MEMORY: f64 = 0.25;
     /// A few runs say little, however long they took: most runs may cost nothing.
-    const LEAST_RUNS: f64 = 64.0;
+    const MIN_RUNS: f64 = 64.0;
 
     fn add(&mut self, done: &Yield) {
-        if self.seconds > Self::MEMORY && self.runs > Self::LEAST_RUNS {
+        if self.seconds > Self::MEMORY && self.runs > Self::MIN_RUNS {
             (self.runs, self.seconds) = (self.runs / 2.0, self.seconds / 2.0);
         }
         self.runs += (done.outcomes.runs.end - done.outcomes.runs.start) as f64;
@@ -181,7 +181,7 @@ impl<'a> Schedule<'a> {
         // The last long runs go to whoever is free first, perhaps a worker that is still starting.
         let is_held_back = is_spare && full == 1 && end - start < workers + 1;
         let is_too_far = start - self.next > LOOKAHEAD * workers * full;
-        if start == end || is_held_back || is_too_far || self.waiting_bytes > MOST_WAITING {
+        if start == end || is_held_back || is_too_far || self.waiting_bytes > MAX_WAITING {
             return None;
         }
         // Batches shrink towards the end, so that all workers finish together.

@@ -1,7 +1,7 @@
 //! Workers as tasks of the Slurm allocation that the tool runs in.
 //!
 //! No file system is assumed to be shared. Each node gets a folder of its own, which a job step
-//! keeps for as long as the tool lives; `sbcast` fills it with the binary and the units.
+//! keeps for as long as the tool lives; `sbcast` fills it with the binary and the FMUs.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -10,8 +10,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use super::bundle::Bundle;
+use super::launch::Launch;
 use super::link::Inbox;
-use super::parcel::Parcel;
 use super::protocol::IS_COPY;
 use crate::diagnostic::Diagnostic;
 use crate::os::{self, Interest};
@@ -30,6 +31,7 @@ umask 077; mkdir -p "$1" && [ -O "$1" ] || exit
 trap 'rm -rf "$1"' EXIT; trap exit HUP INT TERM; echo ready; read -r _"#;
 
 pub struct Slurm {
+    launch: Launch,
     nodes: usize,
     /// The tasks of the allocation, each of which can be a worker.
     pub tasks: usize,
@@ -37,12 +39,12 @@ pub struct Slurm {
     pub folder: PathBuf,
     keeper: Option<(Child, File)>,
     shipped: BTreeSet<PathBuf>,
-    pub parcels: Vec<Parcel>,
+    pub parcels: Vec<Bundle>,
 }
 
 impl Slurm {
     /// Looks at the allocation, and starts nothing.
-    pub fn find(scratch: &Path) -> Result<Self, Diagnostic> {
+    pub fn find(launch: &Launch) -> Result<Self, Diagnostic> {
         let path = std::env::var_os("PATH").unwrap_or_default();
         let is_installed =
             |tool: &str| std::env::split_paths(&path).any(|dir| dir.join(tool).is_file());
@@ -64,9 +66,10 @@ impl Slurm {
         let by_cpus = cpus.map(|cpus| cpus / number("SLURM_CPUS_PER_TASK").unwrap_or(1));
         let parent = std::env::var_os("RAREFAULT_NODE_TMPDIR").unwrap_or_else(|| "/tmp".into());
         let restarts = number("SLURM_RESTART_COUNT").unwrap_or(0);
-        let name = scratch.file_name().unwrap_or_default().to_string_lossy();
+        let name = launch.scratch.file_name().unwrap_or_default().to_string_lossy();
         let unique = name.rsplit(['-', '.']).next().unwrap_or_default();
         Ok(Self {
+            launch: launch.clone(),
             nodes,
             tasks: number("SLURM_NTASKS").or(by_cpus).unwrap_or(nodes).max(1),
             folder: Path::new(&parent).join(format!("rarefault-{job}.{restarts}.{unique}")),
@@ -80,15 +83,15 @@ impl Slurm {
     pub fn provide(&mut self, model: &Model, scratch: &Path) -> io::Result<()> {
         if self.keeper.is_none() {
             self.keeper = Some(self.start_keeper(scratch)?);
-            self.broadcast(&std::env::current_exe()?, "rarefault", scratch)?;
+            self.broadcast(&self.launch.worker, "rarefault", scratch)?;
         }
-        let folders = BTreeSet::from_iter(model.units.iter().map(|u| u.binary.folder().into()));
+        let folders = BTreeSet::from_iter(model.fmus.iter().map(|u| u.binary.folder().into()));
         let missing: Vec<PathBuf> = folders.difference(&self.shipped).cloned().collect();
         if !missing.is_empty() {
             let archive = tempfile::NamedTempFile::new_in(scratch)?;
-            let parcel = Parcel::pack(scratch, &missing, archive.path())?;
-            self.broadcast(archive.path(), &parcel.digest, scratch)?;
-            self.parcels.push(parcel);
+            let bundle = Bundle::pack(scratch, &missing, archive.path())?;
+            self.broadcast(archive.path(), &bundle.digest, scratch)?;
+            self.parcels.push(bundle);
             self.shipped.extend(missing);
         }
         Ok(())
@@ -128,7 +131,7 @@ impl Slurm {
         let (mut inbox, mut ready, began) = (Inbox::default(), 0, Instant::now());
         while ready < self.nodes {
             os::await_streams(&mut [Interest::input(&stream)], Duration::from_millis(100))?;
-            if inbox.fill(&stream).is_err() || is_hopeless(began) {
+            if inbox.fill(&stream).is_err() || is_hopeless(&self.launch, began) {
                 drop(stream);
                 end_within(&mut child, Duration::from_secs(1));
                 let folder = self.folder.display();
@@ -149,7 +152,7 @@ impl Slurm {
             .stderr(log.try_clone()?)
             .spawn()?;
         let began = Instant::now();
-        while child.try_wait()?.is_none() && !is_hopeless(began) {
+        while child.try_wait()?.is_none() && !is_hopeless(&self.launch, began) {
             std::thread::sleep(Duration::from_millis(5));
         }
         let _ = child.kill();
@@ -169,8 +172,8 @@ impl Drop for Slurm {
     }
 }
 
-fn is_hopeless(began: Instant) -> bool {
-    os::interrupted() || began.elapsed() > COMMAND_TIMEOUT
+fn is_hopeless(launch: &Launch, began: Instant) -> bool {
+    launch.cancel.is_cancelled() || began.elapsed() > COMMAND_TIMEOUT
 }
 
 /// Gives `child` some time to end by itself, and then kills it.

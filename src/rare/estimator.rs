@@ -9,18 +9,18 @@ use super::published::{Paper, Published, Schedule};
 use super::round::Round;
 use super::violations::Violations;
 use super::weights::Weights;
-use crate::experiment::{Experiment, Path, Stop, Subject};
+use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Sampling, Stream};
-use crate::sim::{Job, Record};
+use crate::sim::{Record, RunSeries};
 
 /// The share of the budget that learning must leave to the final runs.
 const RESERVED: f64 = 0.3;
 /// Fewer weighted runs would not show the tail of their weights.
 const FIRST_RUNS: u64 = 3000;
 /// How often the final runs are thrown away for having shown a flaw in the proposal.
-const MOST_RESTARTS: u32 = 3;
+const MAX_RESTARTS: u32 = 3;
 /// How often a precise but doubtful sample is doubled to see the doubt clear.
-const MOST_DOUBLINGS: u32 = 2;
+const MAX_DOUBLINGS: u32 = 2;
 /// From so many runs on, it is believed that the budget cannot give the precision.
 const ENOUGH_TO_FORECAST: u64 = 50_000;
 
@@ -33,9 +33,9 @@ pub struct Estimator {
     pub subject: Subject,
     tuner: Tuner,
     /// None until a violation is known.
-    job: Option<Job>,
+    series: Option<RunSeries>,
     keeps_all: bool,
-    /// Whether the final runs are plain ones, for want of a known violation.
+    /// Whether the final runs are Monte Carlo ones, for want of a known violation.
     is_bounding: bool,
     restarts: u32,
     /// Whether the budget ended its learning.
@@ -67,7 +67,7 @@ impl Estimator {
         Self {
             subject: subject.clone(),
             tuner,
-            job: None,
+            series: None,
             keeps_all,
             is_bounding: false,
             restarts: 0,
@@ -78,7 +78,11 @@ impl Estimator {
         }
     }
 
-    pub fn learn(&mut self, experiment: &mut Experiment, relative_error: f64) -> Result<(), Stop> {
+    pub fn learn(
+        &mut self,
+        experiment: &mut Experiment,
+        relative_error: f64,
+    ) -> Result<(), Stopped> {
         self.tune(experiment, |tuner, experiment| match tuner {
             Tuner::Own(learner) => learner.learn(experiment, relative_error),
             Tuner::Published(published) => published.learn(experiment),
@@ -89,13 +93,13 @@ impl Estimator {
     fn tune(
         &mut self,
         experiment: &mut Experiment,
-        learn: impl FnOnce(&mut Tuner, &mut Experiment) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
+        learn: impl FnOnce(&mut Tuner, &mut Experiment) -> Result<(), Stopped>,
+    ) -> Result<(), Stopped> {
         experiment.subject = self.subject.clone();
-        let whole = experiment.ledger.hold_back(RESERVED);
+        let whole = experiment.budget.hold_back(RESERVED);
         let ending = learn(&mut self.tuner, experiment);
-        experiment.ledger.budget = whole;
-        if experiment.lab.halt.is_some() || experiment.ledger.has_failed() {
+        experiment.budget.allowance = whole;
+        if experiment.source.halt.is_some() || experiment.budget.has_failed() {
             return ending;
         }
         self.is_cut_short = ending.is_err();
@@ -107,17 +111,17 @@ impl Estimator {
         Ok(())
     }
 
-    /// Where no violation is known: plain runs, which alone can give an upper bound.
-    pub fn bound(&mut self, experiment: &mut Experiment, runs: u64) -> Result<(), Stop> {
+    /// Where no violation is known: Monte Carlo runs, which alone can give an upper bound.
+    pub fn bound(&mut self, experiment: &mut Experiment, runs: u64) -> Result<(), Stopped> {
         experiment.subject = self.subject.clone();
-        self.start(experiment, Some(Sampling::Plain));
+        self.start(experiment, Some(Sampling::MonteCarlo));
         self.is_bounding = true;
         experiment.announce("bounding", Some(runs));
         self.draw(experiment, runs)
     }
 
     fn start(&mut self, experiment: &mut Experiment, sampling: Option<Sampling>) {
-        self.job = sampling.map(|sampling| experiment.series(sampling, Record::Judgements));
+        self.series = sampling.map(|sampling| experiment.series(sampling, Record::Judgements));
         let seed = experiment.chance.bits();
         self.violations = Violations::new(&self.subject.laws, seed, self.keeps_all);
         (self.weights, self.history) = (Weights::default(), Vec::new());
@@ -138,13 +142,13 @@ impl Estimator {
         experiment: &mut Experiment,
         ratios: Option<&[f64]>,
         relative_error: f64,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Stopped> {
         let mut doublings = 0;
-        while self.job.is_some() {
+        while self.series.is_some() {
             let weights = self.weights_at(ratios);
             let (runs, needed) = (weights.runs, weights.runs_for(relative_error));
             let is_precise = needed <= runs as f64;
-            let left = experiment.ledger.runs_left() as f64;
+            let left = experiment.budget.runs_left() as f64;
             let can_tell = runs >= ENOUGH_TO_FORECAST || (runs > 0 && self.is_bounding);
             let is_hopeless = can_tell && needed > 4.0 * (runs as f64 + left);
             // Waiting for one huge weight to be diluted would cost more than learning its kind.
@@ -153,7 +157,7 @@ impl Estimator {
                 && needed > runs as f64 + 10.0 * FIRST_RUNS as f64;
             if is_precise && weights.doubt().is_none() {
                 break;
-            } else if is_upset || is_hopeless || (is_precise && doublings == MOST_DOUBLINGS) {
+            } else if is_upset || is_hopeless || (is_precise && doublings == MAX_DOUBLINGS) {
                 let is_poor =
                     is_precise || is_upset || weights.effective_size() < runs as f64 / 100.0;
                 if is_poor && self.restart(experiment)? {
@@ -179,10 +183,10 @@ impl Estimator {
     }
 
     /// Learns from the heaviest runs, if that is still allowed.
-    fn restart(&mut self, experiment: &mut Experiment) -> Result<bool, Stop> {
-        let can_afford = experiment.ledger.runs_left() > self.weights.runs + 4 * FIRST_RUNS;
+    fn restart(&mut self, experiment: &mut Experiment) -> Result<bool, Stopped> {
+        let can_afford = experiment.budget.runs_left() > self.weights.runs + 4 * FIRST_RUNS;
         let can_learn = matches!(self.tuner, Tuner::Own(_)) && self.weights.violations > 0;
-        if self.restarts == MOST_RESTARTS || !can_afford || !can_learn || !self.is_weighted() {
+        if self.restarts == MAX_RESTARTS || !can_afford || !can_learn || !self.is_weighted() {
             return Ok(false);
         }
         self.restarts += 1;
@@ -196,12 +200,12 @@ impl Estimator {
         Ok(true)
     }
 
-    fn draw(&mut self, experiment: &mut Experiment, count: u64) -> Result<(), Stop> {
-        let Some(job) = &self.job else { return Ok(()) };
+    fn draw(&mut self, experiment: &mut Experiment, count: u64) -> Result<(), Stopped> {
+        let Some(series) = &self.series else { return Ok(()) };
         experiment.subject = self.subject.clone();
-        let (first, before) = (self.weights.runs, experiment.ledger.runs);
+        let (first, before) = (self.weights.runs, experiment.budget.runs);
         let mut due = first + first / 4 + 100;
-        let ending = experiment.run(job, first..first + count, |run| {
+        let ending = experiment.run(series, first..first + count, |run| {
             self.weights.runs += 1;
             if run.violates {
                 let weight = libm::exp(run.log_weight);
@@ -214,13 +218,13 @@ impl Estimator {
             }
             ControlFlow::Continue(())
         });
-        self.history.push((experiment.ledger.runs, self.weights.clone()));
+        self.history.push((experiment.budget.runs, self.weights.clone()));
         ending
     }
 
     /// What the final runs are drawn from, if any violation is known.
     pub fn sampling(&self) -> Option<&Sampling> {
-        self.job.as_ref().map(|job| &job.task.sampling)
+        self.series.as_ref().map(|series| &series.task.sampling)
     }
 
     pub fn is_weighted(&self) -> bool {
@@ -228,7 +232,7 @@ impl Estimator {
     }
 
     /// A violating run that was made up, and has no weight.
-    pub fn witness(&self) -> Option<&Path> {
+    pub fn witness(&self) -> Option<&SamplePath> {
         match &self.tuner {
             Tuner::Own(learner) => learner.witness(),
             Tuner::Published(_) => None,

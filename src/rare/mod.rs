@@ -1,4 +1,4 @@
-//! Probabilities too small for plain runs, by importance sampling; and what violating runs can tell.
+//! Probabilities too small for Monte Carlo runs, by importance sampling; and what violating runs can tell.
 //!
 //! This module knows a model only by its [`Laws`](crate::faults::Laws) and by the outcomes of an
 //! [`Experiment`](crate::experiment::Experiment). `docs/rare-events.md` is its guide.
@@ -7,16 +7,11 @@ mod estimator;
 mod learn;
 mod published;
 mod round;
-mod scout;
-mod shrink;
-mod sketch;
 mod violations;
 mod weights;
 
 pub use estimator::Estimator;
 pub use published::{Paper, Schedule};
 pub use round::Round;
-pub use shrink::{Grain, Shrunk, shrink};
-pub use sketch::MEDIAN;
 pub use violations::{Violations, log_rate_ratio};
 pub use weights::Weights;

@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use super::round::{LearnedRate, Round, observed_rates};
-use crate::experiment::{Experiment, Path, Stop, Subject};
-use crate::faults::{Evidence, Feature, Laws, Policy, Proposal, Role, Sampling};
+use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
+use crate::faults::{Feature, Laws, Mixture, Proposal, Role, Sampling, SufficientStatistics};
 use crate::quantity::Rate;
 use crate::sim::Record;
 
@@ -39,14 +39,14 @@ pub struct Published {
     table: BTreeMap<Vec<u32>, Vec<f64>>,
     elsewhere: Vec<f64>,
     pub rounds: Vec<Round>,
-    /// For `cesva`: the true rates, as estimated from plain runs.
+    /// For `cesva`: the true rates, as estimated from Monte Carlo runs.
     pub transition_rates: Vec<LearnedRate>,
 }
 
 /// What violating runs did in one state.
 #[derive(Clone)]
 struct Visits {
-    evidence: Vec<Evidence>,
+    statistics: Vec<SufficientStatistics>,
     /// Whether a known end was pending, so that the state has no holding time of its own.
     is_timed: bool,
 }
@@ -67,16 +67,17 @@ impl Published {
 
     pub fn sampling(&self) -> Sampling {
         let (table, elsewhere) = (self.table.clone(), self.elsewhere.clone());
-        let policy = Policy::ByState { table, elsewhere, jumps_only: self.paper == Paper::Cesva };
-        Sampling::Tilted(Proposal { parts: vec![(1.0, policy)] })
+        let proposal =
+            Proposal::ByState { table, elsewhere, jumps_only: self.paper == Paper::Cesva };
+        Sampling::Tilted(Mixture { parts: vec![(1.0, proposal)] })
     }
 
-    pub fn learn(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
+    pub fn learn(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
         let (laws, Schedule { rounds, round_runs, .. }) =
             (experiment.subject.laws.clone(), self.schedule);
         experiment.announce("learning", Some(u64::from(rounds).saturating_mul(round_runs)));
         if self.paper == Paper::Cesva {
-            let plain = collect(experiment, Sampling::Plain, Record::Nearness, round_runs)?;
+            let plain = collect(experiment, Sampling::MonteCarlo, Record::Distance, round_runs)?;
             self.transition_rates = observed_rates(&laws, plain.iter().map(|run| (&run.0, 1.0)));
         }
         for _ in 0..rounds {
@@ -90,31 +91,32 @@ impl Published {
         Ok(())
     }
 
-    fn update(&mut self, laws: &Laws, found: &[(Path, f64)]) {
-        let none = vec![Evidence::default(); laws.processes.len()];
+    fn update(&mut self, laws: &Laws, found: &[(SamplePath, f64)]) {
+        let none = vec![SufficientStatistics::default(); laws.processes.len()];
         let mut states = BTreeMap::new();
         for (path, weight) in found {
-            laws.replay(&path.events, path.end, |state, trials| {
+            laws.replay(&path.events, path.end, |state, waits| {
                 let key = if self.paper == Paper::His { Vec::new() } else { state.down.clone() };
                 let visits: &mut Visits = states
                     .entry(key)
-                    .or_insert_with(|| Visits { evidence: none.clone(), is_timed: false });
+                    .or_insert_with(|| Visits { statistics: none.clone(), is_timed: false });
                 visits.is_timed |= Feature::BeforeEnd(None).value(laws, state).is_finite();
-                for trial in trials {
-                    let own = &mut visits.evidence[trial.process];
-                    own.count += if trial.fired { *weight } else { 0.0 };
-                    own.exposure += weight * trial.hazard.exposure(0.0, trial.length);
+                for wait in waits {
+                    let own = &mut visits.statistics[wait.process];
+                    own.count += if wait.fired { *weight } else { 0.0 };
+                    own.cumulative_hazard +=
+                        weight * wait.hazard.cumulative_hazard(0.0, wait.length);
                 }
             });
         }
-        for (state, Visits { evidence, is_timed }) in states {
+        for (state, Visits { statistics, is_timed }) in states {
             let is_tuned = |index: &usize| match laws.processes[*index].role {
-                _ if evidence[*index].exposure == 0.0 => false,
+                _ if statistics[*index].cumulative_hazard == 0.0 => false,
                 Role::Arrival => true,
                 Role::Recovery => self.paper != Paper::His,
                 Role::Draw => false,
             };
-            let tuned: Vec<usize> = (0..evidence.len()).filter(is_tuned).collect();
+            let tuned: Vec<usize> = (0..statistics.len()).filter(is_tuned).collect();
             let row = match self.paper {
                 Paper::His => &mut self.elsewhere,
                 _ => self.table.entry(state).or_insert_with(|| self.elsewhere.clone()),
@@ -123,13 +125,14 @@ impl Published {
             let sum = |term: &dyn Fn(usize) -> f64| tuned.iter().map(|&i| term(i)).sum::<f64>();
             let (mut old_scale, mut new_scale) = (1.0, 1.0);
             if self.paper == Paper::Cesva && !is_timed {
-                let exposure = sum(&|index| evidence[index].exposure);
-                old_scale = exposure / sum(&|index| row[index] * evidence[index].exposure);
-                new_scale = exposure / sum(&|index| evidence[index].count);
+                let cumulative_hazard = sum(&|index| statistics[index].cumulative_hazard);
+                old_scale = cumulative_hazard
+                    / sum(&|index| row[index] * statistics[index].cumulative_hazard);
+                new_scale = cumulative_hazard / sum(&|index| statistics[index].count);
             }
             let smoothing = self.schedule.smoothing;
             for &index in tuned.iter().filter(|_| new_scale.is_finite()) {
-                let new = new_scale * evidence[index].count / evidence[index].exposure;
+                let new = new_scale * statistics[index].count / statistics[index].cumulative_hazard;
                 let blend = smoothing * old_scale * row[index] + (1.0 - smoothing) * new;
                 // A rate of zero would leave possible runs out, so the true one takes its place.
                 row[index] = if blend.is_normal() { blend } else { 1.0 };
@@ -144,10 +147,10 @@ fn collect(
     sampling: Sampling,
     record: Record,
     runs: u64,
-) -> Result<Vec<(Path, f64)>, Stop> {
-    let (keeps_all, mut found) = (record == Record::Nearness, Vec::new());
-    let job = experiment.series(sampling, record);
-    experiment.run(&job, 0..runs, |run| {
+) -> Result<Vec<(SamplePath, f64)>, Stopped> {
+    let (keeps_all, mut found) = (record == Record::Distance, Vec::new());
+    let series = experiment.series(sampling, record);
+    experiment.run(&series, 0..runs, |run| {
         if run.violates || keeps_all {
             found.push((run.path, run.log_weight));
         }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::experiment::Path;
+use crate::experiment::SamplePath;
 use crate::faults::{Laws, Role};
 use crate::quantity::Rate;
 
@@ -27,7 +27,7 @@ impl Round {
         laws: &Laws,
         runs: u64,
         violations: u64,
-        weighted: impl IntoIterator<Item = (&'a Path, f64)>,
+        weighted: impl IntoIterator<Item = (&'a SamplePath, f64)>,
     ) -> Self {
         Self { runs, violations, rates: observed_rates(laws, weighted) }
     }
@@ -36,14 +36,14 @@ impl Round {
 /// For each arrival and recovery, its weighted count over the weighted time in which it could fire.
 pub(super) fn observed_rates<'a>(
     laws: &Laws,
-    weighted: impl IntoIterator<Item = (&'a Path, f64)>,
+    weighted: impl IntoIterator<Item = (&'a SamplePath, f64)>,
 ) -> Vec<LearnedRate> {
     let mut sums = vec![(0.0, 0.0); laws.processes.len()];
     for (path, weight) in weighted {
-        laws.replay(&path.events, path.end, |_, trials| {
-            for trial in trials {
-                sums[trial.process].0 += if trial.fired { weight } else { 0.0 };
-                sums[trial.process].1 += weight * trial.length;
+        laws.replay(&path.events, path.end, |_, waits| {
+            for wait in waits {
+                sums[wait.process].0 += if wait.fired { weight } else { 0.0 };
+                sums[wait.process].1 += weight * wait.length;
             }
         });
     }

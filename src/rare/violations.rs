@@ -1,13 +1,13 @@
 //! What violating runs say beyond their number: about other rates, and about why they happen.
 //!
-//! A fault's count of arrivals and its exposure give a run's likelihood at any other rate of it.
+//! A fault's count of arrivals and its cumulative hazard give a run's likelihood at any other rate of it.
 
 use super::weights::Weights;
-use crate::experiment::Path;
-use crate::faults::{Evidence, Laws, Role, Stream};
+use crate::experiment::SamplePath;
+use crate::faults::{Laws, Role, Stream, SufficientStatistics};
 
-const MOST_SPECIMENS: usize = 400;
-const MOST_SPECIMEN_EVENTS: usize = 100_000;
+const MAX_SPECIMENS: usize = 400;
+const MAX_SPECIMEN_EVENTS: usize = 100_000;
 
 /// Memory does not grow with the runs, unless they are kept for reweighting.
 pub struct Violations {
@@ -24,7 +24,7 @@ pub struct Violations {
 struct Specimen {
     priority: f64,
     weight: f64,
-    path: Path,
+    path: SamplePath,
 }
 
 #[derive(Default)]
@@ -32,16 +32,16 @@ struct Kept {
     /// The index and the weight of each.
     runs: Vec<(u64, f64)>,
     /// For each run, for each fault.
-    evidence: Vec<Evidence>,
+    statistics: Vec<SufficientStatistics>,
 }
 
 /// The derivative of the logarithm of the failure probability by that of each fault's rate. It is
-/// the mean, over violating runs, of the fault's count less its exposure.
+/// the mean, over violating runs, of the fault's count less its cumulative hazard.
 #[derive(Clone)]
 pub struct Slopes {
     total: f64,
     squares: f64,
-    /// For each fault, with w the weight and s the score: Σws, Σw²s, Σw²s² and Σw × exposure.
+    /// For each fault, with w the weight and s the score: Σws, Σw²s, Σw²s² and Σw × cumulative hazard.
     sums: Vec<[f64; 4]>,
 }
 
@@ -50,23 +50,26 @@ impl Slopes {
         Self { total: 0.0, squares: 0.0, sums: vec![[0.0; 4]; faults] }
     }
 
-    fn add(&mut self, weight: f64, evidence: impl Iterator<Item = Evidence>) {
+    fn add(&mut self, weight: f64, statistics: impl Iterator<Item = SufficientStatistics>) {
         self.total += weight;
         self.squares += weight * weight;
-        for (sums, Evidence { count, exposure }) in self.sums.iter_mut().zip(evidence) {
-            let term = weight * (count - exposure);
-            let terms = [term, weight * term, term * term, weight * exposure];
+        for (sums, SufficientStatistics { count, cumulative_hazard }) in
+            self.sums.iter_mut().zip(statistics)
+        {
+            let term = weight * (count - cumulative_hazard);
+            let terms = [term, weight * term, term * term, weight * cumulative_hazard];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
     }
 
     /// The slope of a fault, with its standard error unless too few runs violated to tell.
     pub fn of(&self, fault: usize) -> (f64, Option<f64>) {
-        let [first, cross, second, exposure] = self.sums[fault];
+        let [first, cross, second, cumulative_hazard] = self.sums[fault];
         let (slope, size) = (first / self.total, self.total / self.squares * self.total);
         let spread = (second - 2.0 * slope * cross + slope * slope * self.squares) / self.squares;
         // A fault that never came along has not shown how much its count varies.
-        let variance = (spread * size / (size - 1.0)).max((exposure / self.total).min(1.0 / size));
+        let variance =
+            (spread * size / (size - 1.0)).max((cumulative_hazard / self.total).min(1.0 / size));
         (slope, (size >= 5.0).then(|| (variance / size).sqrt()))
     }
 }
@@ -83,12 +86,12 @@ impl Violations {
         }
     }
 
-    pub fn add(&mut self, laws: &Laws, weight: f64, path: Path) {
-        let evidence = arrival_evidence(laws, &path);
-        self.slopes.add(weight, evidence.iter().copied());
+    pub fn add(&mut self, laws: &Laws, weight: f64, path: SamplePath) {
+        let statistics = arrival_statistics(laws, &path);
+        self.slopes.add(weight, statistics.iter().copied());
         if let Some(kept) = &mut self.kept {
             kept.runs.push((path.run.index, weight));
-            kept.evidence.extend(evidence);
+            kept.statistics.extend(statistics);
         }
         let priority = weight / self.chance.uniform();
         if priority <= self.bar {
@@ -97,8 +100,8 @@ impl Violations {
         self.specimen_events += path.events.len();
         let place = self.specimens.partition_point(|other| other.priority >= priority);
         self.specimens.insert(place, Specimen { priority, weight, path });
-        while self.specimens.len() > MOST_SPECIMENS
-            || (self.specimen_events > MOST_SPECIMEN_EVENTS && self.specimens.len() > 4)
+        while self.specimens.len() > MAX_SPECIMENS
+            || (self.specimen_events > MAX_SPECIMEN_EVENTS && self.specimens.len() > 4)
         {
             let Some(last) = self.specimens.pop() else { break };
             self.specimen_events -= last.path.events.len();
@@ -107,36 +110,40 @@ impl Violations {
     }
 
     /// At most `count` runs, weighted to stand for all.
-    pub fn specimens(&self, count: usize) -> Vec<(&Path, f64)> {
+    pub fn specimens(&self, count: usize) -> Vec<(&SamplePath, f64)> {
         let bar = self.specimens.get(count).map_or(self.bar, |first_out| first_out.priority);
         self.specimens.iter().take(count).map(|one| (&one.path, one.weight.max(bar))).collect()
     }
 
     /// Some of the runs, each with how many it stands for.
-    pub fn stand_ins(&self) -> Vec<(Path, f64)> {
+    pub fn stand_ins(&self) -> Vec<(SamplePath, f64)> {
         let stand_in = |one: &Specimen| (one.path.clone(), (self.bar / one.weight).max(1.0));
         self.specimens.iter().map(stand_in).collect()
     }
 
     /// The runs whose weights are more than half of the largest.
-    pub fn heaviest(&self) -> Vec<Path> {
+    pub fn heaviest(&self) -> Vec<SamplePath> {
         let largest = self.specimens.iter().map(|one| one.weight).fold(0.0, f64::max);
         let heavy = self.specimens.iter().filter(|one| one.weight > largest / 2.0);
         heavy.map(|one| one.path.clone()).collect()
     }
 
     /// The index of each kept run, its weight if the faults' rates were `ratios` times as high, and
-    /// its evidence.
-    pub fn reweighted(&self, ratios: &[f64]) -> impl Iterator<Item = (u64, f64, &[Evidence])> {
+    /// its statistics.
+    pub fn reweighted(
+        &self,
+        ratios: &[f64],
+    ) -> impl Iterator<Item = (u64, f64, &[SufficientStatistics])> {
         let logs: Vec<f64> = ratios.iter().map(|&ratio| libm::log(ratio)).collect();
         let (ratios, faults) = (ratios.to_vec(), ratios.len());
         let runs = self.kept.iter().flat_map(|kept| kept.runs.iter().map(move |run| (kept, run)));
         runs.enumerate().map(move |(place, (kept, &(index, weight)))| {
-            let evidence = &kept.evidence[place * faults..][..faults];
-            let terms = evidence.iter().zip(&ratios).zip(&logs).map(|((own, ratio), log)| {
-                (if own.count > 0.0 { own.count * log } else { 0.0 }) - (ratio - 1.0) * own.exposure
+            let statistics = &kept.statistics[place * faults..][..faults];
+            let terms = statistics.iter().zip(&ratios).zip(&logs).map(|((own, ratio), log)| {
+                (if own.count > 0.0 { own.count * log } else { 0.0 })
+                    - (ratio - 1.0) * own.cumulative_hazard
             });
-            (index, weight * libm::exp(terms.sum()), evidence)
+            (index, weight * libm::exp(terms.sum()), statistics)
         })
     }
 
@@ -153,30 +160,30 @@ impl Violations {
     pub fn slopes(&self, ratios: Option<&[f64]>) -> Slopes {
         let Some(ratios) = ratios else { return self.slopes.clone() };
         let mut slopes = Slopes::new(ratios.len());
-        for (_, weight, evidence) in self.reweighted(ratios) {
-            let scale = |(own, ratio): (&Evidence, &f64)| Evidence {
-                exposure: own.exposure * ratio,
+        for (_, weight, statistics) in self.reweighted(ratios) {
+            let scale = |(own, ratio): (&SufficientStatistics, &f64)| SufficientStatistics {
+                cumulative_hazard: own.cumulative_hazard * ratio,
                 ..*own
             };
-            slopes.add(weight, evidence.iter().zip(ratios).map(scale));
+            slopes.add(weight, statistics.iter().zip(ratios).map(scale));
         }
         slopes
     }
 }
 
-/// For each fault, the count and the exposure of its random arrivals.
-fn arrival_evidence(laws: &Laws, path: &Path) -> Vec<Evidence> {
-    let mut sums = vec![Evidence::default(); laws.faults.len()];
-    for (process, own) in laws.processes.iter().zip(laws.evidence(&path.events, path.end)) {
+/// For each fault, the count and the cumulative hazard of its random arrivals.
+fn arrival_statistics(laws: &Laws, path: &SamplePath) -> Vec<SufficientStatistics> {
+    let mut sums = vec![SufficientStatistics::default(); laws.faults.len()];
+    for (process, own) in laws.processes.iter().zip(laws.statistics(&path.events, path.end)) {
         if let (Role::Arrival, Some(fault)) = (process.role, process.fault) {
             sums[fault].count += own.count;
-            sums[fault].exposure += own.exposure;
+            sums[fault].cumulative_hazard += own.cumulative_hazard;
         }
     }
     sums
 }
 
 /// The logarithm of how much likelier a run is if the faults' rates are `ratios` times as high.
-pub fn log_rate_ratio(laws: &Laws, path: &Path, ratios: &[f64]) -> f64 {
-    arrival_evidence(laws, path).into_iter().zip(ratios).map(|(own, &r)| own.log_ratio(r)).sum()
+pub fn log_rate_ratio(laws: &Laws, path: &SamplePath, ratios: &[f64]) -> f64 {
+    arrival_statistics(laws, path).into_iter().zip(ratios).map(|(own, &r)| own.log_ratio(r)).sum()
 }

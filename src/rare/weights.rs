@@ -10,12 +10,12 @@ use crate::stats::{Guarantee, Interval, normal_quantile};
 
 /// The largest weights that are kept for the shape of the tail.
 const TAIL: usize = 300;
-const LEAST_EFFECTIVE_SIZE: f64 = 100.0;
-const MOST_SHARE: f64 = 0.04;
+const MIN_EFFECTIVE_SIZE: f64 = 100.0;
+const MAX_SHARE: f64 = 0.04;
 /// Above this shape, Vehtari and others find that a mean of weights converges too slowly to use.
-const MOST_TAIL_SHAPE: f64 = 0.7;
+const MAX_TAIL_SHAPE: f64 = 0.7;
 /// In standard errors.
-const MOST_DISAGREEMENT: f64 = 3.5;
+const MAX_DISAGREEMENT: f64 = 3.5;
 
 /// The weights of the violating runs among some runs.
 #[derive(Clone, Default)]
@@ -62,7 +62,7 @@ impl Weights {
     /// About how many runs in all would give this relative error, and enough effective ones.
     pub fn runs_for(&self, relative_error: f64) -> f64 {
         let by_error = (self.relative_error() / relative_error).powi(2);
-        self.runs as f64 * by_error.max(LEAST_EFFECTIVE_SIZE / self.effective_size())
+        self.runs as f64 * by_error.max(MIN_EFFECTIVE_SIZE / self.effective_size())
     }
 
     pub fn largest_share(&self) -> f64 {
@@ -138,18 +138,18 @@ impl Weights {
     pub fn doubt(&self) -> Option<String> {
         let (size, share, gap) = (self.effective_size(), self.largest_share(), self.disagreement());
         let number = |value| significant(value, 2);
-        if size < LEAST_EFFECTIVE_SIZE {
+        if size < MIN_EFFECTIVE_SIZE {
             return Some(format!("the violations are worth only {} equal ones", number(size)));
         }
-        if share > MOST_SHARE {
+        if share > MAX_SHARE {
             return Some(format!("one run makes up {}% of the estimate", number(100.0 * share)));
         }
         // Where even the heaviest run is a small part, the interval's allowance covers the tail.
-        let is_felt = share > MOST_SHARE / 2.0;
-        if let Some(shape) = self.tail_shape().filter(|&shape| is_felt && shape > MOST_TAIL_SHAPE) {
+        let is_felt = share > MAX_SHARE / 2.0;
+        if let Some(shape) = self.tail_shape().filter(|&shape| is_felt && shape > MAX_TAIL_SHAPE) {
             return Some(format!("the weights have a heavy tail, of shape {}", number(shape)));
         }
-        (gap > MOST_DISAGREEMENT)
+        (gap > MAX_DISAGREEMENT)
             .then(|| format!("two halves of the runs differ by {} standard errors", number(gap)))
     }
 

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::quantity::{Seconds, significant};
+use crate::warning::Warning;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -55,12 +56,6 @@ pub struct Condition {
 pub struct Signal {
     pub name: String,
     pub value: f64,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Warning {
-    pub code: &'static str,
-    pub message: String,
 }
 
 /// With enough digits for a time stamp that counts from 1970.

@@ -14,7 +14,7 @@ use std::path::Path;
 
 use tempfile::NamedTempFile;
 
-use self::finding::{Condition, Moment, Signal, Warning};
+use self::finding::{Condition, Moment, Signal};
 pub use self::finding::{Finding, Outcome};
 use self::sampling::Sampling;
 use crate::clock::{Clock, Point};
@@ -23,6 +23,7 @@ use crate::logic::{self, Decision, Expr, Monitor, NotFinite, Program, Syntax};
 use crate::quantity::Seconds;
 use crate::table::Table;
 use crate::text;
+use crate::warning::{Warning, WarningCode};
 
 /// Checks `formula` from the first row of `trace`.
 pub fn check(formula: &str, trace: &Path) -> Result<Finding, Diagnostic> {
@@ -95,18 +96,21 @@ fn warnings(
     let mut warnings = Vec::new();
     let mut warn = |code, message| warnings.push(Warning { code, message });
     if let Some(guess) = table.guess() {
-        warn("file", guess);
+        warn(WarningCode::File, guess);
     }
     if let Some(column) = formula.slot_read_once() {
-        let (code, message) = logic::read_once_warning(table.heading(column));
+        let Warning { code, message } = logic::read_once_warning(table.heading(column));
         warn(code, message);
     }
     for window in formula.windows(sampling.clock).iter().filter(|window| window.points == 0) {
-        warn("empty-window", format!("the window of `{}` holds no row", window.text));
+        warn(WarningCode::EmptyWindow, format!("the window of `{}` holds no row", window.text));
     }
     for (bit, premise) in formula.implications().iter().enumerate() {
         if verdict == Outcome::Holds && triggered >> bit & 1 == 0 {
-            warn("vacuous", format!("`{premise}` never held, so what it implies was not tested"));
+            warn(
+                WarningCode::Vacuous,
+                format!("`{premise}` never held, so what it implies was not tested"),
+            );
         }
     }
     if sampling.repeats > 0 {
@@ -114,7 +118,7 @@ fn warnings(
             "of rows with the same time only the last counts; {} left out",
             sampling.repeats
         );
-        warn("repeated-time", message);
+        warn(WarningCode::RepeatedTime, message);
     }
     warnings
 }

@@ -6,7 +6,7 @@ use crate::quantity::Seconds;
 use crate::table::Table;
 
 /// However coarsely times are printed, one farther than this share of a step from its place is uneven.
-const MOST_ROUNDING: f64 = 0.05;
+const MAX_ROUNDING: f64 = 0.05;
 
 /// The times of a trace.
 #[derive(Debug)]
@@ -50,7 +50,7 @@ impl Sampling {
         let last_digit = 10f64.powi(largest.log10().floor() as i32 + 1 - digits);
         let arithmetic = 4.0 * f64::EPSILON * largest;
         let single_precision = 2.0 * f64::from(f32::EPSILON) * length;
-        let tolerance = (last_digit + single_precision + arithmetic).min(MOST_ROUNDING * step);
+        let tolerance = (last_digit + single_precision + arithmetic).min(MAX_ROUNDING * step);
         let (mut index, mut before, mut noise) = (0.0, self.start, 0f64);
         while let Some(time) = table.next_row()? {
             index += f64::from(time != before);

@@ -98,10 +98,12 @@ fn a_value_that_is_not_finite_gives_no_verdict() {
 fn doubtful_passes_are_warned_of() {
     let rows = "time,p\n0,0\n1,1\n1,0\n2,0\n";
     let finding = find("G[0,2] (p -> false) && G[0.2,0.8] p", rows);
-    let codes: Vec<_> = finding.warnings.iter().map(|warning| warning.code).collect();
+    let codes = Vec::from_iter(finding.warnings.iter().map(|warning| warning.code.to_string()));
+    let codes = Vec::from_iter(codes.iter().map(String::as_str));
     assert_eq!((finding.verdict, codes), (Holds, vec!["empty-window", "vacuous", "repeated-time"]));
     let finding = find("G[0,1] p >= 0 && p < 1", "row,p\n0,0\n1,1\n");
-    let codes: Vec<_> = finding.warnings.iter().map(|warning| warning.code).collect();
+    let codes = Vec::from_iter(finding.warnings.iter().map(|warning| warning.code.to_string()));
+    let codes = Vec::from_iter(codes.iter().map(String::as_str));
     assert_eq!((finding.verdict, codes), (Holds, vec!["file", "first-point-only"]));
 }
 

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use indexmap::{IndexMap, IndexSet};
 
 use super::json::{self, Stored};
-use super::{Baseline, Change, Compared, Question, Report, Subject, changes};
+use super::{Baseline, Change, Compared, Question, Report, ResultId, changes};
 use crate::analysis::Finding;
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::diagnostic::Diagnostic;
 use crate::quantity::{Probability, significant};
 use crate::stats::{is_sized, ratio_independent, rise};
 use crate::study::{Analysis, Design};
+use crate::warning::{Warning, WarningCode};
 
 /// More than any job may make.
-const MOST_RUNS: u64 = 10_000_000_000_000_000;
+const MAX_RUNS: u64 = 10_000_000_000_000_000;
 
 /// The report that `--baseline` names.
 pub struct Earlier {
@@ -43,8 +44,8 @@ impl Earlier {
     /// Compares the results that `now` has so far, which are of these `designs`.
     pub fn beside(&self, now: &Report, designs: &[&Design]) -> Baseline {
         let before = self.renamed_like(now);
-        let by_subject = |report: &'_ Report| -> IndexMap<Subject, usize> {
-            report.results.iter().map(Subject::of).zip(0..).collect()
+        let by_subject = |report: &'_ Report| -> IndexMap<ResultId, usize> {
+            report.results.iter().map(ResultId::of).zip(0..).collect()
         };
         let (old, new) = (by_subject(&before), by_subject(now));
         let shared = new.keys().filter(|subject| old.contains_key(*subject)).count();
@@ -53,12 +54,12 @@ impl Earlier {
         // Bonferroni's bound, which holds however the results depend on each other.
         let share = Probability(false_alarm.0 / shared as f64);
         let compared = now.results.iter().filter_map(|finding| {
-            let before = &before.results[*old.get(&Subject::of(finding))?];
+            let before = &before.results[*old.get(&ResultId::of(finding))?];
             let design =
                 designs.iter().find(|it| it.study == finding.study && it.name == finding.design)?;
             Some(compare(before, finding, &design.analysis, share))
         });
-        let missing = |of: &IndexMap<Subject, _>, from: &IndexMap<Subject, _>| {
+        let missing = |of: &IndexMap<ResultId, _>, from: &IndexMap<ResultId, _>| {
             of.keys().filter(|subject| !from.contains_key(*subject)).cloned().collect()
         };
         Baseline {
@@ -90,7 +91,7 @@ fn is_possible(Finding { runs, violations, failure, weighted, .. }: &Finding) ->
     // A weighted estimate can overshoot 1, though not by far.
     let most = if *weighted { 10.0 } else { 1.0 };
     violations <= runs
-        && *runs <= MOST_RUNS
+        && *runs <= MAX_RUNS
         && failure.estimate.is_none_or(|estimate| (0.0..=most).contains(&estimate))
         && failure.relative_error.is_none_or(|error| (0.0..=1e9).contains(&error))
 }
@@ -105,7 +106,7 @@ fn compare(
     let pair = before.measured().zip(now.measured());
     match (pair, analysis.regression_factor) {
         (None, _) => warnings.push(Warning::new(
-            "not-compared",
+            WarningCode::NotCompared,
             "one of the two jobs has no usable measurement, so a rise would not be seen",
         )),
         (Some((old, _)), Some(factor)) if !is_sized(old, factor, false_alarm) => {
@@ -114,7 +115,7 @@ fn compare(
                 "the baseline is too coarse to be sure of showing a rise by a factor of {factor}; \
                  make it again with `--regression-factor {factor}`, and a budget that allows it"
             );
-            warnings.push(Warning::new("coarse-baseline", message));
+            warnings.push(Warning::new(WarningCode::CoarseBaseline, message));
         }
         _ => {}
     }
@@ -128,10 +129,10 @@ fn compare(
             Probability(old),
             Probability(robust.high)
         );
-        warnings.push(Warning::new("worse-range", message));
+        warnings.push(Warning::new(WarningCode::WorseRange, message));
     }
     Compared {
-        subject: Subject::of(now),
+        subject: ResultId::of(now),
         before: before.failure,
         ratio: pair.map(|(old, new)| ratio_independent(new, old, analysis.confidence)),
         rise: pair.map(|(old, new)| rise(old, new, false_alarm)),

@@ -93,7 +93,7 @@ impl<'a> Inspection<'a> {
         inspection
     }
 
-    /// Adds how the unit can be run again and again, or why it cannot be run.
+    /// Adds how the FMU can be run again and again, or why it cannot be run.
     pub fn add_trial(&mut self, trial: Result<Reuse, String>) {
         self.runnable = Some(trial.is_ok());
         (self.obstacle, self.reuse) = (trial.clone().err(), trial.ok());
@@ -102,7 +102,7 @@ impl<'a> Inspection<'a> {
     /// With `brief`, without the variables.
     pub fn render(&self, brief: bool) -> String {
         let (name, version) = (self.model_name, self.fmi_version);
-        let mut text = paragraph(&format!("{name}: an FMI {version} unit for co-simulation"), 0, 0);
+        let mut text = paragraph(&format!("{name}: an FMI {version} FMU for co-simulation"), 0, 0);
         for (label, fact) in self.facts() {
             for (index, line) in fact.iter().flat_map(|fact| fact.lines()).enumerate() {
                 let label = if index == 0 { label } else { "" };

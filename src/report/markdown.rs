@@ -6,7 +6,7 @@ use super::layout::{Column, Table};
 use super::{Grade, Report, junit, overview, story, words};
 
 /// GitHub shows at most 1 MB of a summary.
-const MOST_EXPLAINED: usize = 50;
+const MAX_EXPLAINED: usize = 50;
 
 pub fn render(report: &Report) -> String {
     let mut blocks = vec![format!("## {}", escaped(&words::headline(report)))];
@@ -31,7 +31,7 @@ pub fn render(report: &Report) -> String {
     }
     let mut findings: Vec<_> = report.results.iter().collect();
     findings.sort_by_key(|finding| std::cmp::Reverse(report.grade(finding)));
-    for finding in findings.into_iter().take(MOST_EXPLAINED) {
+    for finding in findings.into_iter().take(MAX_EXPLAINED) {
         let lines = story::explanation(report, finding, Path::new(""));
         if !lines.is_empty() {
             let open = if report.grade(finding) >= Grade::Unexpected { " open" } else { "" };

@@ -101,14 +101,14 @@ pub struct Baseline {
     pub false_alarm: Probability,
     /// One for each result that both jobs have.
     pub compared: Vec<Compared>,
-    pub new: Vec<Subject>,
-    pub gone: Vec<Subject>,
+    pub new: Vec<ResultId>,
+    pub gone: Vec<ResultId>,
     pub changes: Vec<Change>,
 }
 
 /// What a result is about.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
-pub struct Subject {
+pub struct ResultId {
     pub study: String,
     pub design: String,
     pub property: String,
@@ -117,14 +117,14 @@ pub struct Subject {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Compared {
     #[serde(flatten)]
-    pub subject: Subject,
+    pub subject: ResultId,
     /// The earlier job's failure probability.
     pub before: Interval,
     /// Now over before. Null, as is `rise`, where either job has no usable measurement.
     pub ratio: Option<Ratio>,
     /// A significant one is a regression.
     pub rise: Option<Rise>,
-    pub warnings: Vec<crate::diagnostic::Warning>,
+    pub warnings: Vec<crate::warning::Warning>,
 }
 
 /// A key of the study, or the contents of a file, that differs from the earlier job's.
@@ -133,7 +133,7 @@ pub struct Change {
     pub study: String,
     /// The designs in which it differs in this way.
     pub designs: Vec<String>,
-    /// Dotted, such as `faults.ego.rate`, or `fmus.engine` for that unit's file.
+    /// Dotted, such as `faults.ego.rate`, or `fmus.engine` for that FMU's file.
     pub key: String,
     /// Whether `before` and `now` are the SHA-256 of a file, in place of values.
     pub is_file: bool,
@@ -159,7 +159,7 @@ fn usable_failure(finding: &Finding) -> Option<&Interval> {
     finding.error.as_ref().is_none_or(|error| !error.aborted).then_some(&finding.failure)
 }
 
-impl Subject {
+impl ResultId {
     pub fn of(finding: &Finding) -> Self {
         let Finding { study, design, property, .. } = finding;
         Self { study: study.clone(), design: design.clone(), property: property.clone() }
@@ -207,7 +207,7 @@ impl Report {
     }
 
     pub fn compared(&self, finding: &Finding) -> Option<&Compared> {
-        let subject = Subject::of(finding);
+        let subject = ResultId::of(finding);
         self.baseline.as_ref()?.compared.iter().find(|compared| compared.subject == subject)
     }
 }

@@ -5,15 +5,16 @@ use serde::Serialize;
 use super::changes::Difference;
 use super::layout::hanging;
 use super::saved_run::Ending;
-use super::{Subject, story, words};
-use crate::analysis::{FailedRun, Moment};
+use super::{ResultId, story, words};
+use crate::analysis::FailedRun;
 use crate::quantity::Seconds;
+use crate::scenario::Moment;
 
 #[derive(Serialize)]
 pub struct Replayed {
     pub format: u32,
     #[serde(flatten)]
-    pub subject: Subject,
+    pub subject: ResultId,
     pub formula: String,
     pub outcome: Outcome,
     /// When the outcome is certain.
@@ -37,7 +38,7 @@ pub enum Outcome {
 impl Replayed {
     /// With `brief`, the answer alone.
     pub fn render(&self, brief: bool) -> String {
-        let Subject { design, property, .. } = &self.subject;
+        let ResultId { design, property, .. } = &self.subject;
         let was_violated = matches!(self.recorded, Ending::Violated { .. });
         let (answer, end) = match self.outcome {
             Outcome::Violated if was_violated => ("is still violated", "the violation is certain"),
@@ -70,7 +71,7 @@ impl Replayed {
             (false, false) => "The signals differ from those recorded.",
             (false, true) => {
                 "The signals differ from those recorded, though no key or file does: the plan was \
-                 edited, a unit is not deterministic, or this machine or version computes otherwise."
+                 edited, an FMU is not deterministic, or this machine or version computes otherwise."
             }
         }
     }

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::changes::{self, Difference};
 use super::json::Stored;
-use super::{Subject, VERSION};
-use crate::analysis::Plan;
+use super::{ResultId, VERSION};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
+use crate::scenario::StoredScript;
 use crate::study::{BUILTIN, Design, Loader, Override, Study, UsedFile};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -22,7 +22,7 @@ pub struct SavedRun {
     pub property: String,
     /// How the run ended when it was saved.
     pub ending: Ending,
-    pub plan: Plan,
+    pub plan: StoredScript,
     /// Of every value of its trace, row by row, as little-endian doubles.
     pub trace_sha256: Option<String>,
     /// Where the study's files were: as seen from this file, and from the root.
@@ -58,7 +58,7 @@ impl SavedRun {
         design: &Design,
         property: &str,
         (folder, home): (&Path, &Path),
-        plan: &Plan,
+        plan: &StoredScript,
         ending: Ending,
     ) -> Self {
         let folder = folder.canonicalize().unwrap_or_else(|_| folder.into());
@@ -80,9 +80,9 @@ impl SavedRun {
         }
     }
 
-    pub fn subject(&self) -> Subject {
+    pub fn subject(&self) -> ResultId {
         let Self { study, design, property, .. } = self;
-        Subject { study: study.clone(), design: design.clone(), property: property.clone() }
+        ResultId { study: study.clone(), design: design.clone(), property: property.clone() }
     }
 
     /// The design of this run, which was read from `path`. Its files are sought where they were,

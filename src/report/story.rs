@@ -4,31 +4,32 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Baseline, Report, Subject, shell, words};
-use crate::analysis::{FailedRun, Finding, Moment};
+use super::{Baseline, Report, ResultId, shell, words};
+use crate::analysis::{FailedRun, Finding};
 use crate::quantity::{Seconds, significant};
+use crate::scenario::Moment;
 
 /// The most routes, sensitivities or names in one line.
-const MOST_IN_LINE: usize = 4;
+const MAX_IN_LINE: usize = 4;
 
-/// The most lines of a timeline, of a unit's log, or of changed keys.
-const MOST_LINES: usize = 12;
+/// The most lines of a timeline, of an FMU's log, or of changed keys.
+const MAX_LINES: usize = 12;
 
 /// The most failed runs that are told in full.
-const MOST_FAILED_RUNS: usize = 3;
+const MAX_FAILED_RUNS: usize = 3;
 
 /// The first few `items`, and how many more there are.
 pub fn few(items: impl IntoIterator<Item = String>) -> String {
     let mut items: Vec<String> = items.into_iter().collect();
-    if items.len() > MOST_IN_LINE + 1 {
-        let more = items.drain(MOST_IN_LINE..).count();
+    if items.len() > MAX_IN_LINE + 1 {
+        let more = items.drain(MAX_IN_LINE..).count();
         items.push(format!("and {more} more"));
     }
     items.join(", ")
 }
 
 pub fn name(report: &Report, finding: &Finding) -> String {
-    words::subject(report, &Subject::of(finding))
+    words::subject(report, &ResultId::of(finding))
 }
 
 /// A result's figures in one sentence.
@@ -86,8 +87,8 @@ pub fn timeline(moments: &[Moment], (time, end): (Seconds, &str)) -> Vec<String>
     let line =
         |time: Seconds, what: &str| (format!("{} s", significant(time.0, 6)), what.to_owned());
     let mut lines: Vec<_> = moments.iter().map(|moment| line(moment.time, &moment.what)).collect();
-    if lines.len() > MOST_LINES {
-        let skipped = MOST_LINES / 2..lines.len() - MOST_LINES / 2 + 1;
+    if lines.len() > MAX_LINES {
+        let skipped = MAX_LINES / 2..lines.len() - MAX_LINES / 2 + 1;
         lines.splice(skipped.clone(), [("…".into(), format!("{} more events", skipped.len()))]);
     }
     lines.push(line(time, end));
@@ -127,7 +128,7 @@ pub fn repeat_command(report: &Report, finding: &Finding, folder: &Path) -> Opti
     Some(shell::command(words.concat()))
 }
 
-/// Which run failed, when and why, and what its units last said.
+/// Which run failed, when and why, and what its FMUs last said.
 pub fn failed_run(run: &FailedRun) -> Vec<String> {
     let which = run.run.map_or("a run".into(), |index| format!("run {index}"));
     let when = run.time.map_or("before its first point".into(), |time| format!("at {time}"));
@@ -138,7 +139,7 @@ pub fn failed_run(run: &FailedRun) -> Vec<String> {
     let log: Vec<&str> = run.log.lines().filter(|line| !line.trim().is_empty()).collect();
     if !log.is_empty() {
         lines.push("  last lines of the log:".into());
-        let last = &log[log.len().saturating_sub(MOST_LINES)..];
+        let last = &log[log.len().saturating_sub(MAX_LINES)..];
         lines.extend(
             last.iter().map(|line| format!("    {}", line.chars().take(500).collect::<String>())),
         );
@@ -168,12 +169,12 @@ pub fn failed_runs(report: &Report, folder: Option<&Path>, only_aborts: bool) ->
     failed.retain(|(_, aborted)| *aborted || !only_aborts);
     failed.sort_by_key(|(_, aborted)| !aborted);
     let mut text = String::new();
-    for (finding, aborted) in failed.iter().take(MOST_FAILED_RUNS) {
+    for (finding, aborted) in failed.iter().take(MAX_FAILED_RUNS) {
         let lines = failure(report, finding, folder.unwrap_or(Path::new(""))).join("\n");
         let level = if *aborted { "error" } else { "warning" };
         text += &format!("{level}: {}: {lines}\n", words::printable(&name(report, finding)));
     }
-    if let Some(others) = failed.get(MOST_FAILED_RUNS..).filter(|others| !others.is_empty()) {
+    if let Some(others) = failed.get(MAX_FAILED_RUNS..).filter(|others| !others.is_empty()) {
         text +=
             &format!("Runs also failed in {}.\n", few(others.iter().map(|it| name(report, it.0))));
     }
@@ -216,15 +217,13 @@ pub fn baseline(report: &Report, baseline: &Baseline) -> (String, Vec<String>) {
                 .then(|| format!("{what}: {}", few(subjects.iter().map(subject)))),
         );
     }
-    lines.extend(baseline.changes.iter().take(MOST_LINES).map(|change| {
+    lines.extend(baseline.changes.iter().take(MAX_LINES).map(|change| {
         let designs = few(change.designs.iter().cloned());
         format!("changed in {} ({designs}): {}", change.study, words::change(change))
     }));
     match baseline.changes.len() {
         0 if !baseline.compared.is_empty() => lines.push("no FMU and no key has changed".into()),
-        count if count > MOST_LINES => {
-            lines.push(format!("and {} more changes", count - MOST_LINES))
-        }
+        count if count > MAX_LINES => lines.push(format!("and {} more changes", count - MAX_LINES)),
         _ => {}
     }
     (title, lines)

@@ -8,7 +8,7 @@ use super::{Grade, Question, Report, overview, story, words};
 use crate::analysis::Finding;
 
 /// The most results whose causes are told. The files of `--out` tell all.
-const MOST_EXPLAINED: usize = 5;
+const MAX_EXPLAINED: usize = 5;
 
 pub struct Style<'a> {
     pub colour: bool,
@@ -58,7 +58,7 @@ fn explanations(report: &Report, folder: Option<&Path>) -> Vec<String> {
     let can_explain = |it: &&Finding| it.counterexample.is_some() || !story::causes(it).is_empty();
     let mut findings: Vec<&Finding> = report.results.iter().filter(can_explain).collect();
     findings.sort_by_key(|finding| Reverse(report.grade(finding)));
-    let most = if report.question == Question::Compare { 1 } else { MOST_EXPLAINED };
+    let most = if report.question == Question::Compare { 1 } else { MAX_EXPLAINED };
     let explain = |(index, finding): (usize, &&Finding)| {
         let is_told = index == 0 || report.grade(finding) >= Grade::Unexpected;
         let mut lines = story::causes(finding);

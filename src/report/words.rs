@@ -1,7 +1,7 @@
 //! The wording that all forms of a report share. It is plain text, which each form escapes.
 
-use super::{Change, Compared, Grade, Question, Report, Subject};
-use crate::analysis::{Finding, Limit, LimitOutcome, Route, Sensitivity, Standing};
+use super::{Change, Compared, Grade, Question, Report, ResultId};
+use crate::analysis::{CutSet, Finding, Limit, LimitOutcome, Sensitivity, Standing};
 use crate::quantity::{Probability, Rate, Seconds, significant};
 use crate::stats::{Interval, Ratio, Verdict};
 
@@ -20,7 +20,7 @@ pub fn headline(report: &Report) -> String {
     }
     let mut name = |what: &str, findings: Vec<&Finding>| match findings[..] {
         [] => {}
-        [only] => sentences.push(format!("{what}: {}.", subject(report, &Subject::of(only)))),
+        [only] => sentences.push(format!("{what}: {}.", subject(report, &ResultId::of(only)))),
         _ => sentences.push(format!("{what}: {} of {} results.", findings.len(), results.len())),
     };
     let surprise = |verdict| those(&|f| report.is_unexpected(f) && f.verdict == Some(verdict));
@@ -88,8 +88,8 @@ fn standings(report: &Report) -> String {
 }
 
 /// `design · property`, after the study where the job has several.
-pub fn subject(report: &Report, subject: &Subject) -> String {
-    let Subject { study, design, property } = subject;
+pub fn subject(report: &Report, subject: &ResultId) -> String {
+    let ResultId { study, design, property } = subject;
     if report.designs.iter().all(|record| record.study == *study) {
         format!("{design} · {property}")
     } else {
@@ -201,7 +201,7 @@ pub fn limit(limit: &Limit) -> String {
 }
 
 /// Such as `ego + map 34%`.
-pub fn route(route: &Route) -> String {
+pub fn route(route: &CutSet) -> String {
     let faults = if route.faults.is_empty() { "no fault".into() } else { route.faults.join(" + ") };
     format!("{faults} {}%", significant(100.0 * route.share, 2))
 }

@@ -1,19 +1,21 @@
 //! The co-simulation master: one run, from a job and an index to an outcome.
 
-mod job;
+mod actions;
+mod curve;
+mod fmus;
 mod model;
 mod probe;
-mod routine;
-mod series;
+mod runner;
 mod simulator;
 mod stepping;
+mod task;
 mod trace;
-mod units;
 mod watch;
 mod wiring;
 
-pub use job::{Failure, Job, Outcome, Record, Task};
-pub use model::{Feed, Model, OnStop, Origin, Pace, Parameter, Series, Setting, Signal, Unit};
-pub use simulator::{Departure, Simulator, Snapshot};
+pub use fmus::Renewal;
+pub use model::{Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, Series, Setting, Signal};
+pub use runner::{Halt, Runner};
+pub use simulator::{FirstFault, Simulator, Snapshot};
+pub use task::{Failure, Outcome, Record, RunSeries, Task};
 pub use trace::Trace;
-pub use units::Renewal;

@@ -13,10 +13,10 @@ use crate::quantity::Seconds;
 pub struct Model {
     pub clock: Clock,
     /// In stepping order.
-    pub units: Vec<Unit>,
-    /// Whether each unit sees the new outputs of those before it (`order`).
+    pub fmus: Vec<Fmu>,
+    /// Whether each FMU sees the new outputs of those before it (`order`).
     pub in_turn: bool,
-    /// In the order of a trace's columns. No two share a unit and a port.
+    /// In the order of a trace's columns. No two share an FMU and a port.
     pub signals: Vec<Signal>,
     /// In file order, in which effects apply.
     pub faults: Vec<Fault>,
@@ -26,7 +26,7 @@ pub struct Model {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Unit {
+pub struct Fmu {
     pub name: String,
     pub binary: Binary,
     /// The length of its own step.
@@ -37,7 +37,7 @@ pub struct Unit {
     pub parameters: Vec<Parameter>,
 }
 
-/// A unit's step beside the study's. Equal steps are `Substeps(1)`.
+/// An FMU's step beside the study's. Equal steps are `Substeps(1)`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Pace {
     Substeps(u32),
@@ -47,7 +47,7 @@ pub enum Pace {
 /// A value that is set before each run starts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parameter {
-    /// As `unit.variable`.
+    /// As `fmu.variable`.
     pub name: String,
     pub port: Port,
     pub setting: Setting,
@@ -57,13 +57,13 @@ pub struct Parameter {
 pub enum Setting {
     Fixed(Value),
     Drawn(Distribution),
-    /// A fresh positive integer, for a unit with noise of its own.
+    /// A fresh positive integer, for an FMU with noise of its own.
     Seed,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Signal {
-    /// As a trace heads it: `time`, `unit.variable` or `fault.NAME`.
+    /// As a trace heads it: `time`, `fmu.variable` or `fault.NAME`.
     pub name: String,
     /// The other names of the same variable, each of which has a column too.
     pub aliases: Vec<String>,
@@ -80,24 +80,24 @@ impl Signal {
 pub enum Origin {
     /// Readable in stepped time only.
     Time,
-    /// The number of this fault's units that are down.
+    /// The number of this fault's channels that are down.
     Fault(usize),
     /// `value` in an effect's expression. Traces leave it out.
     Operand,
     /// An output, or another variable that an expression reads.
     Read {
-        unit: usize,
+        fmu: usize,
         port: Port,
         is_output: bool,
     },
     Input {
-        unit: usize,
+        fmu: usize,
         port: Port,
         feed: Feed,
     },
-    /// A tunable parameter that a fault targets. `start` holds unless the unit's parameters set it.
+    /// A tunable parameter that a fault targets. `start` holds unless the FMU's parameters set it.
     Tunable {
-        unit: usize,
+        fmu: usize,
         port: Port,
         start: f64,
     },
@@ -128,7 +128,7 @@ pub struct Series {
     pub repeat: bool,
 }
 
-/// What follows when a unit ends the simulation while a formula is undecided.
+/// What follows when an FMU ends the simulation while a formula is undecided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum OnStop {
     Error,
@@ -150,6 +150,6 @@ impl Model {
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = &Parameter> {
-        self.units.iter().flat_map(|unit| &unit.parameters)
+        self.fmus.iter().flat_map(|fmu| &fmu.parameters)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Model, Record, Task};
 use crate::clock::{Point, to_float};
-use crate::faults::{Change, Company, Event, RunId, Sampling, Script};
+use crate::faults::{Background, Change, Event, RunId, Sampling, Script};
 
 /// Multiples of the golden ratio spread evenly, however many are taken.
 const SPREAD: f64 = 0.618_033_988_749_895;
@@ -21,7 +21,7 @@ impl Task {
                 })
                 .collect();
             events.sort_by_key(|event| event.at);
-            Script { run: RunId { seed: 0, index }, events, end: 0, company: Company::Forced }
+            Script { run: RunId { seed: 0, index }, events, end: 0, background: Background::Forced }
         };
         let sampling = Sampling::Scripts((0..4).map(script).collect());
         Self { seed: 0, sampling, watch: Vec::new(), until: Some(last), record: Record::Digest }

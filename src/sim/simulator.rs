@@ -1,25 +1,25 @@
-//! A model in a worker process: runs begun, branched from the fault-free one, and finished.
+//! A model in a worker process: runs begun, branched from the golden one, and finished.
 
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::job::{Failure, Outcome, Record, Task};
+use super::actions::{ActionList, StepContext};
+use super::fmus::{Fmus, Renewal, RunError};
 use super::model::{Model, Origin, Setting};
-use super::routine::{Rig, Routine};
-use super::stepping::{Progress, Reach, Stepper};
+use super::stepping::{Reach, RunState, Stepper};
+use super::task::{Failure, Outcome, Record, Task};
 use super::trace::{Recorder, Trace};
-use super::units::{Renewal, Trouble, Units};
-use super::watch::Watch;
+use super::watch::Monitors;
 use super::wiring::Wiring;
 use crate::clock::{NEVER, Point};
-use crate::faults::{Laws, RunId, Sampling, Status, Timeline};
+use crate::faults::{ActiveFault, Laws, RunId, Sampling, Timeline};
 use crate::fmi;
 
-/// Where a run first differs from the fault-free one.
+/// Where a run first differs from the golden one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Departure {
+pub enum FirstFault {
     /// It must be run whole.
     AtStart,
     At(Point),
@@ -29,19 +29,19 @@ pub enum Departure {
 /// records and ends as its own did.
 pub struct Snapshot {
     states: Vec<fmi::State>,
-    run: Progress,
+    run: RunState,
 }
 
 pub struct Simulator {
     model: Arc<Model>,
     laws: Rc<Laws>,
     task: Arc<Task>,
-    units: Units,
+    fmus: Fmus,
     wiring: Wiring,
-    routine: Routine,
+    actions: ActionList,
     timeline: Timeline,
-    run: Progress,
-    statuses: Vec<Option<Status>>,
+    run: RunState,
+    statuses: Vec<Option<ActiveFault>>,
     /// Whether runs differ in their parameters.
     starts_apart: bool,
     last_watched: usize,
@@ -56,7 +56,7 @@ impl Simulator {
         let laws = Rc::new(model.laws());
         let idle = Task {
             seed: 0,
-            sampling: Sampling::Plain,
+            sampling: Sampling::MonteCarlo,
             watch: Vec::new(),
             until: None,
             record: Record::Judgements,
@@ -64,11 +64,11 @@ impl Simulator {
         let starts_apart =
             model.parameters().any(|parameter| !matches!(parameter.setting, Setting::Fixed(_)));
         Ok(Self {
-            units: Units::load(&model, scratch)?,
+            fmus: Fmus::load(&model, scratch)?,
             wiring: Wiring::new(&model, &laws, false),
-            routine: Routine::default(),
+            actions: ActionList::default(),
             timeline: Timeline::new(Rc::clone(&laws)),
-            run: Progress::default(),
+            run: RunState::default(),
             statuses: vec![None; model.faults.len()],
             starts_apart,
             last_watched: 0,
@@ -84,18 +84,18 @@ impl Simulator {
         if reads_all(&task) != reads_all(&self.task) {
             self.wiring = Wiring::new(&self.model, &self.laws, reads_all(&task));
         }
-        self.run.watch = Watch::new(&self.model, &task, &self.wiring.slots);
+        self.run.watch = Monitors::new(&self.model, &task, &self.wiring.slots);
         self.run.stages.clone_from(&self.wiring.stages);
         let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
         let seen = formulas
             .chain(self.laws.sampled_gates().map(|gate| gate.1))
             .flat_map(|expression| expression.slots());
         let fed = seen.filter_map(|signal| match self.model.signals[signal].origin {
-            Origin::Input { unit, .. } | Origin::Tunable { unit, .. } => Some(unit),
+            Origin::Input { fmu, .. } | Origin::Tunable { fmu, .. } => Some(fmu),
             _ => None,
         });
         self.last_watched = match task.record {
-            Record::Trace(_) => self.model.units.len().saturating_sub(1),
+            Record::Trace(_) => self.model.fmus.len().saturating_sub(1),
             _ => fed.max().unwrap_or(0),
         };
         self.task = task;
@@ -106,51 +106,51 @@ impl Simulator {
         self.steps
     }
 
-    pub fn departure(&mut self, index: u64) -> Departure {
+    pub fn first_fault(&mut self, index: u64) -> FirstFault {
         let is_traced = matches!(self.task.record, Record::Trace(_));
         if self.starts_apart
             || is_traced
-            || self.model.units.is_empty()
+            || self.model.fmus.is_empty()
             || !self.wiring.gates.is_empty()
         {
-            return Departure::AtStart;
+            return FirstFault::AtStart;
         }
         self.start_timeline(index);
         let first = self.timeline.next();
-        Departure::At(if first < NEVER { self.model.clock.point_from(first) } else { NEVER })
+        FirstFault::At(if first < NEVER { self.model.clock.point_from(first) } else { NEVER })
     }
 
-    /// Stands before point 0 of run `index`, or of the fault-free run. `finish` reports a failure.
+    /// Stands before point 0 of run `index`, or of the golden run. `finish` reports a failure.
     pub fn begin(&mut self, index: Option<u64>, renewal: Renewal) {
         self.clear();
         let run = index.filter(|_| self.starts_apart).map(|index| self.start_timeline(index));
-        if let Err(trouble) = self.initialise(run.unwrap_or_default(), renewal) {
-            self.run.fail(trouble, None);
+        if let Err(error) = self.initialise(run.unwrap_or_default(), renewal) {
+            self.run.fail(error, None);
         }
     }
 
-    /// Takes the fault-free run to just before `point`. False if it ended first: `finish` then
+    /// Takes the golden run to just before `point`. False if it ended first: `finish` then
     /// serves any run that departs later, again and again, with no simulation.
-    pub fn advance(&mut self, point: Point, beacon: &AtomicU64) -> bool {
-        self.go(false, None, Reach { before: point, halt: NEVER }, beacon);
+    pub fn advance(&mut self, point: Point, heartbeat: &AtomicU64) -> bool {
+        self.go(false, None, Reach { before: point, halt: NEVER }, heartbeat);
         !self.run.has_ended
     }
 
-    /// Goes on to the end of run `index`. `beacon` shows the present point plus one.
-    pub fn finish(&mut self, index: u64, beacon: &AtomicU64) -> Outcome {
-        self.play(index, TO_THE_END, beacon);
+    /// Goes on to the end of run `index`. `heartbeat` shows the present point plus one.
+    pub fn finish(&mut self, index: u64, heartbeat: &AtomicU64) -> Outcome {
+        self.play(index, TO_THE_END, heartbeat);
         self.outcome()
     }
 
-    /// The outcome of a run that crashes or hangs where `beacon` last stood.
+    /// The outcome of a run that crashes or hangs where `heartbeat` last stood.
     pub fn cut_short(
         &mut self,
         index: u64,
-        beacon: u64,
+        heartbeat: u64,
         cause: String,
         renewal: Renewal,
     ) -> Outcome {
-        let halt = beacon.checked_sub(1).map(Point::from);
+        let halt = heartbeat.checked_sub(1).map(Point::from);
         match halt {
             Some(_) => self.begin(Some(index), renewal),
             None => {
@@ -165,13 +165,13 @@ impl Simulator {
 
     pub fn save(&mut self) -> Result<Snapshot, String> {
         let states: Result<_, _> =
-            self.units.instances.iter_mut().map(fmi::Instance::save).collect();
+            self.fmus.instances.iter_mut().map(fmi::Instance::save).collect();
         Ok(Snapshot { states: states.map_err(|error| error.to_string())?, run: self.run.clone() })
     }
 
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), String> {
         self.run.copy(&snapshot.run);
-        let mut pairs = self.units.instances.iter_mut().zip(&snapshot.states);
+        let mut pairs = self.fmus.instances.iter_mut().zip(&snapshot.states);
         pairs
             .try_for_each(|(instance, state)| instance.restore(state))
             .map_err(|error| error.to_string())
@@ -191,29 +191,29 @@ impl Simulator {
         run.stops.clear();
     }
 
-    fn initialise(&mut self, run: RunId, renewal: Renewal) -> Result<(), Trouble> {
+    fn initialise(&mut self, run: RunId, renewal: Renewal) -> Result<(), RunError> {
         let (model, values) = (&*self.model, &mut self.run.values);
-        self.units.renew(model, renewal)?;
-        self.units.set_parameters(
+        self.fmus.renew(model, renewal)?;
+        self.fmus.set_parameters(
             model,
-            &self.wiring.stations,
-            (run, &self.timeline.state().depths),
+            &self.wiring.ports_of,
+            (run, &self.timeline.state().variates),
             values,
         )?;
-        self.run.unsettled = !self.units.initialise(model, &mut self.wiring, values)?;
+        self.run.unsettled = !self.fmus.initialise(model, &mut self.wiring, values)?;
         Ok(())
     }
 
-    fn play(&mut self, index: u64, reach: Reach, beacon: &AtomicU64) {
+    fn play(&mut self, index: u64, reach: Reach, heartbeat: &AtomicU64) {
         let run = self.start_timeline(index);
         self.run.stages.iter_mut().for_each(|stage| stage.take_noise_from(run));
         let Record::Trace(path) = &self.task.record else {
-            return self.go(true, None, reach, beacon);
+            return self.go(true, None, reach, heartbeat);
         };
         let slots =
             Trace::columns(&self.model).map(|(signal, _)| self.wiring.slots[signal]).collect();
         let written = Recorder::create(path, slots).and_then(|mut recorder| {
-            self.go(true, Some(&mut recorder), reach, beacon);
+            self.go(true, Some(&mut recorder), reach, heartbeat);
             recorder.finish()
         });
         if let Err(error) = written {
@@ -226,29 +226,29 @@ impl Simulator {
         has_faults: bool,
         recorder: Option<&mut Recorder>,
         reach: Reach,
-        beacon: &AtomicU64,
+        heartbeat: &AtomicU64,
     ) {
         if self.run.has_ended {
             return;
         }
         let from = self.run.point;
         let mut stepper = Stepper {
-            rig: Rig {
+            context: StepContext {
                 model: &self.model,
                 wiring: &mut self.wiring,
-                instances: &mut self.units.instances,
+                instances: &mut self.fmus.instances,
                 run: &mut self.run,
                 statuses: &mut self.statuses,
             },
-            routine: &mut self.routine,
+            actions: &mut self.actions,
             laws: &self.laws,
             task: &self.task,
             timeline: has_faults.then_some(&mut self.timeline),
             recorder,
             last_watched: self.last_watched,
         };
-        stepper.go(reach, beacon);
-        if !self.model.units.is_empty() {
+        stepper.go(reach, heartbeat);
+        if !self.model.fmus.is_empty() {
             self.steps += (self.run.point - from) as u64;
         }
     }
@@ -259,8 +259,8 @@ impl Simulator {
         let is_clean = judgements.iter().all(|judgement| judgement.holds == Some(true));
         let end = self.model.clock.tick_of(run.point);
         let (is_kept, log_weight) = match &self.task.sampling {
-            Sampling::Tilted(proposal) if !is_clean => {
-                (true, proposal.log_weight(&self.laws, events, end))
+            Sampling::Tilted(mixture) if !is_clean => {
+                (true, mixture.log_weight(&self.laws, events, end))
             }
             _ => (!is_clean || self.task.record != Record::Judgements, 0.0),
         };

@@ -1,34 +1,34 @@
-//! The two loops that take a run forward: point by point with units, event by event without.
+//! The two loops that take a run forward: point by point with FMUs, event by event without.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::job::{Failure, Record, Task};
+use super::actions::{ActionList, Cursor, Pause, StepContext, Turns};
+use super::fmus::RunError;
 use super::model::OnStop;
-use super::routine::{Cursor, Pause, Rig, Routine, Turns};
+use super::task::{Failure, Record, Task};
 use super::trace::Recorder;
-use super::units::Trouble;
-use super::watch::Watch;
+use super::watch::Monitors;
 use crate::clock::{NEVER, Point};
-use crate::faults::{Laws, Stage, Status, Timeline};
+use crate::faults::{ActiveFault, EffectStage, Laws, Timeline};
 use crate::quantity::Seconds;
 
-/// All of a run that lies outside its units and its timeline.
+/// All of a run that lies outside its FMUs and its timeline.
 #[derive(Clone, Default)]
-pub struct Progress {
+pub struct RunState {
     /// The point that comes next or, once the run has ended, its last.
     pub point: Point,
     pub has_ended: bool,
     pub values: Vec<f64>,
-    pub stages: Vec<Stage>,
-    pub watch: Watch,
+    pub stages: Vec<EffectStage>,
+    pub watch: Monitors,
     pub digest: u64,
-    /// The units that have ended the simulation, each with the time at which it did.
+    /// The FMUs that have ended the simulation, each with the time at which it did.
     pub stops: Vec<(usize, Seconds)>,
     pub unsettled: bool,
     pub failure: Option<Box<Failure>>,
 }
 
-impl Progress {
+impl RunState {
     /// `clone_from`, reusing every buffer.
     pub fn copy(&mut self, other: &Self) {
         (self.point, self.has_ended) = (other.point, other.has_ended);
@@ -40,10 +40,10 @@ impl Progress {
         self.failure.clone_from(&other.failure);
     }
 
-    pub fn fail(&mut self, trouble: Trouble, at: Option<Point>) {
-        let (cause, is_fatal) = match trouble {
-            Trouble::Unit(error) => (error.to_string(), error.is_fatal()),
-            Trouble::Other(cause) => (cause.into(), false),
+    pub fn fail(&mut self, error: RunError, at: Option<Point>) {
+        let (cause, is_fatal) = match error {
+            RunError::Fmu(error) => (error.to_string(), error.is_fatal()),
+            RunError::Other(cause) => (cause.into(), false),
         };
         let failure =
             Failure { cause, at, active_faults: Vec::new(), log: String::new(), is_fatal };
@@ -66,33 +66,34 @@ impl Progress {
 pub struct Reach {
     /// Pause on coming to this point.
     pub before: Point,
-    /// End on having seen this point, or on coming to it if units must step before it can be seen.
+    /// End on having seen this point, or on coming to it if FMUs must step before it can be seen.
     pub halt: Point,
 }
 
 pub struct Stepper<'a> {
-    pub rig: Rig<'a>,
-    pub routine: &'a mut Routine,
+    pub context: StepContext<'a>,
+    pub actions: &'a mut ActionList,
     pub laws: &'a Laws,
     pub task: &'a Task,
-    /// None for the fault-free run.
+    /// None for the golden run.
     pub timeline: Option<&'a mut Timeline>,
     pub recorder: Option<&'a mut Recorder>,
-    /// The last unit whose inputs must be known before the monitors look.
+    /// The last FMU whose inputs must be known before the monitors look.
     pub last_watched: usize,
 }
 
 impl Stepper<'_> {
     /// Goes on until the run ends or `reach` says so.
-    pub fn go(&mut self, reach: Reach, beacon: &AtomicU64) {
-        self.rig.statuses.fill(None);
-        let needs_every_point = !self.rig.instances.is_empty() || self.rig.wiring.time.is_some();
-        let result = match self.rig.model.clock.step() {
-            Some(step) if needs_every_point => self.point_by_point(step, reach, beacon),
-            _ => self.event_by_event(beacon),
+    pub fn go(&mut self, reach: Reach, heartbeat: &AtomicU64) {
+        self.context.statuses.fill(None);
+        let needs_every_point =
+            !self.context.instances.is_empty() || self.context.wiring.time.is_some();
+        let result = match self.context.model.clock.step() {
+            Some(step) if needs_every_point => self.point_by_point(step, reach, heartbeat),
+            _ => self.event_by_event(heartbeat),
         };
-        if let Err(trouble) = result {
-            self.rig.run.fail(trouble, Some(self.rig.run.point));
+        if let Err(error) = result {
+            self.context.run.fail(error, Some(self.context.run.point));
         }
     }
 
@@ -100,37 +101,37 @@ impl Stepper<'_> {
         &mut self,
         step: Seconds,
         reach: Reach,
-        beacon: &AtomicU64,
-    ) -> Result<(), Trouble> {
+        heartbeat: &AtomicU64,
+    ) -> Result<(), RunError> {
         let narrow = |point: Point| i64::try_from(point).unwrap_or(i64::MAX);
-        let (count, watched) = (self.rig.instances.len(), self.last_watched);
-        let turns = if self.rig.model.in_turn {
+        let (count, watched) = (self.context.instances.len(), self.last_watched);
+        let turns = if self.context.model.in_turn {
             Turns { stepped_first: watched, fed_first: count.min(watched + 1) }
         } else {
             Turns { stepped_first: 0, fed_first: count }
         };
         let last = narrow(self.task.until.unwrap_or(NEVER).min(reach.halt));
         let is_recorded = matches!(self.task.record, Record::Digest | Record::Trace(_));
-        let has_extras = is_recorded || !self.rig.wiring.gates.is_empty();
+        let has_extras = is_recorded || !self.context.wiring.gates.is_empty();
         let ends_when_decided = self.task.until.is_none();
         'run: loop {
-            let point = narrow(self.rig.run.point);
-            beacon.store(point as u64 + 1, Ordering::Relaxed);
-            if self.rig.run.point >= reach.before {
+            let point = narrow(self.context.run.point);
+            heartbeat.store(point as u64 + 1, Ordering::Relaxed);
+            if self.context.run.point >= reach.before {
                 return Ok(());
             }
             let due = narrow(self.follow_faults()?.min(reach.before).min(reach.halt));
-            if self.is_stopped_before(self.rig.run.point)?
-                || (self.rig.run.point >= reach.halt && turns.stepped_first > 0)
+            if self.is_stopped_before(self.context.run.point)?
+                || (self.context.run.point >= reach.halt && turns.stepped_first > 0)
             {
                 break;
             }
-            self.routine.plan(&self.rig, step, turns);
-            let alert = if has_extras || !self.rig.run.stops.is_empty() { 0 } else { last };
+            self.actions.plan(&self.context, step, turns);
+            let alert = if has_extras || !self.context.run.stops.is_empty() { 0 } else { last };
             let mut cursor = Cursor { point, action: 0, due, alert, ends_when_decided };
             loop {
-                let pause = self.routine.perform(&mut self.rig, &mut cursor, beacon);
-                self.rig.run.point = cursor.point.into();
+                let pause = self.actions.perform(&mut self.context, &mut cursor, heartbeat);
+                self.context.run.point = cursor.point.into();
                 if pause? == Pause::Due {
                     break;
                 }
@@ -138,32 +139,32 @@ impl Stepper<'_> {
                     self.record(is_recorded)?;
                     cursor.due = cursor.due.min(narrow(self.sample_gates()));
                 }
-                if (ends_when_decided && self.rig.run.watch.is_over())
+                if (ends_when_decided && self.context.run.watch.is_over())
                     || cursor.point >= last
-                    || (!self.rig.run.stops.is_empty()
-                        && self.is_stopped_before(self.rig.run.point + 1)?)
+                    || (!self.context.run.stops.is_empty()
+                        && self.is_stopped_before(self.context.run.point + 1)?)
                 {
                     break 'run;
                 }
             }
         }
-        self.rig.run.has_ended = true;
+        self.context.run.has_ended = true;
         Ok(())
     }
 
-    fn event_by_event(&mut self, beacon: &AtomicU64) -> Result<(), Trouble> {
-        let (clock, until) = (self.rig.model.clock, self.task.until.unwrap_or(NEVER));
+    fn event_by_event(&mut self, heartbeat: &AtomicU64) -> Result<(), RunError> {
+        let (clock, until) = (self.context.model.clock, self.task.until.unwrap_or(NEVER));
         let record = |stepper: &mut Self| {
-            if let Some(slot) = stepper.rig.wiring.time {
-                stepper.rig.run.values[slot] = clock.time_of(stepper.rig.run.point).0;
+            if let Some(slot) = stepper.context.wiring.time {
+                stepper.context.run.values[slot] = clock.time_of(stepper.context.run.point).0;
             }
             stepper.record(stepper.recorder.is_some())
         };
         loop {
-            beacon.store(beacon.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
+            heartbeat.store(heartbeat.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
             let next_event = self.follow_faults()?;
             let last = if next_event == NEVER { until } else { until.min(next_event - 1) };
-            let is_decided = self.rig.run.watch.observe(&self.rig.run.values, last);
+            let is_decided = self.context.run.watch.observe(&self.context.run.values, last);
             record(self)?;
             if last == until || (is_decided && until == NEVER) {
                 if !is_decided && until == NEVER {
@@ -171,24 +172,24 @@ impl Stepper<'_> {
                         .to_string()
                         .into());
                 }
-                let end = if until == NEVER { self.rig.run.watch.last_ending() } else { until };
-                if end > self.rig.run.point {
-                    self.rig.run.point = end;
+                let end = if until == NEVER { self.context.run.watch.last_ending() } else { until };
+                if end > self.context.run.point {
+                    self.context.run.point = end;
                     record(self)?;
                 }
-                self.rig.run.has_ended = true;
+                self.context.run.has_ended = true;
                 return Ok(());
             }
-            self.rig.run.point = next_event;
+            self.context.run.point = next_event;
         }
     }
 
     /// Brings the faults up to the present point, and tells at which they may next change.
-    fn follow_faults(&mut self) -> Result<Point, Trouble> {
+    fn follow_faults(&mut self) -> Result<Point, RunError> {
         let Some(timeline) = self.timeline.as_deref_mut() else { return Ok(NEVER) };
-        let clock = self.rig.model.clock;
-        if !timeline.advance(&self.task.sampling, clock.tick_of(self.rig.run.point)) {
-            let most = Timeline::MOST_EVENTS;
+        let clock = self.context.model.clock;
+        if !timeline.advance(&self.task.sampling, clock.tick_of(self.context.run.point)) {
+            let most = Timeline::MAX_EVENTS;
             return Err(format!(
                 "more than {most} fault events in one run; lower the rates or shorten the formula"
             )
@@ -196,10 +197,10 @@ impl Stepper<'_> {
         }
         let state = timeline.state();
         for (fault, (law, &down)) in self.laws.faults.iter().zip(&state.down).enumerate() {
-            self.rig.run.values[self.rig.wiring.counts + fault] = f64::from(down);
-            self.rig.statuses[fault] = (down > 0).then(|| Status {
-                onset: state.courses[fault].onset,
-                delay_depth: law.delay.map_or(0.0, |process| state.depths[process]),
+            self.context.run.values[self.context.wiring.counts + fault] = f64::from(down);
+            self.context.statuses[fault] = (down > 0).then(|| ActiveFault {
+                onset: state.histories[fault].onset,
+                delay_variate: law.delay.map_or(0.0, |process| state.variates[process]),
             });
         }
         Ok(self.next_event())
@@ -207,46 +208,48 @@ impl Stepper<'_> {
 
     fn next_event(&self) -> Point {
         let next = self.timeline.as_deref().map(Timeline::next).filter(|&next| next < NEVER);
-        next.map_or(NEVER, |next| self.rig.model.clock.point_from(next))
+        next.map_or(NEVER, |next| self.context.model.clock.point_from(next))
     }
 
     /// Tells the timeline what its conditions say now, and returns when faults may next change.
     fn sample_gates(&mut self) -> Point {
         if let Some(timeline) = self.timeline.as_deref_mut() {
-            let now = self.rig.model.clock.tick_of(self.rig.run.point);
-            for (process, condition) in &self.rig.wiring.gates {
-                let open = condition.eval(&self.rig.run.values).abs() > 0.0;
+            let now = self.context.model.clock.tick_of(self.context.run.point);
+            for (process, condition) in &self.context.wiring.gates {
+                let open = condition.eval(&self.context.run.values).abs() > 0.0;
                 timeline.set_gate(&self.task.sampling, *process, open, now);
             }
         }
         self.next_event()
     }
 
-    fn record(&mut self, is_wanted: bool) -> Result<(), Trouble> {
+    fn record(&mut self, is_wanted: bool) -> Result<(), RunError> {
         if is_wanted {
-            self.rig.run.digest = self.rig.run.digested(&self.rig.wiring.readings);
+            self.context.run.digest = self.context.run.digested(&self.context.wiring.readings);
         }
-        let written =
-            self.recorder.as_mut().map_or(Ok(()), |recorder| recorder.row(&self.rig.run.values));
+        let written = self
+            .recorder
+            .as_mut()
+            .map_or(Ok(()), |recorder| recorder.row(&self.context.run.values));
         written.map_err(|error| format!("cannot write the trace: {error}").into())
     }
 
-    /// Whether a unit's own stop ends the run short of `point`. That fails an undecided formula.
-    fn is_stopped_before(&self, point: Point) -> Result<bool, Trouble> {
-        let clock = self.rig.model.clock;
-        // A unit's own clock may lag the master's by rounding.
+    /// Whether an FMU's own stop ends the run short of `point`. That fails an undecided formula.
+    fn is_stopped_before(&self, point: Point) -> Result<bool, RunError> {
+        let clock = self.context.model.clock;
+        // An FMU's own clock may lag the master's by rounding.
         let is_short = |at: Seconds| at.0 < clock.time_of(point).0 - 1e-6 * clock.time_of(1).0;
         let stop = self
-            .rig
+            .context
             .run
             .stops
             .iter()
-            .find(|stop| self.rig.model.on_stop == OnStop::Error && is_short(stop.1));
+            .find(|stop| self.context.model.on_stop == OnStop::Error && is_short(stop.1));
         match stop {
-            Some(&(unit, at)) if !self.rig.run.watch.is_over() => Err(format!(
+            Some(&(fmu, at)) if !self.context.run.watch.is_over() => Err(format!(
                 "`{}` ended the simulation at {at}, before the formula was decided; \
                  shorten the formula, or hold its last values with `on_stop = \"hold\"`",
-                self.rig.model.units[unit].name
+                self.context.model.fmus[fmu].name
             )
             .into()),
             stop => Ok(stop.is_some()),

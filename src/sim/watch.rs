@@ -2,25 +2,25 @@
 
 use smallvec::SmallVec;
 
-use super::job::{Judgement, Record, Task};
 use super::model::Model;
+use super::task::{Judgement, Record, Task};
 use crate::clock::Point;
-use crate::logic::{Decision, Monitor, Nearness, NotFinite};
+use crate::logic::{Decision, Monitor, NotFinite, ViolationDistance};
 
 #[derive(Clone, Default)]
-pub struct Watch {
+pub struct Monitors {
     monitors: Vec<Monitor>,
     /// The monitors that go on.
     open: Vec<usize>,
     endings: Vec<Option<Result<Decision, NotFinite>>>,
-    nearness: Option<Nearness>,
+    distance: Option<ViolationDistance>,
 }
 
-impl Watch {
+impl Monitors {
     /// `slots` tells where each of the model's signals is among the values.
     pub fn new(model: &Model, task: &Task, slots: &[usize]) -> Self {
         let placed = |&formula: &usize| model.formulas[formula].map_slots(&|signal| slots[signal]);
-        let graded = task.watch.first().filter(|_| task.record == Record::Nearness);
+        let graded = task.watch.first().filter(|_| task.record == Record::Distance);
         Self {
             monitors: task
                 .watch
@@ -29,13 +29,13 @@ impl Watch {
                 .collect(),
             open: Vec::new(),
             endings: vec![None; task.watch.len()],
-            nearness: graded.map(|formula| Nearness::new(&placed(formula), model.clock)),
+            distance: graded.map(|formula| ViolationDistance::new(&placed(formula), model.clock)),
         }
     }
 
     pub fn reset(&mut self) {
         self.monitors.iter_mut().for_each(Monitor::reset);
-        self.nearness.iter_mut().for_each(Nearness::reset);
+        self.distance.iter_mut().for_each(ViolationDistance::reset);
         self.endings.fill(None);
         self.open.clear();
         self.open.extend(0..self.monitors.len());
@@ -46,14 +46,14 @@ impl Watch {
         self.monitors.clone_from(&other.monitors);
         self.open.clone_from(&other.open);
         self.endings.clone_from(&other.endings);
-        self.nearness.clone_from(&other.nearness);
+        self.distance.clone_from(&other.distance);
     }
 
     /// Takes `values` to hold up to `last`, and tells whether every monitor has ended.
     #[inline(always)]
     pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
-        if let Some(nearness) = &mut self.nearness {
-            nearness.observe(values, last);
+        if let Some(distance) = &mut self.distance {
+            distance.observe(values, last);
         }
         match self.open[..] {
             [only] if self.monitors[only].passes_over(values, last) => false,
@@ -96,7 +96,7 @@ impl Watch {
     }
 
     pub fn distance(&self) -> f64 {
-        self.nearness.as_ref().map_or(0.0, Nearness::distance)
+        self.distance.as_ref().map_or(0.0, ViolationDistance::distance)
     }
 
     /// For a run that ended at `last`.

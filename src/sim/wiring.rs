@@ -1,12 +1,12 @@
 //! Where each signal lives in a run's one array of values, and how values move within it.
 //!
-//! A unit's ports lie side by side, so one FMI call for each type reads or writes them in place.
+//! An FMU's ports lie side by side, so one FMI call for each type reads or writes them in place.
 
 use std::ops::Range;
 
+use super::curve::Curve;
 use super::model::{Feed, Model, Origin, Pace};
-use super::series::Curve;
-use crate::faults::{Effect, Laws, Stage};
+use crate::faults::{Effect, EffectStage, Laws};
 use crate::fmi::{Kind, Port, Ports};
 use crate::logic::{Expr, Program};
 
@@ -18,29 +18,29 @@ pub struct Wiring {
     pub time: Option<usize>,
     /// Where the faults' counts begin.
     pub counts: usize,
-    pub stations: Vec<Station>,
-    /// From the units' outputs to where monitors see them, and the faults on the way.
-    pub outputs: Route,
-    /// The values that come from the units.
+    pub ports_of: Vec<FmuPorts>,
+    /// From the FMUs' outputs to where monitors see them, and the faults on the way.
+    pub outputs: SignalPath,
+    /// The values that come from the FMUs.
     pub readings: Vec<usize>,
     pub gates: Vec<(usize, Program)>,
     /// Every effect on every signal, as before a run.
-    pub stages: Vec<Stage>,
+    pub stages: Vec<EffectStage>,
 }
 
-/// The ports of one unit.
-pub struct Station {
+/// The ports of one FMU.
+pub struct FmuPorts {
     pub reads: Ports,
-    /// Filled after each of the unit's steps.
+    /// Filled after each of the FMU's steps.
     pub newest: Range<usize>,
-    /// A slow unit's outputs wait until the time to which they belong.
+    /// A slow FMU's outputs wait until the time to which they belong.
     pub latches: Vec<Wire>,
     pub writes: Ports,
     pub inputs: Range<usize>,
-    /// New outputs of earlier units, where faults act on them.
-    pub fresh: Route,
+    /// New outputs of earlier FMUs, where faults act on them.
+    pub fresh: SignalPath,
     pub curves: Vec<(usize, Curve)>,
-    pub feeds: Route,
+    pub feeds: SignalPath,
     pub tunables: Vec<Tunable>,
     /// Its connected inputs, with no fault between: what initialisation passes on.
     pub links: Vec<Wire>,
@@ -56,7 +56,7 @@ pub struct Wire {
 
 /// Values are copied, then changed in place by faults, then fitted to their types.
 #[derive(Default)]
-pub struct Route {
+pub struct SignalPath {
     pub wires: Vec<Wire>,
     pub taps: Vec<Tap>,
     pub narrowings: Vec<(usize, Kind)>,
@@ -67,7 +67,7 @@ pub struct Tap {
     pub stages: Range<usize>,
 }
 
-/// A parameter is written only when it changes, since a unit may take each write as an event.
+/// A parameter is written only when it changes, since an FMU may take each write as an event.
 pub struct Tunable {
     pub port: Port,
     pub ports: Ports,
@@ -79,7 +79,7 @@ pub struct Tunable {
 impl Wiring {
     /// Unless `everything` is asked for, outputs that nothing uses are not read.
     pub fn new(model: &Model, laws: &Laws, everything: bool) -> Self {
-        let mut builder = Builder::new(model, laws, everything);
+        let mut builder = WiringBuilder::new(model, laws, everything);
         let counts = builder.allot(&vec![0.0; model.faults.len()]).start;
         for (signal, own) in model.signals.iter().enumerate() {
             match own.origin {
@@ -88,9 +88,9 @@ impl Wiring {
                 _ => {}
             }
         }
-        let mut outputs = Route::default();
-        let mut stations: Vec<Station> =
-            (0..model.units.len()).map(|unit| builder.place(unit, &mut outputs)).collect();
+        let mut outputs = SignalPath::default();
+        let mut ports_of: Vec<FmuPorts> =
+            (0..model.fmus.len()).map(|fmu| builder.place(fmu, &mut outputs)).collect();
         let mut readings = Vec::new();
         for (signal, own) in model.signals.iter().enumerate() {
             match &own.origin {
@@ -98,27 +98,27 @@ impl Wiring {
                     readings.push(builder.slots[signal]);
                     builder.tap(signal, builder.slots[signal], port.kind, &mut outputs);
                 }
-                Origin::Input { unit, port, feed } => {
-                    builder.feed(signal, *unit, port.kind, feed, &mut stations[*unit]);
+                Origin::Input { fmu, port, feed } => {
+                    builder.feed(signal, *fmu, port.kind, feed, &mut ports_of[*fmu]);
                 }
-                Origin::Tunable { unit, port, start } => {
+                Origin::Tunable { fmu, port, start } => {
                     let (slot, healthy) =
                         (builder.slots[signal], builder.allot(&[*start; 2]).start);
-                    let (station, ports) = (&mut stations[*unit], Ports::new(&[*port]));
-                    station.tunables.push(Tunable {
+                    let (fmu_ports, ports) = (&mut ports_of[*fmu], Ports::new(&[*port]));
+                    fmu_ports.tunables.push(Tunable {
                         port: *port,
                         ports,
                         healthy,
                         slot,
                         written: healthy + 1,
                     });
-                    station.feeds.wires.push(Wire { from: healthy, to: slot });
-                    builder.tap(signal, slot, port.kind, &mut station.feeds);
+                    fmu_ports.feeds.wires.push(Wire { from: healthy, to: slot });
+                    builder.tap(signal, slot, port.kind, &mut fmu_ports.feeds);
                 }
                 _ => {}
             }
         }
-        let Builder { slots, values, stages, needed, .. } = builder;
+        let WiringBuilder { slots, values, stages, needed, .. } = builder;
         let placed =
             |condition: &Expr| Program::compile(&condition.map_slots(&|signal| slots[signal]));
         let is_time = |&signal: &usize| matches!(model.signals[signal].origin, Origin::Time);
@@ -134,7 +134,7 @@ impl Wiring {
             start_values: values,
             slots,
             counts,
-            stations,
+            ports_of,
             outputs,
             readings,
             stages,
@@ -142,7 +142,7 @@ impl Wiring {
     }
 }
 
-struct Builder<'a> {
+struct WiringBuilder<'a> {
     model: &'a Model,
     needed: Vec<bool>,
     is_source: Vec<bool>,
@@ -151,10 +151,10 @@ struct Builder<'a> {
     values: Vec<f64>,
     slots: Vec<usize>,
     newest: Vec<usize>,
-    stages: Vec<Stage>,
+    stages: Vec<EffectStage>,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> WiringBuilder<'a> {
     fn new(model: &'a Model, laws: &Laws, everything: bool) -> Self {
         let count = model.signals.len();
         let (mut is_source, mut is_target) = (vec![false; count], vec![false; count]);
@@ -195,22 +195,22 @@ impl<'a> Builder<'a> {
         self.values.len() - values.len()..self.values.len()
     }
 
-    /// Gives slots to a unit's signals.
-    fn place(&mut self, own: usize, outputs: &mut Route) -> Station {
+    /// Gives slots to an FMU's signals.
+    fn place(&mut self, own: usize, outputs: &mut SignalPath) -> FmuPorts {
         let model = self.model;
         let (mut reads, mut writes) = (Vec::new(), Vec::new());
         for (signal, described) in model.signals.iter().enumerate() {
             match described.origin {
-                Origin::Read { unit, port, .. } if unit == own && self.needed[signal] => {
+                Origin::Read { fmu, port, .. } if fmu == own && self.needed[signal] => {
                     reads.push((port, signal))
                 }
-                Origin::Input { unit, feed: Feed::Start(start), .. }
-                    if unit == own && !self.is_target[signal] =>
+                Origin::Input { fmu, feed: Feed::Start(start), .. }
+                    if fmu == own && !self.is_target[signal] =>
                 {
                     self.slots[signal] = self.allot(&[start]).start;
                 }
-                Origin::Input { unit, port, .. } if unit == own => writes.push((port, signal)),
-                Origin::Tunable { unit, start, .. } if unit == own => {
+                Origin::Input { fmu, port, .. } if fmu == own => writes.push((port, signal)),
+                Origin::Tunable { fmu, start, .. } if fmu == own => {
                     self.slots[signal] = self.allot(&[start]).start
                 }
                 _ => {}
@@ -226,11 +226,11 @@ impl<'a> Builder<'a> {
         for (&(_, signal), slot) in writes.iter().zip(inputs.clone()) {
             self.slots[signal] = slot;
         }
-        let steps_early = model.in_turn && own + 1 < model.units.len();
+        let steps_early = model.in_turn && own + 1 < model.fmus.len();
         let mut latches = Vec::new();
         for (&(_, signal), mut slot) in reads.iter().zip(newest.clone()) {
             self.newest[signal] = slot;
-            let is_slow = matches!(model.units[own].pace, Pace::Every(_));
+            let is_slow = matches!(model.fmus[own].pace, Pace::Every(_));
             let is_kept = steps_early || self.is_target[signal];
             for (wires, is_apart) in [(&mut latches, is_slow), (&mut outputs.wires, is_kept)] {
                 if is_apart {
@@ -243,7 +243,7 @@ impl<'a> Builder<'a> {
         }
         let sources: Vec<_> =
             reads.iter().copied().filter(|&(_, signal)| self.is_source[signal]).collect();
-        Station {
+        FmuPorts {
             reads: ports(&reads),
             writes: ports(&writes),
             sources: (
@@ -253,62 +253,69 @@ impl<'a> Builder<'a> {
             newest,
             latches,
             inputs,
-            fresh: Route::default(),
+            fresh: SignalPath::default(),
             curves: Vec::new(),
-            feeds: Route::default(),
+            feeds: SignalPath::default(),
             tunables: Vec::new(),
             links: Vec::new(),
         }
     }
 
-    fn feed(&mut self, signal: usize, unit: usize, kind: Kind, feed: &Feed, station: &mut Station) {
+    fn feed(
+        &mut self,
+        signal: usize,
+        fmu: usize,
+        kind: Kind,
+        feed: &Feed,
+        fmu_ports: &mut FmuPorts,
+    ) {
         let to = self.slots[signal];
         let mut must_narrow = false;
         match *feed {
             Feed::Start(value) | Feed::Constant(value) => {
                 self.values[to] = kind.narrow(value).unwrap_or(value);
                 if self.is_target[signal] {
-                    station.feeds.wires.push(Wire { from: self.allot(&[value]).start, to });
+                    fmu_ports.feeds.wires.push(Wire { from: self.allot(&[value]).start, to });
                 }
             }
             Feed::Series(ref series) => {
                 let curve = Curve::new(series, self.model.clock);
                 self.values[to] = kind.narrow(curve.at(0)).unwrap_or(0.0);
-                station.curves.push((to, curve));
+                fmu_ports.curves.push((to, curve));
                 must_narrow = true;
             }
             Feed::Wire { from: source, start } => {
                 self.values[to] = start;
-                station.links.push(Wire { from: self.newest[source], to });
+                fmu_ports.links.push(Wire { from: self.newest[source], to });
                 let mut from = self.slots[source];
-                if let Origin::Read { unit: sender, port, .. } = self.model.signals[source].origin {
+                if let Origin::Read { fmu: sender, port, .. } = self.model.signals[source].origin {
                     must_narrow = port.kind != kind;
-                    if self.model.in_turn && sender < unit {
-                        from = self.fresh(source, port.kind, &mut station.fresh);
+                    if self.model.in_turn && sender < fmu {
+                        from = self.fresh(source, port.kind, &mut fmu_ports.fresh);
                     }
                 }
-                station.feeds.wires.push(Wire { from, to });
+                fmu_ports.feeds.wires.push(Wire { from, to });
             }
         }
         if must_narrow && kind != Kind::Float64 && !self.is_target[signal] {
-            station.feeds.narrowings.push((to, kind));
+            fmu_ports.feeds.narrowings.push((to, kind));
         }
-        self.tap(signal, to, kind, &mut station.feeds);
+        self.tap(signal, to, kind, &mut fmu_ports.feeds);
     }
 
-    /// Where a later unit finds the newest value of `source`, with its faults applied.
-    fn fresh(&mut self, source: usize, kind: Kind, route: &mut Route) -> usize {
+    /// Where a later FMU finds the newest value of `source`, with its faults applied.
+    fn fresh(&mut self, source: usize, kind: Kind, path: &mut SignalPath) -> usize {
         if !self.is_target[source] {
             return self.newest[source];
         }
         let to = self.allot(&[0.0]).start;
-        route.wires.push(Wire { from: self.newest[source], to });
-        self.tap(source, to, kind, route);
+        path.wires.push(Wire { from: self.newest[source], to });
+        self.tap(source, to, kind, path);
         to
     }
 
     /// Puts the effects on `signal`, if it has any, at `slot` of `route`.
-    fn tap(&mut self, signal: usize, slot: usize, kind: Kind, route: &mut Route) {
+    fn tap(&mut self, signal: usize, slot: usize, kind: Kind, path: &mut SignalPath) {
         let (model, first) = (self.model, self.stages.len());
         for (index, fault) in
             model.faults.iter().enumerate().filter(|(_, f)| f.targets.contains(&signal))
@@ -321,12 +328,12 @@ impl<'a> Builder<'a> {
                 None => continue,
             };
             let noise = format!("{} on {}", fault.name, model.signals[signal].name);
-            self.stages.push(Stage::new(index, &noise, effect, kind, model.clock, 0));
+            self.stages.push(EffectStage::new(index, &noise, effect, kind, model.clock, 0));
         }
         if self.stages.len() > first {
-            route.taps.push(Tap { slot, stages: first..self.stages.len() });
+            path.taps.push(Tap { slot, stages: first..self.stages.len() });
             if kind != Kind::Float64 {
-                route.narrowings.push((slot, kind));
+                path.narrowings.push((slot, kind));
             }
         }
     }

@@ -1,7 +1,7 @@
-//! The text of a first study. Nothing is known of how its units behave, so its fault is mild, its
+//! The text of a first study. Nothing is known of how its FMUs behave, so its fault is mild, its
 //! requirement weak and its runs short.
 
-use super::Unit;
+use super::Fmu;
 use super::wiring::{self, Input, Port};
 use crate::clock::whole;
 use crate::fmi::{Causality, Kind, Variable};
@@ -9,12 +9,12 @@ use crate::logic::quote_name;
 use crate::quantity::significant;
 use crate::study::{can_hold, own_step, start_value, toml_string};
 
-/// For units that suggest none.
+/// For FMUs that suggest none.
 const DEFAULT_STEP: f64 = 0.01;
 
 /// A pass takes some 600 runs, and a slow export makes 50,000 steps a second.
-const MOST_STEPS: f64 = 5000.0;
-const FEWEST_STEPS: f64 = 10.0;
+const MAX_STEPS: f64 = 5000.0;
+const MIN_STEPS: f64 = 10.0;
 
 /// The mean interval of the fault, in runs. A run with no fault need not be simulated again.
 const RUNS_PER_FAULT: f64 = 5.0;
@@ -24,17 +24,17 @@ const FAULT_SHARE: f64 = 0.2;
 
 struct Timing {
     step: f64,
-    /// Whether every unit's own step is a whole multiple of `step`.
+    /// Whether every FMU's own step is a whole multiple of `step`.
     suits_all: bool,
     horizon: f64,
 }
 
-pub fn study(units: &[Unit]) -> String {
-    let timing = timing(units);
-    let inputs = wiring::inputs(units);
-    let outputs = wiring::ports(units, Causality::Output);
+pub fn study(fmus: &[Fmu]) -> String {
+    let timing = timing(fmus);
+    let inputs = wiring::inputs(fmus);
+    let outputs = wiring::ports(fmus, Causality::Output);
     let sections = [
-        head(units, &timing),
+        head(fmus, &timing),
         connections(&inputs),
         constants(&inputs),
         fault(&inputs, &outputs, timing.horizon),
@@ -43,21 +43,21 @@ pub fn study(units: &[Unit]) -> String {
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
-fn timing(units: &[Unit]) -> Timing {
+fn timing(fmus: &[Fmu]) -> Timing {
     let steps: Vec<f64> =
-        units.iter().filter_map(|unit| Some(own_step(&unit.description)?.0)).collect();
+        fmus.iter().filter_map(|fmu| Some(own_step(&fmu.description)?.0)).collect();
     let shortest = steps.iter().copied().reduce(f64::min).unwrap_or(DEFAULT_STEP);
     let longest = steps.iter().copied().fold(shortest, f64::max);
     let divides_all = |step: &f64| steps.iter().all(|own| whole(own / step).is_some());
     let common = (1..=100).map(|parts| shortest / f64::from(parts)).find(divides_all);
-    let stops = units.iter().filter_map(|unit| Some(unit.description.default_stop?.0));
-    let horizon = stops.fold(MOST_STEPS * shortest, f64::min).max(FEWEST_STEPS * longest);
+    let stops = fmus.iter().filter_map(|fmu| Some(fmu.description.default_stop?.0));
+    let horizon = stops.fold(MAX_STEPS * shortest, f64::min).max(MIN_STEPS * longest);
     Timing { step: common.unwrap_or(shortest), suits_all: common.is_some(), horizon }
 }
 
-fn head(units: &[Unit], timing: &Timing) -> String {
-    let is_suggested = units.iter().any(|unit| own_step(&unit.description).is_some());
-    let origin = if is_suggested { "from the units" } else { "a guess, as no unit suggests one" };
+fn head(fmus: &[Fmu], timing: &Timing) -> String {
+    let is_suggested = fmus.iter().any(|fmu| own_step(&fmu.description).is_some());
+    let origin = if is_suggested { "from the FMUs" } else { "a guess, as no FMU suggests one" };
     let mut text = format!(
         "# A first study. It runs as it is; the fault and the property below are yours to replace.\n\
          #\n\
@@ -66,15 +66,15 @@ fn head(units: &[Unit], timing: &Timing) -> String {
          #   rarefault check study.toml                         the verdict\n\
          \n\
          # Times are in seconds, or text with a unit such as \"10 ms\".\n\
-         step = {:?}  # the units exchange values this often: {origin}\n",
+         step = {:?}  # the FMUs exchange values this often: {origin}\n",
         timing.step
     );
-    if units.len() > 1 {
-        let names: Vec<String> = units.iter().map(|unit| toml_string(&unit.name)).collect();
+    if fmus.len() > 1 {
+        let names: Vec<String> = fmus.iter().map(|fmu| toml_string(&fmu.name)).collect();
         text += "# To step them in turn, controller first, so that it acts with no added delay:\n";
         text += &format!("# order = [{}]\n", names.join(", "));
     }
-    for Unit { name, file, description } in units {
+    for Fmu { name, file, description } in fmus {
         text += &format!("\n[fmus.{name}]\nfile = {}\n", toml_string(file));
         if let Some(own) =
             own_step(description).filter(|own| timing.suits_all && own.0 != timing.step)
@@ -130,7 +130,7 @@ fn constants(inputs: &[Input]) -> String {
     )
 }
 
-/// A frozen value is one that the unit has taken before, so it is unlikely to break it.
+/// A frozen value is one that the FMU has taken before, so it is unlikely to break it.
 fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
     let freeze = |port: &Port<'_>| (key(*port), r#""freeze""#.to_owned());
     let wired =
@@ -144,12 +144,12 @@ fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
     });
     let switch = inputs.iter().find(|input| input.port.variable.port.kind == Kind::Boolean);
     let switch = switch.map(|input| (key(input.port), r#""negate""#.to_owned()));
-    // A fault on the output that the property reads would hide what the unit does.
+    // A fault on the output that the property reads would hide what the FMU does.
     let output =
         outputs.iter().find(|port| watched(outputs).is_some_and(|it| key(*it) != key(**port)));
     let action = match wired.or(constant).or(switch).or(output.map(freeze)) {
         Some((target, effect)) => format!("target = {target}\neffect = {effect}\n"),
-        None => "# target = \"unit.variable\"\n# effect = \"freeze\"\n".into(),
+        None => "# target = \"fmu.variable\"\n# effect = \"freeze\"\n".into(),
     };
     format!(
         "# A fault to edit. Effects: {{ stuck_at = 0 }}, \"freeze\", {{ offset = 2 }}, {{ gain = 0.5 }},\n\

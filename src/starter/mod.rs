@@ -15,7 +15,7 @@ use crate::diagnostic::Diagnostic;
 use crate::fmi::{Description, write_archive};
 use crate::study::{BUILTIN, Loader, Study};
 
-struct Unit {
+struct Fmu {
     /// Needs no quotes in TOML or in a formula.
     name: String,
     /// As the study will spell it.
@@ -31,26 +31,25 @@ pub fn from_fmus(
 ) -> Result<Vec<PathBuf>, Diagnostic> {
     let written = vec![dir.join("study.toml")];
     refuse_existing(&written)?;
-    let mut units: Vec<Unit> = Vec::new();
+    let mut fmus: Vec<Fmu> = Vec::new();
     for path in files {
         let file = utf8(path)?;
         let description = loader.package(file)?.description;
-        let name = unit_name(Path::new(file.strip_prefix(BUILTIN).unwrap_or(file)), &units);
-        units.push(Unit { name, file: file.into(), description });
+        let name = fmu_name(Path::new(file.strip_prefix(BUILTIN).unwrap_or(file)), &fmus);
+        fmus.push(Fmu { name, file: file.into(), description });
     }
     fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error))?;
-    for unit in units.iter_mut().filter(|unit| !unit.file.starts_with(BUILTIN)) {
-        let path =
-            seen_from(dir, Path::new(&unit.file)).map_err(|error| unwritable(dir, &error))?;
-        unit.file = utf8(&path)?.into();
+    for fmu in fmus.iter_mut().filter(|fmu| !fmu.file.starts_with(BUILTIN)) {
+        let path = seen_from(dir, Path::new(&fmu.file)).map_err(|error| unwritable(dir, &error))?;
+        fmu.file = utf8(&path)?.into();
     }
-    let text = draft::study(&units);
+    let text = draft::study(&fmus);
     loader.design(&Study::from_text(&text, &written[0])?, "base", &[])?;
     write_new(&written[0], &text)?;
     Ok(written)
 }
 
-/// Writes the bundled study `name` into `dir`, with its units as `.fmu` files beside it.
+/// Writes the bundled study `name` into `dir`, with its FMUs as `.fmu` files beside it.
 pub fn example(name: &str, dir: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     let example =
         bundled::EXAMPLES.iter().find(|example| example.name == name).ok_or_else(|| {
@@ -60,27 +59,27 @@ pub fn example(name: &str, dir: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     // Its comments show commands that are run from the root of the repository.
     let mut text = example.text.replace("fault_models/", "");
     let mut written = vec![dir.join(format!("{name}.toml"))];
-    let mut units = Vec::new();
-    for unit in bundled::UNITS {
-        let (builtin, file) = (format!("\"{BUILTIN}{}\"", unit.name), format!("{}.fmu", unit.name));
+    let mut fmus = Vec::new();
+    for fmu in bundled::FMUS {
+        let (builtin, file) = (format!("\"{BUILTIN}{}\"", fmu.name), format!("{}.fmu", fmu.name));
         if text.contains(&builtin) {
             text = text.replace(&builtin, &format!("\"{file}\""));
             written.push(dir.join(file));
-            units.push(unit);
+            fmus.push(fmu);
         }
     }
     refuse_existing(&written)?;
     fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error))?;
-    for (unit, path) in units.iter().zip(&written[1..]) {
-        write_archive(unit.description, unit.identifier, unit.library, path)
+    for (fmu, path) in fmus.iter().zip(&written[1..]) {
+        write_archive(fmu.description, fmu.identifier, fmu.library, path)
             .map_err(|error| unwritable(path, &error))?;
     }
     write_new(&written[0], &text)?;
     Ok(written)
 }
 
-/// The file's own name as a plain word that no earlier unit has.
-fn unit_name(file: &Path, earlier: &[Unit]) -> String {
+/// The file's own name as a plain word that no earlier FMU has.
+fn fmu_name(file: &Path, earlier: &[Fmu]) -> String {
     let stem = file.file_stem().unwrap_or_default().to_string_lossy();
     let words = stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let mut words: Vec<&str> = words.collect();
@@ -91,7 +90,7 @@ fn unit_name(file: &Path, earlier: &[Unit]) -> String {
     }
     let plain = words.join("_");
     let (mut name, mut number) = (plain.clone(), 1);
-    while earlier.iter().any(|unit| unit.name == name) {
+    while earlier.iter().any(|fmu| fmu.name == name) {
         number += 1;
         name = format!("{plain}_{number}");
     }

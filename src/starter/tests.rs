@@ -11,7 +11,7 @@ use crate::quantity::Seconds;
 use crate::sim::Pace;
 use crate::study::{Design, Loader, Study};
 
-/// A fixed-step unit with Real ports; an empty `step` gives it none.
+/// A fixed-step FMU with Real ports; an empty `step` gives it none.
 fn fmu(path: PathBuf, step: &str, inputs: &[&str], outputs: &[&str]) -> PathBuf {
     let inputs = inputs.iter().map(|name| (name, "input", r#"start="5" unit="a&#10;b""#));
     let ports = inputs.chain(outputs.iter().map(|name| (name, "output", ""))).enumerate();
@@ -72,7 +72,7 @@ fn a_pair_is_wired_and_the_other_inputs_are_listed() {
     assert_eq!(design.resolved["inputs"], json!({ "my_plant.INPUT_t": 5.0, "my_plant.in_x": 5.0 }));
     assert_eq!(design.files[0].file, "../my plant.fmu");
     assert_eq!(design.model.clock.step(), Some(Seconds(0.001)));
-    assert_eq!(design.model.units[1].pace, Pace::Every(5));
+    assert_eq!(design.model.fmus[1].pace, Pace::Every(5));
 }
 
 #[test]
@@ -84,13 +84,13 @@ fn odd_names_stay_text() {
     let name = |slot: usize| &design.model.signals[slot].name;
     assert_eq!(name(design.model.formulas[0].slots()[0]), "unit_1.<script>\"&'`\\");
     assert_eq!(name(design.model.faults[0].targets[0]), "unit_1.=1+1 # ]");
-    assert_eq!(design.model.units[1].name, "unit_1_2");
+    assert_eq!(design.model.fmus[1].name, "unit_1_2");
 }
 
 #[test]
-fn any_single_unit_gives_a_study() {
+fn any_single_fmu_gives_a_study() {
     let bare = tempfile::tempdir().unwrap();
-    let bundled = bundled::UNITS.iter().map(|unit| format!("builtin:{}", unit.name).into());
+    let bundled = bundled::FMUS.iter().map(|fmu| format!("builtin:{}", fmu.name).into());
     for file in bundled.chain([fmu(bare.path().join("fault.fmu"), "1", &[], &[])]) {
         let design = start(&[file], tempfile::tempdir().unwrap().path());
         assert!(design.model.formulas[0].horizon(design.model.clock) <= 5100);

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Unit;
+use super::Fmu;
 use crate::fmi::{Causality, Variable};
 use crate::study::can_wire;
 
@@ -12,7 +12,7 @@ const DIRECTIONS: [&str; 8] =
 
 #[derive(Clone, Copy)]
 pub struct Port<'a> {
-    pub unit: &'a str,
+    pub fmu: &'a str,
     pub variable: &'a Variable,
 }
 
@@ -24,40 +24,40 @@ pub struct Input<'a> {
 
 impl Port<'_> {
     pub fn name(&self) -> String {
-        format!("{}.{}", self.unit, self.variable.name)
+        format!("{}.{}", self.fmu, self.variable.name)
     }
 }
 
 /// The ports that a study can name, without their aliases.
-pub fn ports(units: &[Unit], causality: Causality) -> Vec<Port<'_>> {
-    let all = units.iter().flat_map(|unit| {
-        let variables = unit.description.variables.iter().filter(move |v| v.causality == causality);
-        variables.map(|variable| Port { unit: &unit.name, variable })
+pub fn ports(fmus: &[Fmu], causality: Causality) -> Vec<Port<'_>> {
+    let all = fmus.iter().flat_map(|fmu| {
+        let variables = fmu.description.variables.iter().filter(move |v| v.causality == causality);
+        variables.map(|variable| Port { fmu: &fmu.name, variable })
     });
     let is_usable = |Port { variable, .. }: &Port| {
         let is_writable = causality != Causality::Input || variable.can_set_while_stepping();
         is_writable && variable.port.kind.is_numeric() && !variable.name.contains(char::is_control)
     };
     let mut seen = HashSet::new();
-    all.filter(is_usable).filter(|port| seen.insert((port.unit, port.variable.port))).collect()
+    all.filter(is_usable).filter(|port| seen.insert((port.fmu, port.variable.port))).collect()
 }
 
-pub fn inputs(units: &[Unit]) -> Vec<Input<'_>> {
+pub fn inputs(fmus: &[Fmu]) -> Vec<Input<'_>> {
     let mut outputs: HashMap<String, Vec<Port>> = HashMap::new();
-    for output in ports(units, Causality::Output) {
+    for output in ports(fmus, Causality::Output) {
         outputs.entry(essence(&output.variable.name)).or_default().push(output);
     }
     let input = |port: Port<'_>| {
         let (name, kind) = (&port.variable.name, port.variable.port.kind);
         let mut matches = outputs.get(&essence(name)).cloned().unwrap_or_default();
         matches
-            .retain(|output| output.unit != port.unit && can_wire(output.variable.port.kind, kind));
+            .retain(|output| output.fmu != port.fmu && can_wire(output.variable.port.kind, kind));
         if matches.iter().any(|output| output.variable.name == *name) {
             matches.retain(|output| output.variable.name == *name);
         }
         matches
     };
-    ports(units, Causality::Input)
+    ports(fmus, Causality::Input)
         .into_iter()
         .map(|port| Input { port, matches: input(port) })
         .collect()

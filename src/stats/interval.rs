@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::mixture::Mixture;
+use super::mixture::ConfidenceSequence;
 use super::special::Beta;
 use crate::quantity::Probability;
 
@@ -134,7 +134,7 @@ impl Interval {
 
     /// An interval that is exact under any stopping rule, for when no threshold is known.
     pub fn anytime(tally: Tally, confidence: Probability) -> Self {
-        Mixture::new(None, confidence).interval(tally)
+        ConfidenceSequence::new(None, confidence).interval(tally)
     }
 
     pub(super) fn exact(tally: Tally, low: f64, high: f64, confidence: Probability) -> Self {

@@ -20,7 +20,7 @@ const BROAD: Beta = Beta { a: 0.5, b: 0.5 };
 const FOCUSED_WEIGHT: f64 = 0.75;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Mixture {
+pub struct ConfidenceSequence {
     /// Each prior with its weight.
     pub priors: [(Beta, f64); 2],
     confidence: Probability,
@@ -28,7 +28,7 @@ pub struct Mixture {
     pub decisive: f64,
 }
 
-impl Mixture {
+impl ConfidenceSequence {
     /// A sequence that is tightest around and below `max_failure`, if there is one.
     pub fn new(max_failure: Option<Probability>, confidence: Probability) -> Self {
         let focused = max_failure.map_or(BROAD, |limit| Beta { a: 0.5, b: 1.0 / limit.0 });

@@ -1,4 +1,4 @@
-//! Statistics of plain runs: stopping rules, intervals and comparisons.
+//! Statistics of Monte Carlo runs: stopping rules, intervals and comparisons.
 //!
 //! This module sees only outcomes. It speaks of the probability that a run *violates* its
 //! property, so that a limit such as 1e-12 keeps all its digits. `docs/methods.md` is its guide.
@@ -22,5 +22,5 @@ pub use methods::runs_to_pass;
 pub use paired::{Pairs, ratio_paired};
 pub use parameters::Parameters;
 pub use rise::{Measured, Ratio, Rise, is_sized, ratio_independent, rise};
-pub use rule::{Goal, Plain, Rule, rule};
+pub use rule::{Goal, Rule, RuleKind, rule};
 pub use special::normal_quantile;

@@ -18,7 +18,7 @@ use crate::quantity::Probability;
 const POWER_QUANTILE: f64 = 1.281_551_565_544_600_4;
 
 /// A weighted estimate is not trusted beyond this, whatever it claims.
-const LEAST_RELATIVE_ERROR: f64 = 1e-5;
+const MIN_RELATIVE_ERROR: f64 = 1e-5;
 
 /// A failure probability as one job found it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -97,7 +97,7 @@ impl Measured {
             Self::Weighted { estimate, relative_error }
                 if estimate > 0.0 && relative_error.is_finite() =>
             {
-                let error = relative_error.max(LEAST_RELATIVE_ERROR);
+                let error = relative_error.max(MIN_RELATIVE_ERROR);
                 let events = 1.0 / (error * error);
                 Count { events, exposure: events / estimate }
             }

@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::interval::{Interval, Tally, Verdict};
 use super::methods::{Auto, Bht, Biet, FixedSize, Hybrid, Method, Precision, Sprt, Ssp};
-use super::mixture::Mixture;
+use super::mixture::ConfidenceSequence;
 use super::parameters::Parameters;
 use crate::quantity::Probability;
 
@@ -14,15 +14,15 @@ pub struct Goal {
     /// The limit that a verdict is about; none where only an estimate is wanted.
     pub max_failure: Option<Probability>,
     pub confidence: Probability,
-    /// Where [`Plain::Precision`] stops.
+    /// Where [`RuleKind::Precision`] stops.
     pub relative_error: f64,
-    /// Where [`Plain::Mc`] stops.
+    /// Where [`RuleKind::Mc`] stops.
     pub runs: Option<u64>,
 }
 
 /// The methods that work on plain, unweighted runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Plain {
+pub enum RuleKind {
     Auto,
     Hybrid,
     Sprt,
@@ -70,7 +70,11 @@ pub trait Rule {
 }
 
 /// Starts `method`, unless it could not give a meaningful answer.
-pub fn rule(method: Plain, goal: &Goal, parameters: &Parameters) -> Result<Box<dyn Rule>, Refusal> {
+pub fn rule(
+    method: RuleKind,
+    goal: &Goal,
+    parameters: &Parameters,
+) -> Result<Box<dyn Rule>, Refusal> {
     check(goal)?;
     let limit = |name: &str| {
         goal.max_failure.ok_or_else(|| {
@@ -81,15 +85,15 @@ pub fn rule(method: Plain, goal: &Goal, parameters: &Parameters) -> Result<Box<d
         })
     };
     Ok(match method {
-        Plain::Auto => start(Auto::new(limit("auto")?, goal.confidence), goal),
-        Plain::Hybrid => start(Hybrid::new(limit("hybrid")?, parameters)?, goal),
-        Plain::Sprt => start(Sprt::new(limit("sprt")?, parameters.sprt)?, goal),
-        Plain::Biet => start(Biet::new(goal.max_failure, parameters.biet)?, goal),
-        Plain::Bht => start(Bht::new(limit("bht")?, parameters.bht)?, goal),
-        Plain::Ssp => start(Ssp::new(limit("ssp")?, parameters.ssp)?, goal),
-        Plain::Apmc => start(FixedSize::apmc(goal, parameters.apmc), goal),
-        Plain::Mc => start(FixedSize::mc(goal)?, goal),
-        Plain::Precision => start(Precision::new(goal)?, goal),
+        RuleKind::Auto => start(Auto::new(limit("auto")?, goal.confidence), goal),
+        RuleKind::Hybrid => start(Hybrid::new(limit("hybrid")?, parameters)?, goal),
+        RuleKind::Sprt => start(Sprt::new(limit("sprt")?, parameters.sprt)?, goal),
+        RuleKind::Biet => start(Biet::new(goal.max_failure, parameters.biet)?, goal),
+        RuleKind::Bht => start(Bht::new(limit("bht")?, parameters.bht)?, goal),
+        RuleKind::Ssp => start(Ssp::new(limit("ssp")?, parameters.ssp)?, goal),
+        RuleKind::Apmc => start(FixedSize::apmc(goal, parameters.apmc), goal),
+        RuleKind::Mc => start(FixedSize::mc(goal)?, goal),
+        RuleKind::Precision => start(Precision::new(goal)?, goal),
     })
 }
 
@@ -140,7 +144,7 @@ impl<M: Method> Rule for Running<M> {
         let interval = match max_failure {
             _ if M::IS_MONOTONE => Interval::clopper_pearson(self.tally, confidence),
             None => Interval::anytime(self.tally, confidence),
-            Some(_) => Mixture::new(max_failure, confidence).interval(self.tally),
+            Some(_) => ConfidenceSequence::new(max_failure, confidence).interval(self.tally),
         };
         self.method.refine(interval)
     }

@@ -4,9 +4,9 @@ use libm::{log, log1p};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::mixture::Mixture;
+use super::mixture::ConfidenceSequence;
 use super::search::bisect;
-use super::{Goal, Parameters, Plain, Rule, Tally, Verdict, rule};
+use super::{Goal, Parameters, Rule, RuleKind, Tally, Verdict, rule};
 use crate::quantity::Probability;
 
 pub const CONFIDENCE: Probability = Probability(0.99);
@@ -80,7 +80,7 @@ impl Coin {
 
 /// One method with its settings, to be tried many times.
 pub struct Experiment {
-    pub method: Plain,
+    pub method: RuleKind,
     pub goal: Goal,
     pub parameters: Parameters,
     pub budget: u64,
@@ -123,7 +123,7 @@ impl Experiment {
 
 /// The calibration of `auto` with no simulation: a sum over all sequences of outcomes.
 pub fn calibrate_auto_exactly(limit: f64, failure: f64, budget: u64) -> Calibration {
-    let mixture = Mixture::new(Some(Probability(limit)), CONFIDENCE);
+    let mixture = ConfidenceSequence::new(Some(Probability(limit)), CONFIDENCE);
     let excludes = |tally: Tally, q| mixture.excludes(tally.counts())(q);
     // For each number of runs, the violations that leave the verdict open.
     let mut open = vec![0..1; budget as usize + 1];

@@ -2,20 +2,18 @@
 
 use super::design::Property;
 use crate::clock::Clock;
-use crate::diagnostic::Warning;
 use crate::faults::{Arrival, Duration, Fault, Recovery};
 use crate::logic::{self, Expr, Window};
 use crate::quantity::significant;
 use crate::sim::{Model, Origin};
+use crate::warning::{Warning, WarningCode};
 
 pub fn of_property(property: &Property, formula: &Expr, model: &Model) -> Vec<Warning> {
     let windows = formula.windows(model.clock);
     let of_windows =
         windows.iter().filter_map(|window| of_window(window, &model.faults, model.clock));
-    let read_once = formula.slot_read_once().map(|slot| {
-        let (code, message) = logic::read_once_warning(&model.signals[slot].name);
-        Warning::new(code, message)
-    });
+    let read_once =
+        formula.slot_read_once().map(|slot| logic::read_once_warning(&model.signals[slot].name));
     let falsified = formula.slots().into_iter().filter_map(|slot| falsified_output(slot, model));
     let mut warnings = Vec::new();
     for warning in of_windows.chain(read_once).chain(falsified).chain(lax_limit(property)) {
@@ -39,7 +37,7 @@ pub fn of_schedules(model: &Model) -> impl Iterator<Item = Warning> {
                 "fault `{name}` first comes at {first}, but no formula looks beyond {end}, so it \
                  plays no part in any result; bring it forward, or lengthen the formula"
             );
-            Warning::new("late-fault", message)
+            Warning::new(WarningCode::LateFault, message)
         })
     })
 }
@@ -53,7 +51,7 @@ fn falsified_output(slot: usize, model: &Model) -> Option<Warning> {
          violation; for a sensor's fault, make the input that reads this output the `target`",
         signal.name, fault.name
     );
-    Some(Warning::new("faulted-output", message))
+    Some(Warning::new(WarningCode::FaultedOutput, message))
 }
 
 fn lax_limit(property: &Property) -> Option<Warning> {
@@ -62,7 +60,7 @@ fn lax_limit(property: &Property) -> Option<Warning> {
         "the property passes even if it is violated with probability {limit}; `threshold` is how \
          likely it must hold, as 0.99, and `max_failure` how likely it may fail, as 1e-6"
     );
-    Some(Warning::new("lax-threshold", message))
+    Some(Warning::new(WarningCode::LaxThreshold, message))
 }
 
 fn of_window(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning> {
@@ -74,7 +72,7 @@ fn of_window(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning>
         "`{}` holds no point{at_step}, so no signal can change its value; widen the window",
         window.text
     );
-    Some(Warning::new("empty-window", message))
+    Some(Warning::new(WarningCode::EmptyWindow, message))
 }
 
 /// Whether one fault alone can fill such a window hangs on a single point.
@@ -117,5 +115,5 @@ fn knife_edge(window: &Window, faults: &[Fault], clock: Clock) -> Option<Warning
          `{other}`",
         window.text
     );
-    Some(Warning::new("knife-edge", message))
+    Some(Warning::new(WarningCode::KnifeEdge, message))
 }

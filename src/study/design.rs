@@ -7,12 +7,13 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostic::{Place, Warning};
+use crate::diagnostic::Place;
 use crate::experiment::OnError;
 use crate::quantity::{Probability, Seconds};
 use crate::rare::Schedule;
 use crate::sim::Model;
 use crate::stats::{Parameters, Verdict};
+use crate::warning::Warning;
 
 #[derive(Clone, Debug)]
 pub struct Design {
@@ -25,7 +26,7 @@ pub struct Design {
     /// In the order of the model's formulas.
     pub properties: Vec<Property>,
     pub analysis: Analysis,
-    /// The length of `simulate`: the study's `stop`, or else what its units suggest.
+    /// The length of `simulate`: the study's `stop`, or else what its FMUs suggest.
     pub stop: Option<Seconds>,
     /// The design as a study of its own, with every override laid over it.
     pub resolved: serde_json::Value,

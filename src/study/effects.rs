@@ -10,7 +10,7 @@ use crate::logic::Expr;
 use crate::quantity::Probability;
 
 /// A delay keeps one value for each of its steps.
-const MOST_DELAY_STEPS: f64 = 1e6;
+const MAX_DELAY_STEPS: f64 = 1e6;
 
 /// `targets` is not empty. `expression` binds a formula in which `value` is the healthy signal.
 pub fn read(
@@ -38,9 +38,9 @@ pub fn read(
         _ => Effect::Expression(expression(value)?),
     };
     if let (Effect::Delay(delay) | Effect::RandomDelay(delay), Some(step)) = (&effect, clock.step())
-        && delay.0 / step.0 > MOST_DELAY_STEPS
+        && delay.0 / step.0 > MAX_DELAY_STEPS
     {
-        let message = format!("a delay of {delay} is over the limit of {MOST_DELAY_STEPS} steps");
+        let message = format!("a delay of {delay} is over the limit of {MAX_DELAY_STEPS} steps");
         return Err(value.place.error(message).help("shorten it, or lengthen `step`"));
     }
     for target in targets {

@@ -6,14 +6,15 @@ use super::parameters::ascending;
 use super::scope::Scope;
 use super::tree::Node;
 use crate::clock::Clock;
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::diagnostic::Diagnostic;
 use crate::faults::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 use crate::quantity::{Rate, Seconds};
+use crate::warning::{Warning, WarningCode};
 
-const MOST_FAULTS: usize = 1000;
+const MAX_FAULTS: usize = 1000;
 
-/// Each unit that wears out is a random process of its own.
-const MOST_WEARING: u32 = 1000;
+/// Each channel that wears out is a random process of its own.
+const MAX_WEARING: u32 = 1000;
 
 /// A rate and the ends of its range may be spelt in different units.
 const RATE_ROUNDING: f64 = 1e-12;
@@ -28,9 +29,9 @@ impl Reader<'_, '_> {
     pub fn read(&self, warnings: &mut Vec<Warning>) -> Result<Vec<Fault>, Diagnostic> {
         let mut faults = Vec::new();
         for (name, table) in self.layers.root.section("faults") {
-            if faults.len() == MOST_FAULTS {
+            if faults.len() == MAX_FAULTS {
                 let error =
-                    table.key.error(format!("this is over the limit of {MOST_FAULTS} faults"));
+                    table.key.error(format!("this is over the limit of {MAX_FAULTS} faults"));
                 return Err(error.help("give identical ones as one fault with a `count`"));
             }
             warnings.extend(self.check_name(name, table)?);
@@ -64,7 +65,7 @@ impl Reader<'_, '_> {
                 return Err(layers.incomplete("faults", name, "would do nothing", remedy));
             }
         };
-        Ok(Some(Warning::new("new-fault", message)))
+        Ok(Some(Warning::new(WarningCode::NewFault, message)))
     }
 
     fn fault(&self, name: &str, table: &Node) -> Result<Fault, Diagnostic> {
@@ -81,9 +82,9 @@ impl Reader<'_, '_> {
         }
         let count = table.get("count").map_or(1, Node::whole);
         if let (Arrival::Weibull { .. }, Some(node)) = (&arrival, table.get("count"))
-            && count > MOST_WEARING
+            && count > MAX_WEARING
         {
-            let message = format!("this is over the limit of {MOST_WEARING} units that wear out");
+            let message = format!("this is over the limit of {MAX_WEARING} channels that wear out");
             return Err(node
                 .place
                 .error(message)
@@ -120,7 +121,7 @@ impl Reader<'_, '_> {
                 "add one, as `effect = { stuck_at = 0 }`",
             ),
             (Some(_), true) => {
-                incomplete("has an `effect` but no `target`", r#"add `target = "unit.variable"`"#)
+                incomplete("has an `effect` but no `target`", r#"add `target = "fmu.variable"`"#)
             }
             (Some(effect), false) => {
                 let bind = |node: &Node| self.scope.effect(node);
@@ -148,7 +149,7 @@ impl Reader<'_, '_> {
         if let Some(node) = table.get("overlap").filter(|_| overlap != Overlap::Ignore)
             && let Some((_, what)) = conflicts.iter().find(|(applies, _)| *applies)
         {
-            let message = format!("with {what}, a unit that is down cannot fail again");
+            let message = format!("with {what}, a channel that is down cannot fail again");
             return Err(node.place.error(message).help(r#"use `overlap = "ignore"`"#));
         }
         if let Some(duration) = table.get("duration") {
@@ -228,5 +229,5 @@ fn too_short(fault: &Fault, clock: Clock) -> Option<Warning> {
          two points unseen; shorten `step` if each one should count",
         fault.name
     );
-    Some(Warning::new("short-fault", message))
+    Some(Warning::new(WarningCode::ShortFault, message))
 }

@@ -11,10 +11,11 @@ use super::parameters::{can_hold, cannot_hold, value_for};
 use super::signals::{Found, Role, Signals, start_value};
 use super::tree::Node;
 use crate::clock::whole;
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::diagnostic::Diagnostic;
 use crate::fmi::{Kind, Variable};
 use crate::quantity::Seconds;
 use crate::sim::{Feed, Series};
+use crate::warning::{Warning, WarningCode};
 use crate::{table, text};
 
 #[derive(Default)]
@@ -77,7 +78,7 @@ impl Inputs {
             let message = format!(
                 "`{from}` is in {given} and `{to}` in {wanted}, but values pass unconverted"
             );
-            self.warnings.push(Warning::new("units", message));
+            self.warnings.push(Warning::new(WarningCode::Units, message));
         }
         Ok(Feed::Wire { from: signals.slot(output), start: start_value(input.variable) })
     }
@@ -133,7 +134,7 @@ impl Inputs {
         let column = table.get("column").map(Node::text);
         let table::Series { points, guess } =
             table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
-        self.warnings.extend(guess.map(|guess| Warning::new("file", guess)));
+        self.warnings.extend(guess.map(|guess| Warning::new(WarningCode::File, guess)));
         if let Some((time, value)) = points.iter().find(|(_, v)| !can_hold(variable, *v)) {
             let value = format!("{value}, which `{file}` has at {time}");
             return Err(cannot_hold(variable, &value).at(&csv.place));
@@ -144,7 +145,7 @@ impl Inputs {
             let message = format!(
                 "`{file}` starts at {start}, so `{name}` holds its first value from 0 until then"
             );
-            self.warnings.push(Warning::new("file", message));
+            self.warnings.push(Warning::new(WarningCode::File, message));
         }
         let bytes = fs::read(&path).map_err(|error| text::unreadable(&path, &error))?;
         let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();

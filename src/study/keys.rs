@@ -13,8 +13,8 @@ use crate::stats::Parameters;
 /// The newest format that this version reads.
 const FORMAT: i128 = 1;
 
-/// Identical units in one fault.
-const MOST_COUNT: i128 = 100_000;
+/// Identical channels in one fault.
+const MAX_COUNT: i128 = 100_000;
 
 /// A step of this length still has a tick that an `f64` holds with all its digits.
 const SHORTEST_STEP: f64 = 1e-12;
@@ -58,11 +58,11 @@ fn design_keys() -> [Key; 11] {
     let verdict = || words(["pass", "fail", "inconclusive"]);
     let stop = Shape::Time((Included(0.0), Included(LONGEST_TIME)));
     [
-        key("step", Shape::Time(STEP), "the communication step; by default the units' own"),
+        key("step", Shape::Time(STEP), "the communication step; by default the FMUs' own"),
         key("stop", stop, "the length of `simulate`; a checked run lasts as its formulas need"),
-        key("order", list(Shape::Text), "every unit's name, to step them one after another"),
+        key("order", list(Shape::Text), "every FMU's name, to step them one after another"),
         key("expect", either([verdict(), dotted(verdict())]), "the verdict that `check` expects"),
-        key("fmus", named(unit()), "the units to co-simulate"),
+        key("fmus", named(fmu()), "the FMUs to co-simulate"),
         key("inputs", dotted(input()), "a value, `{ points = … }` or `{ csv = … }` for an input"),
         key("connections", dotted(Shape::Text), r#"input = "output""#),
         key("faults", named(fault()), "what can go wrong, and how often"),
@@ -77,7 +77,7 @@ fn value() -> Shape {
     either([Shape::Number((Unbounded, Unbounded)), Shape::Flag, Shape::Text])
 }
 
-fn unit() -> Shape {
+fn fmu() -> Shape {
     let number = || Shape::Number(FINITE);
     let draw = choice([
         key("uniform", pair(number(), number()), "[low, high]"),
@@ -117,16 +117,20 @@ fn fault() -> Shape {
     ]);
     let repair = table([
         key("rate", Shape::Rate(POSITIVE), "the repairs of one crew"),
-        key("crews", Shape::Whole(1..=MOST_COUNT), "units under repair at once; by default all"),
+        key("crews", Shape::Whole(1..=MAX_COUNT), "channels under repair at once; by default all"),
         key("when", Shape::Text, "repairs happen only while this holds"),
-        key("all", Shape::Flag, "a repair mends every unit at once"),
+        key("all", Shape::Flag, "a repair mends every channel at once"),
     ]);
     let rate_range = pair(Shape::Rate(POSITIVE), Shape::Rate(POSITIVE));
     table([
         key("target", either([Shape::Text, list(Shape::Text)]), "the signals that it acts on"),
         key("effect", effect(), "what it does to its targets"),
-        key("rate", Shape::Rate(NOT_NEGATIVE), "how often each unit fails; per second by default")
-            .excluding(&["mean_interval", "weibull", "at"]),
+        key(
+            "rate",
+            Shape::Rate(NOT_NEGATIVE),
+            "how often each channel fails; per second by default",
+        )
+        .excluding(&["mean_interval", "weibull", "at"]),
         key("mean_interval", Shape::Time((Included(1e-300), POSITIVE.1)), "1 / rate")
             .excluding(&["rate", "weibull", "at"]),
         key("weibull", weibull, "the time to failure from new or from the last repair")
@@ -135,7 +139,7 @@ fn fault() -> Shape {
             .excluding(&["rate", "mean_interval", "weibull", "rate_range"]),
         key("rate_range", rate_range, "[low, high]: the bounds within which the rate is known")
             .excluding(&["weibull", "at"]),
-        key("count", Shape::Whole(1..=MOST_COUNT), "identical units"),
+        key("count", Shape::Whole(1..=MAX_COUNT), "identical channels"),
         key("when", Shape::Text, "it arrives only while this holds"),
         key("duration", either([length(), duration]), "how long it lasts; left out, for ever")
             .excluding(&["repair"]),
@@ -190,7 +194,7 @@ fn analysis() -> Shape {
         key("max_time", budget(), "the budget of one result, by the clock on the wall"),
         key("run_timeout", budget(), "the longest that one run may take"),
         key("regression_factor", factor, "the rise in failures that a baseline must show"),
-        key("on_stop", words(["error", "hold"]), "when a unit ends the simulation itself"),
+        key("on_stop", words(["error", "hold"]), "when an FMU ends the simulation itself"),
         key("on_error", words(["abort", "violation"]), "when a run cannot be completed"),
     ];
     let schedule = table([

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::keys::{self, DESIGN};
 use super::overrides::Override;
 use super::tree::{Node, Table, Value, toml_document};
-use crate::diagnostic::{Diagnostic, Source, Warning};
+use crate::diagnostic::{Diagnostic, Source};
 use crate::text;
+use crate::warning::{Warning, WarningCode};
 
 /// The name of the study as written.
 const BASE: &str = "base";
 
-const MOST_BYTES: usize = 16 << 20;
+const MAX_BYTES: usize = 16 << 20;
 
 /// A study whose keys, types and ranges are valid in every design. Its names are not yet resolved.
 #[derive(Clone, Debug)]
@@ -40,7 +41,9 @@ impl Study {
         }
         let decoded = text::read(path)?;
         let mut study = Self::from_text(&decoded.text, path)?;
-        let note = decoded.note.map(|note| Warning::new("file", format!("`{shown}` was {note}")));
+        let note = decoded
+            .note
+            .map(|note| Warning::new(WarningCode::File, format!("`{shown}` was {note}")));
         study.warnings.extend(note);
         Ok(study)
     }
@@ -73,8 +76,8 @@ impl Study {
         folder: &Path,
         path: &Path,
     ) -> Result<Self, Diagnostic> {
-        if source.text.len() > MOST_BYTES {
-            let limit = MOST_BYTES >> 20;
+        if source.text.len() > MAX_BYTES {
+            let limit = MAX_BYTES >> 20;
             let message = format!("`{}` is over a study's limit of {limit} MB", path.display());
             return Err(Diagnostic::new(message).help("move long inputs into CSV files"));
         }
@@ -129,7 +132,7 @@ impl Study {
     }
 }
 
-/// A design or an override may add a unit, fault, signal or property, so a misspelt name makes one.
+/// A design or an override may add an FMU, fault, signal or property, so a misspelt name makes one.
 impl Layers<'_> {
     /// Whether a layer above the study brought this entry.
     pub fn is_added(&self, section: &str, name: &str) -> bool {

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::design::{Design, UsedFile};
+use super::fmus::{self, Opened};
 use super::layers::{Layers, Study};
 use super::overrides::Override;
-use super::properties::{self, MOST_STEPS};
+use super::properties::{self, MAX_STEPS};
 use super::scope::Scope;
 use super::signals::Signals;
 use super::tree::Node;
-use super::units::{self, Opened};
 use super::{analysis, cautions, faults, inputs};
 use crate::bundled;
 use crate::clock::Clock;
@@ -21,18 +21,18 @@ use crate::fmi::{Binary, Package};
 use crate::quantity::Seconds;
 use crate::sim::{Model, Origin};
 
-/// What starts the `file` of a bundled unit.
+/// What starts the `file` of a bundled FMU.
 pub const BUILTIN: &str = "builtin:";
 
 pub struct Loader {
     scratch: PathBuf,
     random_seed: u64,
-    /// By file and unit name: designs share a unit's copy of its library, and two units never do.
+    /// By file and FMU name: designs share an FMU's copy of its library, and two FMUs never do.
     opened: HashMap<(PathBuf, String), (Package, Binary)>,
 }
 
 impl Loader {
-    /// Units are unpacked into `scratch`. `random_seed` stands for `seed = "random"`.
+    /// FMUs are unpacked into `scratch`. `random_seed` stands for `seed = "random"`.
     pub fn new(scratch: &Path, random_seed: u64) -> Self {
         Self { scratch: scratch.into(), random_seed, opened: HashMap::new() }
     }
@@ -52,12 +52,12 @@ impl Loader {
         let layers = study.layers(name, overrides)?;
         let root = &layers.root;
         let analysis = analysis::read(root, self.random_seed)?;
-        let (opened, mut files) = self.units(&layers)?;
-        let clock = units::clock(root, &opened)?;
+        let (opened, mut files) = self.fmus(&layers)?;
+        let clock = fmus::clock(root, &opened)?;
         let mut warnings = study.warnings.clone();
-        let mut units = Vec::new();
-        for (unit, step) in opened.iter().filter_map(|unit| Some((unit, clock.step()?))) {
-            units.push(unit.resolve(root, step, &mut warnings)?);
+        let mut fmus = Vec::new();
+        for (fmu, step) in opened.iter().filter_map(|fmu| Some((fmu, clock.step()?))) {
+            fmus.push(fmu.resolve(root, step, &mut warnings)?);
         }
 
         let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
@@ -83,8 +83,8 @@ impl Loader {
         let mut resolved = root.to_json();
         resolved["analysis"]["seed"] = analysis.seed.into();
 
-        let (in_turn, on_stop) = (units::order(root).is_some(), analysis::on_stop(root));
-        let model = Model { clock, units, in_turn, signals, faults, formulas, on_stop };
+        let (in_turn, on_stop) = (fmus::order(root).is_some(), analysis::on_stop(root));
+        let model = Model { clock, fmus, in_turn, signals, faults, formulas, on_stop };
         warnings.extend(cautions::of_schedules(&model));
         for (property, formula) in properties.iter_mut().zip(&model.formulas) {
             property.warnings = cautions::of_property(property, formula, &model);
@@ -104,11 +104,11 @@ impl Loader {
         })
     }
 
-    fn units<'a>(
+    fn fmus<'a>(
         &mut self,
         layers: &'a Layers,
     ) -> Result<(Vec<Opened<'a>>, Vec<UsedFile>), Diagnostic> {
-        let unit = |(name, table, node): (&'a str, &'a Node, &Node)| {
+        let fmu = |(name, table, node): (&'a str, &'a Node, &Node)| {
             let file = node.text();
             let path =
                 if file.starts_with(BUILTIN) { file.into() } else { layers.study.locate(file) };
@@ -124,37 +124,37 @@ impl Loader {
             let used = UsedFile { key: format!("fmus.{name}"), file: file.into(), sha256 };
             Ok((Opened { name, table, package, binary }, used))
         };
-        units::listed(layers)?.into_iter().map(unit).collect()
+        fmus::listed(layers)?.into_iter().map(fmu).collect()
     }
 }
 
 fn open(file: &Path, scratch: &Path) -> Result<Package, Diagnostic> {
     match file.to_str().and_then(|file| file.strip_prefix(BUILTIN)) {
         Some(name) => {
-            let unit = bundled_unit(name)?;
-            Package::from_parts(unit.description, unit.identifier, unit.library, scratch)
+            let fmu = bundled_fmu(name)?;
+            Package::from_parts(fmu.description, fmu.identifier, fmu.library, scratch)
         }
         None => Package::open(file, scratch),
     }
 }
 
-/// The unit that `builtin:NAME` means.
-fn bundled_unit(name: &str) -> Result<&'static bundled::Unit, Diagnostic> {
-    bundled::UNITS.iter().find(|unit| unit.name == name).ok_or_else(|| {
-        let error = Diagnostic::new(format!("there is no bundled unit `{name}`"));
-        error.suggest(name, bundled::UNITS.iter().map(|unit| unit.name))
+/// The FMU that `builtin:NAME` means.
+fn bundled_fmu(name: &str) -> Result<&'static bundled::Fmu, Diagnostic> {
+    bundled::FMUS.iter().find(|fmu| fmu.name == name).ok_or_else(|| {
+        let error = Diagnostic::new(format!("there is no bundled FMU `{name}`"));
+        error.suggest(name, bundled::FMUS.iter().map(|fmu| fmu.name))
     })
 }
 
-/// The longest default experiment of the units that can be run, as far as the inputs reach.
+/// The longest default experiment of the FMUs that can be run, as far as the inputs reach.
 fn suggested_stop(
-    units: &[Opened],
+    fmus: &[Opened],
     clock: Clock,
     recorded_until: Option<Seconds>,
 ) -> Option<Seconds> {
-    let stops = units.iter().filter_map(|unit| unit.description().default_stop);
+    let stops = fmus.iter().filter_map(|fmu| fmu.description().default_stop);
     let longest = stops
-        .filter(|stop| *stop <= clock.time_of(MOST_STEPS))
+        .filter(|stop| *stop <= clock.time_of(MAX_STEPS))
         .map(|stop| stop.0)
         .reduce(f64::max)?;
     Some(Seconds(recorded_until.map_or(longest, |end| longest.min(end.0))))

@@ -2,13 +2,14 @@
 //!
 //! A file becomes a `tree` that `shape` checks against the tables in `keys`. A design and the
 //! command line's [`Override`]s are further layers over that tree. The [`Loader`] then opens the
-//! units and resolves every name. `docs/study-file.md` describes the format.
+//! FMUs and resolves every name. `docs/study-file.md` describes the format.
 
 mod analysis;
 mod cautions;
 mod design;
 mod effects;
 mod faults;
+mod fmus;
 mod inputs;
 mod keys;
 mod layers;
@@ -23,9 +24,9 @@ mod signals;
 #[cfg(test)]
 mod tests;
 mod tree;
-mod units;
 
 pub use design::{Analysis, Design, Method, Property, UsedFile};
+pub use fmus::own_step;
 pub use inputs::can_wire;
 pub use layers::Study;
 pub use loader::{BUILTIN, Loader};
@@ -34,4 +35,3 @@ pub use parameters::can_hold;
 pub use schema::schema;
 pub use signals::start_value;
 pub use tree::toml_string;
-pub use units::own_step;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::keys;
-use super::tree::{MOST_NESTING, Node, Value, spelling, too_deep};
+use super::tree::{MAX_NESTING, Node, Value, spelling, too_deep};
 use crate::diagnostic::{Diagnostic, Place, Source};
 
 /// One key and its value, checked as far as can be without the study.
@@ -116,7 +116,7 @@ fn split_key(source: &Arc<Source>, example: &str) -> Result<(Path, Place), Diagn
             _ if quoted_length(rest) > 0 => Node::inline(&place, &place)?.text().to_owned(),
             bare => bare.into(),
         };
-        if parts.len() == MOST_NESTING {
+        if parts.len() == MAX_NESTING {
             return Err(too_deep(&place));
         }
         parts.push((name, place));

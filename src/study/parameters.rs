@@ -1,33 +1,33 @@
-//! Values for a unit's variables, and the parameters that are set before each run.
+//! Values for an FMU's variables, and the parameters that are set before each run.
 
 use std::collections::HashMap;
 
+use super::fmus::Opened;
 use super::tree::{Node, Value as Written, spelling};
-use super::units::Opened;
 use crate::diagnostic::Diagnostic;
 use crate::faults::Distribution;
 use crate::fmi::{Causality, Kind, Value, Variable};
 use crate::sim::{Parameter, Setting};
 
-pub fn read(unit: &Opened) -> Result<Vec<Parameter>, Diagnostic> {
+pub fn read(fmu: &Opened) -> Result<Vec<Parameter>, Diagnostic> {
     let mut names = HashMap::new();
     let parameter = |(name, node)| {
-        let variable = settable(unit, name, node)?;
+        let variable = settable(fmu, name, node)?;
         if let Some(alias) = names.insert(variable.port, name) {
             let error = node.key.error(format!("`{name}` and `{alias}` name the same parameter"));
             return Err(error.help("set only one of them"));
         }
         let setting = setting(node, variable)?;
-        Ok(Parameter { name: format!("{}.{name}", unit.name), port: variable.port, setting })
+        Ok(Parameter { name: format!("{}.{name}", fmu.name), port: variable.port, setting })
     };
-    unit.table.section("parameters").map(parameter).collect()
+    fmu.table.section("parameters").map(parameter).collect()
 }
 
-fn settable<'a>(unit: &'a Opened, name: &str, node: &Node) -> Result<&'a Variable, Diagnostic> {
-    let description = unit.description();
+fn settable<'a>(fmu: &'a Opened, name: &str, node: &Node) -> Result<&'a Variable, Diagnostic> {
+    let description = fmu.description();
     let Some(variable) = description.find(name) else {
         let settable = description.variables.iter().filter(|v| v.can_set_before_start());
-        let error = node.key.error(format!("`{}` has no parameter `{name}`", unit.name));
+        let error = node.key.error(format!("`{}` has no parameter `{name}`", fmu.name));
         let error = error.help("it has none at all: export it with tunable parameters");
         return Err(error.suggest(name, settable.map(|variable| &variable.name)));
     };
@@ -37,7 +37,7 @@ fn settable<'a>(unit: &'a Opened, name: &str, node: &Node) -> Result<&'a Variabl
     let message = format!("`{name}` cannot be set before a run: it is {}", nature(variable));
     Err(node.key.error(message).help(match variable.causality {
         Causality::Input => "give it a value under [inputs]",
-        _ => "`rarefault inspect` lists the unit's parameters",
+        _ => "`rarefault inspect` lists the FMU's parameters",
     }))
 }
 

@@ -13,7 +13,7 @@ use crate::quantity::{Probability, Seconds, significant};
 use crate::stats::Verdict;
 
 /// The length of a run that has to visit every point.
-pub const MOST_STEPS: Point = 1_000_000_000;
+pub const MAX_STEPS: Point = 1_000_000_000;
 
 pub fn read(
     layers: &Layers,
@@ -22,13 +22,13 @@ pub fn read(
 ) -> Result<(Vec<Property>, Vec<Expr>), Diagnostic> {
     let root = &layers.root;
     check_expectations(root)?;
-    let has_units = root.section("fmus").next().is_some();
+    let has_fmus = root.section("fmus").next().is_some();
     let property = |(name, table): (&str, &Node)| {
         let remedy = r#"add one, as `formula = "G[0,10] (x < 5)"`"#;
         let missing = || layers.incomplete("properties", name, "has no `formula`", remedy);
         let formula = table.get("formula").ok_or_else(missing)?;
         let expr = scope.formula(formula)?;
-        let visits_all = has_units || expr.slots().contains(&TIME);
+        let visits_all = has_fmus || expr.slots().contains(&TIME);
         check_length(expr.horizon(clock), clock, visits_all, &formula.place)?;
 
         let probability = |key| table.get(key).map(|node| Probability(node.number()));
@@ -81,7 +81,7 @@ pub fn check_length(
             format!("this needs a run longer than the limit of {}", Seconds(LONGEST_TIME));
         return Err(place.error(message).help("check the times and their units"));
     }
-    if visits_all && last > MOST_STEPS {
+    if visits_all && last > MAX_STEPS {
         let steps = significant(last as f64, 10);
         let message = format!("this needs a run of {length}: {steps} steps, over the limit of 1e9");
         return Err(place.error(message).help("shorten it, or lengthen `step`"));

@@ -17,10 +17,10 @@ use crate::sim::{Origin, Signal};
 const OPERAND: &str = "value";
 
 /// How long a chain of named signals may be, each using the next.
-const MOST_CHAINED: usize = 200;
+const MAX_CHAINED: usize = 200;
 
 /// The terms that writing out named signals may add to all the expressions of a design.
-const MOST_COPIED_TERMS: usize = 2_000_000;
+const MAX_COPIED_TERMS: usize = 2_000_000;
 
 pub struct Scope<'a> {
     pub signals: Signals<'a>,
@@ -203,12 +203,12 @@ impl<'a> Scope<'a> {
             if let Some(start) = chain.iter().position(|earlier| *earlier == used) {
                 let cycle = chain[start..].join(" → ");
                 let message = format!("`{used}` is defined by itself: {cycle} → {used}");
-                let help = "break the cycle; a unit's variable of that name is `unit.variable`";
+                let help = "break the cycle; an FMU's variable of that name is `fmu.variable`";
                 return Err(node.place_within(&span).error(message).help(help));
             }
-            if chain.len() == MOST_CHAINED {
+            if chain.len() == MAX_CHAINED {
                 let message =
-                    format!("signals use each other deeper than the limit of {MOST_CHAINED}");
+                    format!("signals use each other deeper than the limit of {MAX_CHAINED}");
                 return Err(node.place_within(&span).error(message).help("write some of them out"));
             }
             self.write_out(used, its, chain)?;
@@ -240,9 +240,9 @@ impl<'a> Scope<'a> {
             let error = node.place.error(format!("this expression cannot be used: {why}"));
             error.help("simplify it, or the named signals that it uses")
         };
-        if self.copied_terms.get() > MOST_COPIED_TERMS {
+        if self.copied_terms.get() > MAX_COPIED_TERMS {
             let why = format!(
-                "with its signals written out, the study has over {MOST_COPIED_TERMS} terms"
+                "with its signals written out, the study has over {MAX_COPIED_TERMS} terms"
             );
             return Err(refused(&why));
         }

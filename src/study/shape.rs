@@ -4,7 +4,7 @@ use std::ops::Bound::{self, Excluded, Included};
 use std::ops::{RangeBounds, RangeInclusive};
 use std::path::Path;
 
-use super::tree::{MOST_NESTING, Node, Table, Value, spelling, too_deep};
+use super::tree::{MAX_NESTING, Node, Table, Value, spelling, too_deep};
 use crate::diagnostic::{Diagnostic, Place};
 use crate::quantity::significant;
 
@@ -257,7 +257,7 @@ fn check_keys(keys: &[Key], table: Table, context: Context) -> Result<Table, Dia
         // No key of ours has a dot, so `"faults.a.rate"` can only mean `faults.a.rate`.
         let key = node.key.clone();
         let mut parts = name.split('.');
-        if parts.clone().count() > MOST_NESTING {
+        if parts.clone().count() > MAX_NESTING {
             return Err(too_deep(&key));
         }
         let first = parts.next().unwrap_or_default();

@@ -2,9 +2,9 @@
 
 use indexmap::{IndexMap, IndexSet};
 
+use super::fmus::Opened;
 use super::parameters::nature;
 use super::tree::Node;
-use super::units::Opened;
 use crate::diagnostic::{Diagnostic, Place};
 use crate::fmi::{Causality, Port, Value, Variable};
 use crate::sim::{Feed, Origin, Signal};
@@ -12,10 +12,10 @@ use crate::sim::{Feed, Origin, Signal};
 /// The slot of `time`.
 pub const TIME: usize = 0;
 
-/// A variable of a unit, under the name by which it was found.
+/// A variable of an FMU, under the name by which it was found.
 #[derive(Clone, Copy)]
 pub struct Found<'a> {
-    pub unit: usize,
+    pub fmu: usize,
     pub variable: &'a Variable,
     pub role: Role,
 }
@@ -28,9 +28,9 @@ pub enum Role {
     Other,
 }
 
-/// The signals of the units. Slots are final once every name has been passed to [`Self::keep`].
+/// The signals of the FMUs. Slots are final once every name has been passed to [`Self::keep`].
 pub struct Signals<'a> {
-    units: &'a [Opened<'a>],
+    fmus: &'a [Opened<'a>],
     kept: Vec<IndexMap<(Port, Role), Kept<'a>>>,
 }
 
@@ -52,10 +52,10 @@ impl<'a> Kept<'a> {
 
 impl<'a> Signals<'a> {
     /// Starts with every numeric input and output.
-    pub fn new(units: &'a [Opened]) -> Self {
-        let ports = |unit: &'a Opened| {
+    pub fn new(fmus: &'a [Opened]) -> Self {
+        let ports = |fmu: &'a Opened| {
             let mut kept = IndexMap::new();
-            for variable in unit.description().variables.iter().filter(|v| v.port.kind.is_numeric())
+            for variable in fmu.description().variables.iter().filter(|v| v.port.kind.is_numeric())
             {
                 let role = match variable.causality {
                     Causality::Input if variable.can_set_while_stepping() => Role::Input,
@@ -67,25 +67,25 @@ impl<'a> Signals<'a> {
             }
             kept
         };
-        Self { units, kept: units.iter().map(ports).collect() }
+        Self { fmus, kept: fmus.iter().map(ports).collect() }
     }
 
-    /// Every variable that `name` can mean: as `unit.variable` if it can be read so.
+    /// Every variable that `name` can mean: as `fmu.variable` if it can be read so.
     pub fn candidates(&self, name: &str) -> Vec<Found<'a>> {
         let search = |is_qualified: bool| -> Vec<Found<'a>> {
-            let in_unit = |(unit, opened): (usize, &'a Opened)| {
+            let in_fmu = |(fmu, opened): (usize, &'a Opened)| {
                 let rest = name.strip_prefix(opened.name).and_then(|rest| rest.strip_prefix('.'));
                 let variable =
                     opened.description().find(if is_qualified { rest? } else { name })?;
-                Some(Found { unit, variable, role: self.role(unit, variable) })
+                Some(Found { fmu, variable, role: self.role(fmu, variable) })
             };
-            self.units.iter().enumerate().filter_map(in_unit).collect()
+            self.fmus.iter().enumerate().filter_map(in_fmu).collect()
         };
         Some(search(true)).filter(|found| !found.is_empty()).unwrap_or_else(|| search(false))
     }
 
-    fn role(&self, unit: usize, variable: &Variable) -> Role {
-        let has = |role| self.kept[unit].contains_key(&(variable.port, role));
+    fn role(&self, fmu: usize, variable: &Variable) -> Role {
+        let has = |role| self.kept[fmu].contains_key(&(variable.port, role));
         match variable.causality {
             Causality::Output => Role::Output,
             _ if has(Role::Input) => Role::Input,
@@ -115,7 +115,7 @@ impl<'a> Signals<'a> {
             }
             ref several => {
                 let names: Vec<String> = several.iter().map(|found| self.name(*found)).collect();
-                let error = place().error(format!("more than one unit has a variable `{name}`"));
+                let error = place().error(format!("more than one FMU has a variable `{name}`"));
                 Err(error.help(format!("write `{}`", names.join("` or `"))))
             }
         }
@@ -131,9 +131,9 @@ impl<'a> Signals<'a> {
         let message = format!("`{name}` is not an {wanted}: it is {}", nature(found.variable));
         Err(place.error(message).help(match found.role {
             Role::Other if role == Role::Input && found.variable.can_set_before_start() => {
-                "set it in its unit's `parameters`"
+                "set it in its FMU's `parameters`"
             }
-            Role::Other => "`rarefault inspect` lists a unit's ports",
+            Role::Other => "`rarefault inspect` lists an FMU's ports",
             _ => r#"only inputs are fed, and a connection is written input = "output""#,
         }))
     }
@@ -154,23 +154,23 @@ impl<'a> Signals<'a> {
 
     /// The full name of each numeric variable that is `wanted`.
     pub fn names(&self, wanted: impl Fn(&Variable) -> bool) -> Vec<String> {
-        let all = self.units.iter().flat_map(|unit| {
-            unit.description().variables.iter().map(move |variable| (unit.name, variable))
+        let all = self.fmus.iter().flat_map(|fmu| {
+            fmu.description().variables.iter().map(move |variable| (fmu.name, variable))
         });
         let fitting =
             all.filter(|(_, variable)| variable.port.kind.is_numeric() && wanted(variable));
-        fitting.map(|(unit, variable)| format!("{unit}.{}", variable.name)).collect()
+        fitting.map(|(fmu, variable)| format!("{fmu}.{}", variable.name)).collect()
     }
 
     pub fn name(&self, found: Found) -> String {
-        format!("{}.{}", self.units[found.unit].name, found.variable.name)
+        format!("{}.{}", self.fmus[found.fmu].name, found.variable.name)
     }
 
     /// Makes sure that `found` has a signal.
     pub fn keep(&mut self, found: Found<'a>, is_target: bool) {
-        let Found { unit, variable, role } = found;
+        let Found { fmu, variable, role } = found;
         let new = Kept { is_target, ..Kept::new(variable) };
-        let kept = self.kept[unit].entry((variable.port, role)).or_insert(new);
+        let kept = self.kept[fmu].entry((variable.port, role)).or_insert(new);
         kept.used_as.get_or_insert(&variable.name);
         kept.names.insert(&variable.name);
         if is_target && role == Role::Other {
@@ -180,32 +180,32 @@ impl<'a> Signals<'a> {
 
     /// The slot of a variable that is a port or has been kept.
     pub fn slot(&self, found: Found) -> usize {
-        let within = self.kept[found.unit].get_index_of(&(found.variable.port, found.role));
-        self.first_slot(found.unit) + within.expect("every name is kept before any is bound")
+        let within = self.kept[found.fmu].get_index_of(&(found.variable.port, found.role));
+        self.first_slot(found.fmu) + within.expect("every name is kept before any is bound")
     }
 
-    /// The first slot after those of the units.
+    /// The first slot after those of the FMUs.
     pub fn end(&self) -> usize {
         self.first_slot(self.kept.len())
     }
 
-    fn first_slot(&self, unit: usize) -> usize {
-        TIME + 1 + self.kept[..unit].iter().map(IndexMap::len).sum::<usize>()
+    fn first_slot(&self, fmu: usize) -> usize {
+        TIME + 1 + self.kept[..fmu].iter().map(IndexMap::len).sum::<usize>()
     }
 
     /// The signals up to [`Self::end`], with every input at its start value.
     pub fn list(&self) -> Vec<Signal> {
         let mut signals = vec![Signal::new("time".into(), Origin::Time)];
-        for (unit, kept) in self.kept.iter().enumerate() {
+        for (fmu, kept) in self.kept.iter().enumerate() {
             for (&(port, role), Kept { variable, used_as, names, is_target }) in kept {
                 let start = start_value(variable);
                 let origin = match role {
-                    Role::Input => Origin::Input { unit, port, feed: Feed::Start(start) },
-                    Role::Other if *is_target => Origin::Tunable { unit, port, start },
-                    _ => Origin::Read { unit, port, is_output: role == Role::Output },
+                    Role::Input => Origin::Input { fmu, port, feed: Feed::Start(start) },
+                    Role::Other if *is_target => Origin::Tunable { fmu, port, start },
+                    _ => Origin::Read { fmu, port, is_output: role == Role::Output },
                 };
                 let name = used_as.unwrap_or(&variable.name);
-                let full = |name: &str| format!("{}.{name}", self.units[unit].name);
+                let full = |name: &str| format!("{}.{name}", self.fmus[fmu].name);
                 let aliases = names.iter().filter(|&&other| other != name).map(|other| full(other));
                 signals.push(Signal { name: full(name), aliases: aliases.collect(), origin });
             }

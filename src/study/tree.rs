@@ -12,7 +12,7 @@ use crate::diagnostic::{Diagnostic, Place, Source};
 use crate::quantity::{Rate, Seconds};
 
 /// How deep tables and lists may nest. Bare dotted names count one for each part.
-pub const MOST_NESTING: usize = 32;
+pub const MAX_NESTING: usize = 32;
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -270,7 +270,7 @@ impl Reader<'_> {
     fn item(&self, item: &Item, key: &Place, depth: usize) -> Result<Node, Diagnostic> {
         match item {
             Item::Value(value) => self.value(value, key, depth),
-            Item::Table(_) if depth > MOST_NESTING => Err(too_deep(key)),
+            Item::Table(_) if depth > MAX_NESTING => Err(too_deep(key)),
             Item::Table(table) => {
                 let value = self.table(table, key, depth)?;
                 Ok(Node { value, place: key.clone(), key: key.clone() })
@@ -288,7 +288,7 @@ impl Reader<'_> {
         depth: usize,
     ) -> Result<Node, Diagnostic> {
         use toml_edit::Value as Toml;
-        if depth > MOST_NESTING {
+        if depth > MAX_NESTING {
             return Err(too_deep(key));
         }
         let place = toml.span().map_or_else(|| key.clone(), |span| self.place(span));
@@ -310,7 +310,7 @@ impl Reader<'_> {
 
 pub fn too_deep(place: &Place) -> Diagnostic {
     place
-        .error(format!("this nests deeper than the limit of {MOST_NESTING}"))
+        .error(format!("this nests deeper than the limit of {MAX_NESTING}"))
         .help("write a long dotted name as one key, in quotes")
 }
 

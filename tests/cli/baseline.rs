@@ -84,11 +84,11 @@ fn the_risk_of_a_false_alarm_is_shared_among_the_results() {
 }
 
 #[test]
-fn new_and_gone_results_and_changed_units_are_named() {
-    let dir = with_unit();
+fn new_and_gone_results_and_changed_fmus_are_named() {
+    let dir = with_fmu();
     dir.run("check study.toml --out old").exits(1);
-    Unit::fmi3().write(dir.path("m.fmu"));
-    dir.write("study.toml", WITH_UNIT.replace("properties.low", "properties.small"));
+    Fmu::fmi3().write(dir.path("m.fmu"));
+    dir.write("study.toml", WITH_FMU.replace("properties.low", "properties.small"));
     let ran = dir.run(CHECK).prints("No result could be compared").prints("fmus.m (SHA-256");
     ran.prints("new: base · small").prints("gone: base · low");
 }

@@ -3,7 +3,7 @@
 use std::process::Stdio;
 
 use super::common::{Dir, Ran};
-use super::units::Quirk;
+use super::fmus::Quirk;
 use super::*;
 
 const DESIGNS: &str = r#"
@@ -50,7 +50,7 @@ fn the_answer_comes_first_and_the_exit_code_follows_it() {
 
 #[test]
 fn the_graver_exit_code_wins() {
-    let dir = with_failing_unit();
+    let dir = with_failing_fmu();
     dir.write("open.toml", [ONE_FAULT, "[analysis]\nmax_runs = 20"].concat());
     dir.write("fails.toml", ONE_FAULT.replace("2e-5", "1e-3"));
     dir.run("check open.toml").exits(3);
@@ -58,13 +58,13 @@ fn the_graver_exit_code_wins() {
     let report = dir.run("check study.toml open.toml fails.toml --json").exits(4).json();
     assert_eq!(each(&report, "study"), ["study", "open", "fails"]);
     dir.run("check study.toml fails.toml missing.toml").exits(2);
-    Unit::fmi2().packed(Quirk::MissingLibrary).write(dir.path("m.fmu"));
+    Fmu::fmi2().packed(Quirk::MissingLibrary).write(dir.path("m.fmu"));
     assert_eq!(dir.run("check fails.toml study.toml --json").exits(2).says("libextra").stdout, "");
 }
 
 #[test]
 fn a_failed_run_is_told_with_a_command_that_repeats_it() {
-    let dir = with_failing_unit();
+    let dir = with_failing_fmu();
     let ran = dir.run("check study.toml --seed 7 --set faults.spike.rate=0.05").exits(4);
     let ran = ran.says("active faults: spike").says("the solver gave up").prints("run failed");
     let what = ran.stderr.lines().next().unwrap().strip_prefix("error: base · low: ").unwrap();
@@ -130,7 +130,7 @@ fn a_wrong_option_is_refused_with_its_remedy() {
 
 #[test]
 fn results_do_not_depend_on_how_runs_are_made() {
-    let dir = with_unit();
+    let dir = with_fmu();
     let results = |options: &str| {
         dir.run(&format!("check study.toml --json {options}")).exits(1).json()["results"].take()
     };

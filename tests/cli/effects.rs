@@ -1,10 +1,10 @@
 //! What each effect does to a signal, against values worked out here.
 
 use super::common::{Dir, Ran};
-use super::units::Unit;
+use super::fmus::Fmu;
 
 /// `m.u` is 10 t − 2, so it is k − 2 at point k. The fault is active at points 2 to 4.
-fn simulate(unit: Unit, target: &str, effect: &str, more: &str) -> Ran {
+fn simulate(fmu: Fmu, target: &str, effect: &str, more: &str) -> Ran {
     let study = format!(
         "fmus.m.file = 'm.fmu'
          inputs = {{ 'm.u'.points = [[0, -2], [1, 8]], 'm.int32_in' = -6, 'm.boolean_in' = true }}
@@ -13,7 +13,7 @@ fn simulate(unit: Unit, target: &str, effect: &str, more: &str) -> Ran {
          properties.p.formula = 'G[0,1] m.gain < 1e9'"
     );
     let dir = Dir::with("study.toml", study);
-    unit.write(dir.path("m.fmu"));
+    fmu.write(dir.path("m.fmu"));
     dir.run("simulate study.toml --run 0 --stop 0.5")
 }
 
@@ -40,7 +40,7 @@ fn on_a_real_input() {
         ("{ expression = '0.5 * value + m.steps' }", [2.0, 3.5, 5.0]),
     ];
     for (effect, [a, b, c]) in cases {
-        let trace = simulate(Unit::fmi2(), "'m.u'", effect, "").exits(0);
+        let trace = simulate(Fmu::fmi2(), "'m.u'", effect, "").exits(0);
         assert_near(&trace.column("m.u"), &[-2.0, -1.0, a, b, c, 3.0], effect);
         assert_near(&trace.column("m.y")[3..], &[a, b, c], effect);
     }
@@ -59,7 +59,7 @@ fn on_integers_and_booleans() {
         ("enumeration", "{ stuck_at = 'broken' }", 1.0, -2.0),
     ];
     for (kind, effect, healthy, faulty) in cases {
-        let trace = simulate(Unit::fmi3(), &format!("'m.{kind}_in'"), effect, "").exits(0);
+        let trace = simulate(Fmu::fmi3(), &format!("'m.{kind}_in'"), effect, "").exits(0);
         assert_near(
             &trace.column(&format!("m.{kind}_out"))[2..],
             &[healthy, faulty, faulty, faulty],
@@ -67,19 +67,19 @@ fn on_integers_and_booleans() {
         );
     }
     for effect in ["{ offset = 1 }", "{ noise = 1 }", "'abs'"] {
-        simulate(Unit::fmi2(), "'m.boolean_in'", effect, "").exits(2).says("boolean_in");
+        simulate(Fmu::fmi2(), "'m.boolean_in'", effect, "").exits(2).says("boolean_in");
     }
 }
 
 #[test]
 fn on_an_output_a_parameter_and_several_targets() {
-    let output = simulate(Unit::fmi2(), "'m.y'", "{ offset = 10 }", "").exits(0);
+    let output = simulate(Fmu::fmi2(), "'m.y'", "{ offset = 10 }", "").exits(0);
     assert_near(&output.column("m.y")[1..], &[-2.0, 9.0, 10.0, 11.0, 2.0], "output");
 
-    let parameter = simulate(Unit::fmi2(), "'m.gain'", "{ gain = 4 }", "").exits(0);
+    let parameter = simulate(Fmu::fmi2(), "'m.gain'", "{ gain = 4 }", "").exits(0);
     assert_near(&parameter.column("m.y")[1..], &[-2.0, -1.0, 0.0, 4.0, 8.0], "parameter");
 
-    let common = simulate(Unit::fmi2(), "['m.u', 'm.int32_in']", "{ stuck_at = 3 }", "").exits(0);
+    let common = simulate(Fmu::fmi2(), "['m.u', 'm.int32_in']", "{ stuck_at = 3 }", "").exits(0);
     assert_near(&common.column("m.u")[1..3], &[-1.0, 3.0], "first target");
     assert_near(&common.column("m.int32_in")[1..3], &[-6.0, 3.0], "second target");
 }
@@ -87,7 +87,7 @@ fn on_an_output_a_parameter_and_several_targets() {
 #[test]
 fn several_on_one_signal_apply_in_file_order() {
     let always = "faults.g = { target = 'm.u', effect.gain = 2 }";
-    let trace = simulate(Unit::fmi2(), "'m.u'", "{ offset = 1 }", always).exits(0);
+    let trace = simulate(Fmu::fmi2(), "'m.u'", "{ offset = 1 }", always).exits(0);
     assert_near(&trace.column("m.u"), &[-4.0, -2.0, 2.0, 4.0, 6.0, 6.0], "offset, then gain");
 }
 
@@ -101,7 +101,7 @@ fn random_effects_have_their_distributions() {
          faults.drop = { target = 'm.float64_in', effect.drop = 0.3 }
          properties.p.formula = 'G[0,1] m.u < 1e9'",
     );
-    Unit::fmi2().write(dir.path("m.fmu"));
+    Fmu::fmi2().write(dir.path("m.fmu"));
     let trace = dir.run("simulate study.toml --run 0 --stop 1000").exits(0);
     let share =
         |test: &dyn Fn(usize) -> bool| (1..=10_000).filter(|&k| test(k)).count() as f64 / 1e4;
@@ -121,7 +121,7 @@ fn a_random_delay_is_exponential() {
          faults.late = { target = 'm.u', effect.delay.exponential = 0.5 }
          properties.p.formula = 'G[8,8] time - m.u < 1.05'",
     );
-    Unit::fmi2().write(dir.path("m.fmu"));
+    Fmu::fmi2().write(dir.path("m.fmu"));
     let report = dir.run("estimate study.toml --method mc --runs 4000 --json").exits(0).json();
     super::assert_encloses(&report["results"][0]["failure"], (-2f64).exp());
 }
@@ -136,7 +136,7 @@ fn a_recording_feeds_an_input_and_must_last_the_run() {
         )
     };
     let dir = Dir::with("drive.csv", "time,load\n0,1\n0.2,3\n0.4,0\n");
-    Unit::fmi2().write(dir.path("m.fmu"));
+    Fmu::fmi2().write(dir.path("m.fmu"));
     for (interpolate, expected) in
         [("linear", [1.0, 2.0, 3.0, 1.5, 0.0]), ("hold", [1.0, 1.0, 3.0, 3.0, 0.0])]
     {

@@ -31,7 +31,7 @@ fn interrupted(dir: &Dir, arguments: &str, report: &str) -> Ran {
 
 #[test]
 fn the_folder_holds_every_form_of_the_same_results() {
-    let dir = with_unit();
+    let dir = with_fmu();
     let mut report = dir.run("check study.toml --json --out deep/out").exits(1).json();
     assert_eq!(report, dir.json("deep/out/report.json"));
     let names = dir.path("deep/out").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
@@ -49,7 +49,7 @@ fn the_folder_holds_every_form_of_the_same_results() {
 
 #[test]
 fn junit_tells_the_four_kinds_of_result_apart() {
-    let dir = with_failing_unit();
+    let dir = with_failing_fmu();
     let designs = "[designs.poor]\nfaults.a.rate = 1\n[designs.open.analysis]\nmax_runs = 9";
     dir.write("plain.toml", [ONE_FAULT, designs].concat());
     dir.run("check plain.toml study.toml --out out").exits(4);

@@ -2,8 +2,8 @@
 
 #[path = "../common/mod.rs"]
 pub mod common;
-#[path = "../units/mod.rs"]
-pub mod units;
+#[path = "../fmus/mod.rs"]
+pub mod fmus;
 
 mod baseline;
 mod check;
@@ -17,8 +17,8 @@ mod simulate;
 mod tools;
 
 use common::Dir;
+use fmus::{Fmu, Switch};
 use serde_json::Value;
-use units::{Switch, Unit};
 
 /// One permanent fault, so `safe` is violated with probability 1 − exp(−100 × rate).
 const ONE_FAULT: &str = r#"
@@ -30,8 +30,8 @@ formula = "G[0,100] !fault.a"
 threshold = 0.99
 "#;
 
-/// The test unit, whose output `y` is 5 × `gain` for the step after each one of the fault.
-const WITH_UNIT: &str = r#"
+/// The test FMU, whose output `y` is 5 × `gain` for the step after each one of the fault.
+const WITH_FMU: &str = r#"
 [fmus.m]
 file = "m.fmu"
 
@@ -54,16 +54,16 @@ fn one_fault() -> Dir {
     Dir::with("study.toml", ONE_FAULT)
 }
 
-fn with_unit() -> Dir {
-    let dir = Dir::with("study.toml", WITH_UNIT);
-    Unit::fmi2().write(dir.path("m.fmu"));
+fn with_fmu() -> Dir {
+    let dir = Dir::with("study.toml", WITH_FMU);
+    Fmu::fmi2().write(dir.path("m.fmu"));
     dir
 }
 
-/// [`WITH_UNIT`], where the fault makes the unit give up.
-fn with_failing_unit() -> Dir {
-    let dir = Dir::with("study.toml", WITH_UNIT.replace("m.u", "m.trigger").replace("= 5", "= 1"));
-    Unit::fmi2().with(Switch::Errs).write(dir.path("m.fmu"));
+/// [`WITH_FMU`], where the fault makes the FMU give up.
+fn with_failing_fmu() -> Dir {
+    let dir = Dir::with("study.toml", WITH_FMU.replace("m.u", "m.trigger").replace("= 5", "= 1"));
+    Fmu::fmi2().with(Switch::Errs).write(dir.path("m.fmu"));
     dir
 }
 

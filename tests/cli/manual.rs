@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use super::common::{Dir, project_file};
-use super::units::Unit;
+use super::fmus::Fmu;
 
 /// Commands that need more than a folder of files. CI runs them.
 const ELSEWHERE: [&str; 2] = ["--cluster", "completions"];
@@ -28,7 +28,7 @@ fn readers_folder() -> Dir {
         dir.write(&name, fs::read(entry.path()).unwrap());
     }
     for name in ["controller.fmu", "plant.fmu"] {
-        Unit::fmi2().write(dir.path(name));
+        Fmu::fmi2().write(dir.path(name));
     }
     dir
 }

@@ -62,7 +62,7 @@ fn in_csv() {
     let designs = Vec::from_iter(reader.records().map(|row| row.unwrap()[1].to_owned()));
     assert_eq!((&*designs[1], &*designs[2], &*designs[5]), (NAMES[0], "'=1+1", "'-x"));
 
-    let dir = with_unit();
+    let dir = with_fmu();
     dir.write("odd.toml", "stop = 1\n[fmus.'=1+1']\nfile = 'm.fmu'");
     let ran = dir.run("simulate odd.toml").exits(0);
     assert_eq!(ran.column("'=1+1.steps")[10], 10.0);
@@ -72,7 +72,7 @@ fn in_csv() {
 
 #[test]
 fn in_printed_commands() {
-    let dir = with_failing_unit();
+    let dir = with_failing_fmu();
     let file = "-it's\na \u{1b}[31m study.toml";
     dir.write(file, named(&dir.read("study.toml"), "low"));
     for name in NAMES {

@@ -8,7 +8,7 @@ use super::*;
 const FILE: &str = "out/counterexamples/study-base-low.json";
 
 fn checked() -> Dir {
-    let dir = with_unit();
+    let dir = with_fmu();
     let noisy = "--set faults.spike.effect={noise=5} --set fmus.m.parameters.x0={uniform=[0,1]}";
     let ran =
         dir.run(&format!("check study.toml --out out {noisy}")).exits(1).prints("spike fails");
@@ -28,7 +28,7 @@ fn a_counterexample_repeats_bit_for_bit_from_any_folder() {
 }
 
 #[test]
-fn a_counterexample_finds_its_units_when_either_has_moved() {
+fn a_counterexample_finds_its_fmus_when_either_has_moved() {
     let (dir, elsewhere) = (checked(), Dir::empty());
     elsewhere.write("alone.json", dir.read(FILE));
     elsewhere.run("replay alone.json").exits(1);
@@ -39,9 +39,9 @@ fn a_counterexample_finds_its_units_when_either_has_moved() {
 
 #[test]
 fn a_new_build_shows_whether_it_is_mended() {
-    let dir = with_unit();
-    Unit::fmi2().with(Switch::InlinedGain).write(dir.path("m.fmu"));
-    Unit::fmi3().write(dir.path("new/m.fmu"));
+    let dir = with_fmu();
+    Fmu::fmi2().with(Switch::InlinedGain).write(dir.path("m.fmu"));
+    Fmu::fmi3().write(dir.path("new/m.fmu"));
     dir.run("check study.toml --out out --set fmus.m.parameters.gain=0.5").exits(1);
     let replay = format!("replay {FILE} --set fmus.m.file=new/m.fmu");
     dir.run(&replay).exits(0).prints("no longer violated").prints("changed: fmus.m (SHA-256");
@@ -51,7 +51,7 @@ fn a_new_build_shows_whether_it_is_mended() {
 
 #[test]
 fn a_failed_run_is_saved_and_fails_again() {
-    let dir = with_failing_unit();
+    let dir = with_failing_fmu();
     let report = dir.run("check study.toml --out out --json").exits(4).json();
     let error = &report["results"][0]["error"];
     let ran = dir.run(&format!("replay out/{} --json", error["file"].as_str().unwrap())).exits(4);

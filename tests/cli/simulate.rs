@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn an_injected_fault_shows_at_its_points_and_one_step_later_in_the_output() {
-    let dir = with_unit();
+    let dir = with_fmu();
     let ran = dir.run("simulate study.toml --inject spike@200ms --stop 0.7").exits(0);
     assert_eq!(ran.column("time"), [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]);
     assert_eq!(ran.column("fault.spike"), [0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0]);
@@ -17,7 +17,7 @@ fn an_injected_fault_shows_at_its_points_and_one_step_later_in_the_output() {
 
 #[test]
 fn a_plain_run_has_no_fault_and_says_what_it_leaves_out() {
-    let dir = with_unit();
+    let dir = with_fmu();
     let scheduled = "simulate study.toml --set faults.spike.at=[0] --stop 0.1";
     assert_eq!(dir.run(scheduled).says("`spike`").column("fault.spike"), [0.0, 0.0]);
     let ran = dir.run(&format!("{scheduled} --run 0"));
@@ -39,7 +39,7 @@ fn run_k_is_the_run_that_check_counts() {
 }
 
 #[test]
-fn each_injection_takes_another_unit_that_wears_out() {
+fn each_injection_takes_another_fmu_that_wears_out() {
     let study = "stop = 3\n[faults.a]\nweibull = { scale = 100, shape = 2 }\ncount = 2";
     let ran = Dir::with("s.toml", study).run("simulate s.toml --inject a@2 --inject a@1").exits(0);
     assert_eq!(ran.column("fault.a"), [0.0, 1.0, 2.0, 2.0]);
@@ -47,7 +47,7 @@ fn each_injection_takes_another_unit_that_wears_out() {
 
 #[test]
 fn a_failed_run_keeps_its_rows() {
-    let ran = with_failing_unit().run("simulate study.toml --inject spike@0.2").exits(4);
+    let ran = with_failing_fmu().run("simulate study.toml --inject spike@0.2").exits(4);
     assert_eq!(ran.says("the solver gave up").column("time"), [0.0, 0.1, 0.2]);
 }
 

@@ -1,7 +1,7 @@
 //! `monitor`, `inspect`, `init`, `completions`, `schema` and the help.
 
 use super::common::{Dir, project_file};
-use super::units::Quirk;
+use super::fmus::Quirk;
 use super::*;
 
 #[test]
@@ -23,7 +23,7 @@ fn monitor_has_an_exit_code_for_each_outcome() {
 #[test]
 fn inspect_tells_variables_and_which_reuse_is_safe() {
     let dir = Dir::empty();
-    Unit::fmi2().with(Switch::ResetKeepsState).write(dir.path("m.fmu"));
+    Fmu::fmi2().with(Switch::ResetKeepsState).write(dir.path("m.fmu"));
     let json = dir.run("inspect m.fmu --json").exits(0).json();
     let variables = json["variables"].as_array().unwrap();
     let gain = variables.iter().find(|variable| variable["name"] == "gain").unwrap();
@@ -40,7 +40,7 @@ fn inspect_tells_variables_and_which_reuse_is_safe() {
 #[test]
 fn inspect_reads_what_cannot_run_here() {
     let dir = Dir::empty();
-    Unit::fmi2().packed(Quirk::WindowsOnly).write(dir.path("m.fmu"));
+    Fmu::fmi2().packed(Quirk::WindowsOnly).write(dir.path("m.fmu"));
     dir.run("inspect m.fmu").exits(0).prints("platforms win64").prints("runs here no");
     let description = r#"<fmiModelDescription fmiVersion="2.0" modelName="bare">
         <CoSimulation modelIdentifier="m"/><DefaultExperiment stepSize="soon"/>
@@ -56,7 +56,7 @@ fn inspect_reads_what_cannot_run_here() {
 #[test]
 fn what_init_writes_runs_as_it_is_and_is_never_overwritten() {
     let dir = Dir::empty();
-    Unit::fmi2().write(dir.path("my unit.fmu"));
+    Fmu::fmi2().write(dir.path("my unit.fmu"));
     let init = ["init", "my unit.fmu", "--dir", "first try"];
     let ran = dir.run_with(&init).exits(0);
     let report = dir.shell(&format!("{} --json", command_after("", &ran.stdout))).json();

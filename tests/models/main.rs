@@ -15,7 +15,7 @@ mod water_tank;
 
 use fmus::export::{self, Model};
 // The model that `entry` exports.
-use fmus::ffcs_controller::Controller as Unit;
+use fmus::ffcs_controller::Controller as Fmu;
 
 /// A model that takes its own steps, with its variables in the open.
 #[derive(Clone, Copy)]

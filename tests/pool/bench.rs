@@ -1,4 +1,4 @@
-//! A folder with one test unit and a study of it, and the processes that the tool starts there.
+//! A folder with one test FMU and a study of it, and the processes that the tool starts there.
 
 use std::fs;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use crate::common::{BINARY, Dir, Ran};
-use crate::units::{Switch, Unit};
+use crate::fmus::{Fmu, Switch};
 
 /// `x` reaches 10 without faults, and each glitch adds up to 2.
 const STUDY: &str = r#"
@@ -25,7 +25,7 @@ duration = "1 s"
 formula = "G[0,10] m.x < 12.5"
 "#;
 
-/// A second fault, which sets off the unit's switches in about one run of ten.
+/// A second fault, which sets off the FMU's switches in about one run of ten.
 pub const TRIGGER: &str = r#"
 [faults.trigger]
 target = "m.trigger"
@@ -41,13 +41,13 @@ pub struct Bench(Dir);
 
 impl Bench {
     pub fn new(switches: &[Switch]) -> Self {
-        Self::of(switches.iter().fold(Unit::fmi2(), |unit, &switch| unit.with(switch)))
+        Self::of(switches.iter().fold(Fmu::fmi2(), |fmu, &switch| fmu.with(switch)))
     }
 
-    pub fn of(unit: Unit) -> Self {
+    pub fn of(fmu: Fmu) -> Self {
         let bench = Self(Dir::empty());
         fs::create_dir(bench.path("tmp")).unwrap();
-        unit.write(bench.path("m.fmu"));
+        fmu.write(bench.path("m.fmu"));
         bench.with("")
     }
 
@@ -61,7 +61,7 @@ impl Bench {
         self
     }
 
-    /// Holds a [`Switch::Dawdles`] unit back, so that a job lasts until the test is done with it.
+    /// Holds a [`Switch::Dawdles`] FMU back, so that a job lasts until the test is done with it.
     pub fn dawdle(&self) {
         fs::write(self.path("dawdle"), "").unwrap();
     }
@@ -91,7 +91,7 @@ impl Bench {
         end_of(self.start(arguments))
     }
 
-    /// Starts an estimate from exactly `runs` plain runs.
+    /// Starts an estimate from exactly `runs` Monte Carlo runs.
     pub fn start_runs(&self, runs: u32, more: &str) -> Child {
         self.start(&format!("estimate study.toml --json --method mc --runs {runs} {more}"))
     }

@@ -8,10 +8,10 @@ use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER, end_of, signal, wait_until};
 use crate::common::{Dir, Ran, project_file};
-use crate::units::Switch::*;
-use crate::units::Unit;
+use crate::fmus::Fmu;
+use crate::fmus::Switch::*;
 
-/// Half a minute of runs for a unit that dawdles, and a moment once it hurries.
+/// Half a minute of runs for an FMU that dawdles, and a moment once it hurries.
 const PLAIN: &str = "estimate study.toml --json --method mc --runs 10000";
 
 /// Starts `job` with `--out`, and sends it `stop` once it has saved `bytes` of runs.
@@ -65,9 +65,9 @@ fn a_job_resumes_only_as_it_was_and_keeps_its_random_seed() {
     let bench = bench.with(TRIGGER);
     assert!(resume(&bench).complaint(2).contains("cannot resume"));
     let bench = bench.with("");
-    Unit::fmi2().write(bench.path("m.fmu"));
+    Fmu::fmi2().write(bench.path("m.fmu"));
     assert!(resume(&bench).complaint(2).contains("cannot resume"));
-    Unit::fmi2().with(Dawdles).write(bench.path("m.fmu"));
+    Fmu::fmi2().with(Dawdles).write(bench.path("m.fmu"));
 
     assert_eq!(
         resume(&bench).results(),

@@ -1,4 +1,4 @@
-//! Units that crash, hang, print or wander take nothing down, and no run is dropped.
+//! FMUs that crash, hang, print or wander take nothing down, and no run is dropped.
 
 use std::path::Path;
 
@@ -6,12 +6,12 @@ use serde_json::Value;
 
 use crate::bench::{Bench, Job, TRIGGER, end_of};
 use crate::common::BINARY;
-use crate::units::Switch::*;
-use crate::units::{Quirk, Unit};
+use crate::fmus::Switch::*;
+use crate::fmus::{Fmu, Quirk};
 
 #[test]
 fn a_missing_library_is_named_once() {
-    let bench = Bench::of(Unit::fmi2().packed(Quirk::MissingLibrary));
+    let bench = Bench::of(Fmu::fmi2().packed(Quirk::MissingLibrary));
     let ending = bench.runs(1000, "--jobs 4");
     assert_eq!(ending.complaint(2).matches("libextra.so").count(), 1, "{}", ending.stderr);
     bench.expect_nothing_left();
@@ -19,7 +19,7 @@ fn a_missing_library_is_named_once() {
 
 #[test]
 fn a_failed_run_ends_the_job_with_its_story_and_a_command_that_repeats_it() {
-    // The unit's sound twin tells which run is the first to be triggered, and when.
+    // The FMU's sound twin tells which run is the first to be triggered, and when.
     let twin = Bench::new(&[]).with(TRIGGER);
     let triggered = |run: u32| {
         let trace = twin.run(&format!("simulate study.toml --seed 5 --run {run} --stop 9.9"));
@@ -83,11 +83,11 @@ fn failed_runs_counted_as_violations_are_exactly_those_that_were_triggered() {
 }
 
 #[test]
-fn a_unit_that_asks_to_stop_leaves_only_the_undecided_formula_failed() {
+fn a_fmu_that_asks_to_stop_leaves_only_the_undecided_formula_failed() {
     let more = "[properties.early]\nformula = 'G[0,5] m.x >= 0'\n\
                 [properties.late]\nformula = 'G[0,10] m.x >= 0'\n";
-    for unit in [Unit::fmi2(), Unit::fmi3()] {
-        let bench = Bench::of(unit.with(Stops).with(SavesState)).with(more);
+    for fmu in [Fmu::fmi2(), Fmu::fmi3()] {
+        let bench = Bench::of(fmu.with(Stops).with(SavesState)).with(more);
         assert_eq!(bench.runs(500, "--property early").results()[0]["violations"], 0);
         bench.runs(500, "--property late").complaint(4);
         let held = bench.runs(500, "--on-stop hold").results();
@@ -97,7 +97,7 @@ fn a_unit_that_asks_to_stop_leaves_only_the_undecided_formula_failed() {
 }
 
 #[test]
-fn a_unit_that_prints_floods_nothing() {
+fn a_fmu_that_prints_floods_nothing() {
     let settings = "--set properties.low.formula=G[0,1](x<1.5)";
     let ending = Bench::new(&[Prints]).runs(50, settings);
     assert_eq!(ending.results(), Bench::new(&[]).runs(50, settings).results());
@@ -108,7 +108,7 @@ fn a_unit_that_prints_floods_nothing() {
 }
 
 #[test]
-fn a_unit_that_changes_directory_leaves_the_users_folder_alone() {
+fn a_fmu_that_changes_directory_leaves_the_users_folder_alone() {
     let bench = Bench::new(&[ChangesDirectory]);
     let ending = bench.runs(500, "--jobs 4 --out reports");
     assert_eq!(ending.results(), Bench::new(&[]).runs(500, "--out reports").results());

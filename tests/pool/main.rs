@@ -1,11 +1,11 @@
-//! The worker pool and the co-simulation master, through the real binary, with units that misbehave.
+//! The worker pool and the co-simulation master, through the real binary, with FMUs that misbehave.
 
 mod bench;
 #[path = "../common/mod.rs"]
 pub mod common;
 mod endings;
 mod failures;
+#[path = "../fmus/mod.rs"]
+pub mod fmus;
 mod master;
 mod reuse;
-#[path = "../units/mod.rs"]
-pub mod units;

@@ -1,23 +1,23 @@
-//! The master steps every kind of unit exactly as often, as far and as separately as it should.
+//! The master steps every kind of FMU exactly as often, as far and as separately as it should.
 
 use crate::bench::{Bench, Job, end_of};
 use crate::common::BINARY;
-use crate::units::Switch::*;
-use crate::units::{ODD_NAMES, Quirk, Unit};
+use crate::fmus::Switch::*;
+use crate::fmus::{Fmu, ODD_NAMES, Quirk};
 
 #[test]
-fn every_version_and_packing_of_a_unit_gives_the_same_results() {
-    let estimate = |unit| Bench::of(unit).runs(500, "").results()[0]["failure"].take();
-    let expected = estimate(Unit::fmi2());
-    let sources = |unit: Unit| unit.packed(Quirk::WindowsOnly).packed(Quirk::Sources);
-    for unit in [
-        Unit::fmi3(),
-        Unit::fmi3().with(SavesState),
-        sources(Unit::fmi2()),
-        sources(Unit::fmi3()),
-        Unit::fmi2().packed(Quirk::Backslashes).packed(Quirk::EnclosingFolder),
+fn every_version_and_packing_of_a_fmu_gives_the_same_results() {
+    let estimate = |fmu| Bench::of(fmu).runs(500, "").results()[0]["failure"].take();
+    let expected = estimate(Fmu::fmi2());
+    let sources = |fmu: Fmu| fmu.packed(Quirk::WindowsOnly).packed(Quirk::Sources);
+    for fmu in [
+        Fmu::fmi3(),
+        Fmu::fmi3().with(SavesState),
+        sources(Fmu::fmi2()),
+        sources(Fmu::fmi3()),
+        Fmu::fmi2().packed(Quirk::Backslashes).packed(Quirk::EnclosingFolder),
     ] {
-        assert_eq!(estimate(unit.clone()), expected, "{unit:?}");
+        assert_eq!(estimate(fmu.clone()), expected, "{fmu:?}");
     }
 }
 
@@ -35,15 +35,15 @@ fn array_elements_and_small_integers_of_fmi_3_are_signals() {
         at = ["0.1 s"]
     "#;
     let trace =
-        Bench::of(Unit::fmi3()).with_only(study).run("simulate study.toml --run 0 --stop 0.2");
+        Bench::of(Fmu::fmi3()).with_only(study).run("simulate study.toml --run 0 --stop 0.2");
     assert_eq!(trace.column("m.uint8_out"), [200.0, 200.0, 201.0]);
     assert_eq!([1, 2, 3].map(|i| trace.column(&format!("m.a_out[{i}]"))[2]), [1.0, 7.0, 3.0]);
 }
 
 #[test]
 fn resources_are_found_when_the_temporary_folder_has_an_odd_name() {
-    for unit in [Unit::fmi2(), Unit::fmi3()] {
-        let bench = Bench::of(unit.with(ReadsResource));
+    for fmu in [Fmu::fmi2(), Fmu::fmi3()] {
+        let bench = Bench::of(fmu.with(ReadsResource));
         let odd = bench.path("modèle 100%");
         std::fs::create_dir(&odd).unwrap();
         let mut command = bench.command(BINARY);
@@ -79,7 +79,7 @@ fn rounding_neither_adds_a_step_nor_changes_one() {
 }
 
 #[test]
-fn a_unit_with_a_fixed_step_keeps_time_or_draws_a_warning() {
+fn a_fmu_with_a_fixed_step_keeps_time_or_draws_a_warning() {
     let bench = Bench::new(&[IgnoresStep]);
     let simulate = |settings| bench.run(&format!("simulate study.toml --stop 0.1 {settings}"));
     for settings in ["", "--set step=0.01 --set fmus.m.step=0.005"] {
@@ -92,7 +92,7 @@ fn a_unit_with_a_fixed_step_keeps_time_or_draws_a_warning() {
 }
 
 #[test]
-fn units_with_different_steps_meet_at_the_points_of_the_study() {
+fn fmus_with_different_steps_meet_at_the_points_of_the_study() {
     let study = r#"
         step = 0.1
         fmus.quick = { file = "m.fmu", step = 0.025 }

@@ -1,19 +1,19 @@
-//! However units are reused and runs are shared out, the results are those of fresh processes.
+//! However FMUs are reused and runs are shared out, the results are those of fresh processes.
 
 use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER};
-use crate::units::Switch::{self, *};
+use crate::fmus::Switch::{self, *};
 
 fn fresh_results(runs: u32) -> Value {
     Bench::new(&[]).runs(runs, "--fresh-processes").results()
 }
 
 #[test]
-fn units_that_keep_state_give_the_results_of_fresh_processes() {
+fn fmus_that_keep_state_give_the_results_of_fresh_processes() {
     let expected = fresh_results(300);
     assert!((30..150).contains(&expected[0]["violations"].as_u64().unwrap()));
-    let units: [&[Switch]; 6] = [
+    let fmus: [&[Switch]; 6] = [
         &[],
         &[SavesState],
         &[ResetKeepsState],
@@ -21,7 +21,7 @@ fn units_that_keep_state_give_the_results_of_fresh_processes() {
         &[RestoresNothing, ResetKeepsState],
         &[OncePerProcess, ResetKeepsState, SavesState],
     ];
-    for switches in units {
+    for switches in fmus {
         assert_eq!(Bench::new(switches).runs(300, "").results(), expected, "{switches:?}");
     }
 }
@@ -57,7 +57,7 @@ fn a_parameter_kept_in_a_static_reaches_no_other_run_or_design() {
 }
 
 #[test]
-fn a_unit_that_goes_wrong_only_after_many_runs_is_caught_by_an_audit() {
+fn a_fmu_that_goes_wrong_only_after_many_runs_is_caught_by_an_audit() {
     let worn = Bench::new(&[WearsOut]).runs(300, "--no-shortcuts --jobs 1");
     assert_eq!(worn.results(), Bench::new(&[]).runs(300, "").results());
 }
@@ -76,25 +76,25 @@ fn shortcuts_by_state_and_by_fork_save_steps_and_change_nothing() {
 }
 
 #[test]
-fn a_unit_with_an_open_file_is_not_forked() {
+fn a_fmu_with_an_open_file_is_not_forked() {
     let bench = Bench::new(&[KeepsFileOpen, SlowWhenHealthy]);
     assert_eq!(bench.runs(30, "").results(), fresh_results(30));
 }
 
 #[test]
-fn a_unit_that_is_not_deterministic_draws_a_warning_and_takes_no_shortcut() {
+fn a_fmu_that_is_not_deterministic_draws_a_warning_and_takes_no_shortcut() {
     let bench = Bench::new(&[NotDeterministic, SavesState]);
     let ending = bench
         .runs(200, "--set faults.glitch.rate=0 --set properties.low.formula=G[0,1](noise<0.95)");
     let result = &ending.results()[0];
     let warnings = result["warnings"].as_array().unwrap();
     assert!(warnings.iter().any(|warning| warning["code"] == "not-deterministic"), "{result}");
-    // 1 − 0.95¹⁰ = 0.40. One fault-free run, counted 200 times, would give none or all.
+    // 1 − 0.95¹⁰ = 0.40. One golden run, counted 200 times, would give none or all.
     assert!((40..120).contains(&result["violations"].as_u64().unwrap()), "{result}");
 }
 
 #[test]
-fn a_leaking_unit_outlasts_its_limit_of_instances() {
+fn a_leaking_fmu_outlasts_its_limit_of_instances() {
     let leaking = Bench::new(&[Leaks, ResetKeepsState]).runs(1500, "--no-shortcuts --jobs 1");
     assert_eq!(leaking.results(), Bench::new(&[]).runs(1500, "").results());
 }

@@ -1,7 +1,7 @@
 //! Studies whose failure probability is known, for the tests and for the calibration benchmark.
 //!
 //! Those with a unit expect the test model as `m.fmu`: its `y` is the input `u` a step later, and `x`
-//! is the integral of that. Faults add to `u`, so the formulas see them only through the unit.
+//! is the integral of that. Faults add to `u`, so the formulas see them only through the FMU.
 
 use std::fmt::Write;
 
@@ -26,7 +26,7 @@ pub fn all() -> Vec<Case> {
         route_by_a_common_fault(),
         cascade("a route by a cascade", 5, 0.005, 2e-10),
         cascade("a route by a long cascade", 12, 0.08, 4e-12),
-        cascade_through_the_unit(),
+        cascade_through_the_fmu(),
         cascade_with_repairs(),
         rates_far_apart(),
         three_of_twenty(),
@@ -96,7 +96,7 @@ fn coincidences() -> Vec<Case> {
 enum Crews {
     One,
     PerType,
-    PerUnit,
+    PerChannel,
 }
 
 fn six_types(epsilon: f64, crews: Crews) -> String {
@@ -105,7 +105,7 @@ fn six_types(epsilon: f64, crews: Crews) -> String {
     let (mut study, mut down, mut failed) = (String::new(), "0".to_owned(), "0".to_owned());
     for (name, (count, rate, repair)) in ('a'..).zip(types) {
         let when = if crews == Crews::One { format!("{down} == 0") } else { "1".into() };
-        let (rate, crews) = (rate * epsilon, if crews == Crews::PerUnit { count } else { 1 });
+        let (rate, crews) = (rate * epsilon, if crews == Crews::PerChannel { count } else { 1 });
         let repair = format!("{{ rate = {repair}, crews = {crews}, when = '{when}' }}");
         writeln!(study, "faults.{name} = {{ count = {count}, rate = {rate}, repair = {repair} }}")
             .unwrap();
@@ -129,16 +129,16 @@ fn repairable() -> [Case; 8] {
     [
         exact("six types, one crew", six_types(0.001, Crews::One), 7.488061e-7),
         exact("six types, a crew each", six_types(0.001, Crews::PerType), 4.965738e-7),
-        exact("six types, a crew a unit", six_types(0.001, Crews::PerUnit), 2.477618e-7),
+        exact("six types, a crew a channel", six_types(0.001, Crews::PerChannel), 2.477618e-7),
         exact("six worn types, a crew each", six_types(0.01, Crews::PerType), 1.316836e-4),
-        exact("six worn types, a crew a unit", six_types(0.01, Crews::PerUnit), 4.606775e-5),
+        exact("six worn types, a crew a channel", six_types(0.01, Crews::PerChannel), 4.606775e-5),
         exact("three types, α = 0.09852", three_types(0.09852), 1.005622e-7),
         exact("three types, α = 0.1", three_types(0.1), 1.177406e-7),
         exact("three types, α = 0.10048", three_types(0.10048), 1.238539e-7),
     ]
 }
 
-fn unit(faults: &str, formula: &str) -> String {
+fn fmu(faults: &str, formula: &str) -> String {
     format!("fmus.m.file = 'm.fmu'\n{faults}{}", property(formula))
 }
 
@@ -174,7 +174,7 @@ fn blips(least: usize, points: usize, rate: f64) -> f64 {
 }
 
 fn many_in_a_row() -> Case {
-    let study = unit(&blip("a", 1.0, 0.08), "G[0,10] m.x < 1.15");
+    let study = fmu(&blip("a", 1.0, 0.08), "G[0,10] m.x < 1.15");
     exact("twelve faults in a row", study, blips(12, 99, 0.08))
 }
 
@@ -194,7 +194,7 @@ fn one_long_fault() -> Case {
         }
         (runs[1], runs[0]) = (runs[0] * starts, runs[0] * (1.0 - starts) + active * ends);
     }
-    exact("one very long fault", unit(&fault, "!F[0,5] G[0,5) m.y > 0.5"), truth)
+    exact("one very long fault", fmu(&fault, "!F[0,5] G[0,5) m.y > 0.5"), truth)
 }
 
 fn short_window() -> Case {
@@ -203,7 +203,7 @@ fn short_window() -> Case {
     let at_a_point = within(1e-4, STEP) * within(1e-3, STEP);
     exact(
         "two faults in a short window",
-        unit(&faults, formula),
+        fmu(&faults, formula),
         at_least(1, [at_a_point; 3].into_iter()),
     )
 }
@@ -213,7 +213,7 @@ fn two_unlike_routes() -> Case {
     let faults =
         blip("often", 1.0, 0.025) + &adds("once", 100.0, &format!("rate = {:e}", many / 9.9));
     let once = within(many / 9.9, 9.9);
-    exact("two unlike routes", unit(&faults, "G[0,10] m.x < 0.75"), many + once - many * once)
+    exact("two unlike routes", fmu(&faults, "G[0,10] m.x < 0.75"), many + once - many * once)
 }
 
 /// Beside `a`, either the rare `b` has come, or the common `busy` is active at each of eight points.
@@ -225,7 +225,7 @@ fn route_by_a_common_fault() -> Case {
     let late: f64 =
         (1..8).map(|point| (comes_by(point) - comes_by(point - 1)) * busy.powi(point)).sum();
     let truth = within(1e-4, 1.0) * (comes_by(0) + late + (1.0 - comes_by(7)) * busy.powi(8));
-    exact("a route by a common fault", unit(&(faults + &blip("busy", 1.0, 1.6)), formula), truth)
+    exact("a route by a common fault", fmu(&(faults + &blip("busy", 1.0, 1.6)), formula), truth)
 }
 
 /// Either `once` comes, or all the links do, each of which lets the next one in.
@@ -236,7 +236,7 @@ fn chain(links: i32, link: &str, once: f64) -> String {
         adds(&format!("f{index}"), offset, &format!("{link}, when = '{when}'"))
     };
     let once = adds("once", 1.0, &format!("rate = {once:e}"));
-    unit(&((0..links).rev().map(link).collect::<String>() + &once), "G[0,10] m.y == 0")
+    fmu(&((0..links).rev().map(link).collect::<String>() + &once), "G[0,10] m.y == 0")
 }
 
 fn cascade(name: &'static str, links: i32, rate: f64, once: f64) -> Case {
@@ -249,8 +249,8 @@ fn cascade(name: &'static str, links: i32, rate: f64, once: f64) -> Case {
     exact(name, chain(links, &format!("rate = {rate}"), once), truth)
 }
 
-/// Each link waits for the unit to show the one before, which costs it a step.
-fn cascade_through_the_unit() -> Case {
+/// Each link waits for the FMU to show the one before, which costs it a step.
+fn cascade_through_the_fmu() -> Case {
     let (links, rate, once) = (8, 0.03, 5e-11);
     let link = |index: usize| {
         adds(&format!("f{index}"), 1.0, &format!("rate = {rate}, when = 'm.y >= {index}'"))
@@ -258,8 +258,8 @@ fn cascade_through_the_unit() -> Case {
     let faults = (0..links).rev().map(link).collect::<String>()
         + &adds("once", links as f64, &format!("rate = {once:e}"));
     let truth = blips(links, 100 - links, rate) + within(once, 9.9);
-    let study = unit(&faults, &format!("G[0,10] m.y < {links}"));
-    exact("a route by a cascade through the unit", study, truth)
+    let study = fmu(&faults, &format!("G[0,10] m.y < {links}"));
+    exact("a route by a cascade through the FMU", study, truth)
 }
 
 /// The truth is from the Markov chain of which links are down, in slices of a step.
@@ -301,7 +301,7 @@ fn rates_far_apart() -> Case {
     let faults: String =
         rates.map(|(name, rate)| adds(name, 1.0, &format!("rate = {rate:e}"))).concat();
     let truth = rates.map(|(_, rate)| within(rate, 9.9)).iter().product();
-    exact("permanent faults, rates 1000 times apart", unit(&faults, "G[0,10] m.y < 2.5"), truth)
+    exact("permanent faults, rates 1000 times apart", fmu(&faults, "G[0,10] m.y < 2.5"), truth)
 }
 
 fn three_of_twenty() -> Case {
@@ -309,33 +309,33 @@ fn three_of_twenty() -> Case {
         4 | 11 | 17 => adds(&format!("f{index}"), 1.0, "rate = 1e-4"),
         _ => adds(&format!("f{index}"), 0.001, "rate = 0.003, duration = 1"),
     };
-    let study = unit(&(0..20).map(fault).collect::<String>(), "G[0,10] m.y < 2.5");
+    let study = fmu(&(0..20).map(fault).collect::<String>(), "G[0,10] m.y < 2.5");
     exact("three of twenty faults matter", study, within(1e-4, 9.9).powi(3))
 }
 
 fn any_three_of_twelve() -> Case {
     let rates = || (0..12).map(|index| 1e-6 * 1.4f64.powi(index));
     let fault = |(index, rate)| adds(&format!("f{index}"), 1.0, &format!("rate = {rate:e}"));
-    let study = unit(&rates().enumerate().map(fault).collect::<String>(), "G[0,10] m.y < 2.5");
+    let study = fmu(&rates().enumerate().map(fault).collect::<String>(), "G[0,10] m.y < 2.5");
     exact("any three of twelve", study, at_least(3, rates().map(|rate| within(rate, 9.9))))
 }
 
 fn busy_fault() -> Case {
-    let study = unit(&blip("a", 1.0, 2.0), "G[0,20] m.x < 7.15");
+    let study = fmu(&blip("a", 1.0, 2.0), "G[0,20] m.x < 7.15");
     exact("72 faults where 36 are usual", study, blips(72, 199, 2.0))
 }
 
 fn busy_background() -> Case {
     let faults = blip("a", 1.0, 1e-4) + &blip("b", 1.0, 1e-4) + &blip("busy", 0.1, 3.0);
     let truth = at_least(1, std::iter::repeat_n(within(1e-4, STEP).powi(2), 99));
-    exact("a coincidence amid a busy fault", unit(&faults, "G[0,10] m.y < 1.5"), truth)
+    exact("a coincidence amid a busy fault", fmu(&faults, "G[0,10] m.y < 1.5"), truth)
 }
 
 fn wear_out() -> Case {
     let faults = adds("a", 1.0, "weibull = { scale = 300, shape = 3 }")
         + &adds("b", 1.0, "weibull = { scale = 1e8, shape = 0.7 }");
     let truth = within(1.0, (9.9f64 / 300.0).powi(3)) * within(1.0, (9.9f64 / 1e8).powf(0.7));
-    exact("wear-out and early failure", unit(&faults, "G[0,10] m.y < 1.5"), truth)
+    exact("wear-out and early failure", fmu(&faults, "G[0,10] m.y < 1.5"), truth)
 }
 
 /// The chance that a standard normal variable exceeds `z`.
@@ -344,23 +344,23 @@ fn beyond(z: f64) -> f64 {
 }
 
 fn normal_tail() -> Case {
-    let study = unit("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] abs(m.x) < 7");
+    let study = fmu("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] abs(m.x) < 7");
     exact("a parameter in either tail", study, 2.0 * beyond(7.0))
 }
 
 fn unequal_tails() -> Case {
-    let study = unit("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] (m.x > -5.8 && m.x < 6)");
+    let study = fmu("fmus.m.parameters.x0.normal = [0, 1]\n", "G[0,1] (m.x > -5.8 && m.x < 6)");
     exact("a parameter in unequal tails", study, beyond(5.8) + beyond(6.0))
 }
 
 fn two_drawn_parameters() -> Case {
     let draws =
         "fmus.m.parameters = { x0.normal = [0, 3], gain.normal = [0, 4] }\ninputs.'m.u' = 1\n";
-    exact("the sum of two parameters", unit(draws, "G[1,1] m.x < 30"), beyond(6.0))
+    exact("the sum of two parameters", fmu(draws, "G[1,1] m.x < 30"), beyond(6.0))
 }
 
 fn parameter_and_fault() -> Case {
     let fault = adds("a", 1.0, "rate = 1e-5") + "fmus.m.parameters.gain.exponential = 1\n";
     let truth = within(1e-5, 9.9) * (-15f64).exp();
-    exact("a fault and a parameter", unit(&fault, "G[0,10] m.y < 15"), truth)
+    exact("a fault and a parameter", fmu(&fault, "G[0,10] m.y < 15"), truth)
 }

@@ -87,7 +87,7 @@ fn the_robust_interval_holds_both_ends_of_the_box_and_little_more() {
 
 #[test]
 fn the_worst_rates_need_not_be_a_corner_and_the_whole_box_must_pass() {
-    // Just one of two units fails, with probability 2 q (1 − q), which peaks at q = 1/2.
+    // Just one of two FMUs fails, with probability 2 q (1 − q), which peaks at q = 1/2.
     let dir = study(
         "faults = { a = { count = 2, rate = 0.05, rate_range = [0.02, 6] }, b.rate = 1e-8 }
          properties.p = { formula = 'G[1,1] !(fault.a == 1 && fault.b)', max_failure = 3e-9 }",

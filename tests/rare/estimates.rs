@@ -30,12 +30,12 @@ fn repairable_systems_are_found() {
 }
 
 #[test]
-fn sequences_long_faults_and_short_windows_are_found_through_a_unit() {
+fn sequences_long_faults_and_short_windows_are_found_through_a_fmu() {
     finds(&["twelve faults in a row", "one very long fault", "two faults in a short window"]);
 }
 
 #[test]
-fn unlike_routes_and_rates_are_found_through_a_unit() {
+fn unlike_routes_and_rates_are_found_through_a_fmu() {
     finds(&[
         "two unlike routes",
         "permanent faults, rates 1000 times apart",
@@ -52,7 +52,7 @@ fn routes_that_an_easier_one_hides_are_found() {
 fn long_cascades_are_found_beside_an_easier_route() {
     finds(&[
         "a route by a long cascade",
-        "a route by a cascade through the unit",
+        "a route by a cascade through the FMU",
         "a route by a cascade with repairs",
     ]);
 }
@@ -100,7 +100,7 @@ fn one_percent_takes_a_quarter_of_the_papers_runs() {
 }
 
 #[test]
-fn the_unit_of_time_changes_nothing() {
+fn the_fmu_of_time_changes_nothing() {
     let [own, scaled] = [1.0, 1000.0].map(|scale| {
         result(&study(&coincidence(false, "ignore", ']', scale)), "estimate study.toml", 0)
     });

@@ -3,8 +3,8 @@
 pub mod cases;
 #[path = "../common/mod.rs"]
 pub mod common;
-#[path = "../units/mod.rs"]
-pub mod units;
+#[path = "../fmus/mod.rs"]
+pub mod fmus;
 
 mod bundled;
 mod decisions;
@@ -12,8 +12,8 @@ mod estimates;
 mod verdicts;
 
 use common::Dir;
+use fmus::{Fmu, Switch};
 use serde_json::Value;
-use units::{Switch, Unit};
 
 /// Tests ask for this confidence, so that their many intervals can all be expected to hold.
 const SURE: &str = "--confidence 0.9999";
@@ -22,7 +22,7 @@ const SURE: &str = "--confidence 0.9999";
 fn study(text: &str) -> Dir {
     let dir = Dir::with("study.toml", text);
     if text.contains("m.fmu") {
-        Unit::fmi2().with(Switch::SavesState).write(dir.path("m.fmu"));
+        Fmu::fmi2().with(Switch::SavesState).write(dir.path("m.fmu"));
     }
     dir
 }

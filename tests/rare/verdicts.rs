@@ -2,7 +2,7 @@
 
 use super::cases::within;
 use super::common::Dir;
-use super::units::{Switch, Unit};
+use super::fmus::{Fmu, Switch};
 use super::{SURE, assert_encloses, number, result, results, study, warns};
 
 fn one_fault(rate: f64, requirement: &str) -> Dir {
@@ -109,7 +109,7 @@ fn an_empty_pass_is_marked() {
          properties.idle = { formula = 'G[0,5] (m.y > 2 -> m.x < 0)', threshold = 0.9 }
          properties.busy = { formula = 'G[0,5] (m.y > 0 -> m.x < 9)', threshold = 0.9 }",
     );
-    Unit::fmi2().with(Switch::InlinedGain).write(dir.path("m.fmu"));
+    Fmu::fmi2().with(Switch::InlinedGain).write(dir.path("m.fmu"));
     let found = results(&dir, "check study.toml", 0);
     assert!(warns(&found[0], "vacuous") && !warns(&found[1], "vacuous"));
     let warnings = found[1]["warnings"].as_array().unwrap();

@@ -1,7 +1,7 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::units::Switch::{OddNames, SavesState};
+use super::fmus::Switch::{OddNames, SavesState};
 use super::*;
 use crate::quantity::Seconds;
 
@@ -19,8 +19,8 @@ fn with_variables(variables: &str) -> String {
 
 #[test]
 fn both_versions_read_alike() {
-    for unit in both_versions() {
-        let description = parse(unit.with(SavesState).description()).unwrap();
+    for fmu in both_versions() {
+        let description = parse(fmu.with(SavesState).description()).unwrap();
         assert_eq!(description.default_step, Some(Seconds(0.1)));
         assert!(description.capabilities.saves_state && description.warnings.is_empty());
         let settable = |name| {
@@ -81,7 +81,7 @@ fn a_faulty_variable_costs_a_warning_and_no_more() {
 
 #[test]
 fn what_cannot_run_is_refused_with_its_true_reason() {
-    let good = Unit::fmi2().description();
+    let good = Fmu::fmi2().description();
     let nested = format!("{}{}", "<a>".repeat(100_000), "</a>".repeat(100_000));
     for (text, reason) in [
         (good.replace("\"2.0\"", "\"1.0\""), "FMI 1.0"),
@@ -99,16 +99,16 @@ fn what_cannot_run_is_refused_with_its_true_reason() {
 
 #[test]
 fn the_bytes_decide_the_encoding_and_then_the_declaration() {
-    let text = Unit::fmi2().description();
-    let unit = |bytes: Vec<u8>| parse(bytes).map(|d| d.find("y").unwrap().unit.clone().unwrap());
+    let text = Fmu::fmi2().description();
+    let fmu = |bytes: Vec<u8>| parse(bytes).map(|d| d.find("y").unwrap().unit.clone().unwrap());
     let single = |text: String| text.chars().map(|letter| letter as u8).collect::<Vec<_>>();
     let wide = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
     let relabelled = format!("\r\n{}", text.replace("UTF-8", "ISO-8859-1")).into_bytes();
     for bytes in [wide, relabelled, single(text.clone())] {
-        assert_eq!(unit(bytes).unwrap(), "°C");
+        assert_eq!(fmu(bytes).unwrap(), "°C");
     }
-    assert_eq!(unit(single(text.replace("UTF-8", "ISO-8859-5"))).unwrap(), "\u{410}C");
-    assert!(unit(single(text.replace('°', "\u{81}"))).unwrap_err().contains("in line 14"));
+    assert_eq!(fmu(single(text.replace("UTF-8", "ISO-8859-5"))).unwrap(), "\u{410}C");
+    assert!(fmu(single(text.replace('°', "\u{81}"))).unwrap_err().contains("in line 14"));
 }
 
 #[test]
@@ -127,7 +127,7 @@ fn no_mutation_makes_the_parser_panic() {
     ];
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let mut below = |end: usize| random.next_u32() as usize % end;
-    let originals = both_versions().map(|unit| unit.with(OddNames).description().into_bytes());
+    let originals = both_versions().map(|fmu| fmu.with(OddNames).description().into_bytes());
     let mut accepted = 0;
     for round in 0..4000 {
         let mut bytes = originals[round % 2].clone();

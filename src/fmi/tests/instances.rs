@@ -1,14 +1,14 @@
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Output, Stdio};
 
-use super::units::{ODD_NAMES, Switch, Switch::*};
+use super::fmus::{ODD_NAMES, Switch, Switch::*};
 use super::*;
 use crate::quantity::Seconds;
 
 #[test]
-fn parameters_inputs_and_time_reach_the_unit() {
-    for unit in both_versions() {
-        let mut rig = Rig::new(&unit.with(StrictStep).with(OddNames)).given("gain", 2.0);
+fn parameters_inputs_and_time_reach_the_fmu() {
+    for fmu in both_versions() {
+        let mut rig = Rig::new(&fmu.with(StrictStep).with(OddNames)).given("gain", 2.0);
         rig.instance.set_start(rig.port("label"), &Value::Text("five!".into())).unwrap();
         let mut rig = rig.given("x0", 10.0).started();
         assert_eq!(rig.response(), [6.0, 16.0]);
@@ -34,8 +34,8 @@ fn the_extremes_of_every_kind_pass_through_in_any_order() {
         ("uint32", f64::from(u32::MAX)),
         ("int64", i64::MIN as f64),
     ];
-    for (unit, count) in both_versions().into_iter().zip([4, 12]) {
-        let mut rig = Rig::new(&unit).started();
+    for (fmu, count) in both_versions().into_iter().zip([4, 12]) {
+        let mut rig = Rig::new(&fmu).started();
         let (kinds, sent): (Vec<_>, Vec<_>) = values[..count].iter().copied().unzip();
         let [mut inputs, mut outputs] = ["in", "out"].map(|end| {
             Ports::new(&Vec::from_iter(kinds.iter().map(|kind| rig.port(&format!("{kind}_{end}")))))
@@ -50,7 +50,7 @@ fn the_extremes_of_every_kind_pass_through_in_any_order() {
 
 #[test]
 fn a_start_value_that_does_not_fit_is_refused() {
-    let mut rig = Rig::new(&Unit::fmi2());
+    let mut rig = Rig::new(&Fmu::fmi2());
     let mut error = |name, value| rig.instance.set_start(rig.port(name), &value).unwrap_err();
     assert!(error("seed", Value::Number(3e9)).to_string().contains("Int32 cannot hold"));
     assert!(error("gain", Value::Text("2".into())).to_string().contains("Float64 cannot hold"));
@@ -63,7 +63,7 @@ fn setting_some_elements_of_an_array_keeps_the_others() {
         rig.step().unwrap();
         rig.get(["a_out[1]", "a_out[2]", "a_out[3]", "m_out[2,2]", "m_out[1,2]", "m_out[2,1]"])
     };
-    let mut rig = Rig::new(&Unit::fmi3().with(SavesState)).given("m[1,2]", 20.0).started();
+    let mut rig = Rig::new(&Fmu::fmi3().with(SavesState)).given("m[1,2]", 20.0).started();
     let saved = rig.instance.save().unwrap();
     rig.set(["u", "a[3]"], [0.0, 30.0]);
     rig.set(["m[2,2]", "a[1]"], [40.0, 10.0]);
@@ -82,9 +82,9 @@ fn setting_some_elements_of_an_array_keeps_the_others() {
 
 #[test]
 fn each_status_of_a_step_has_its_consequence() {
-    for (unit, version) in both_versions().into_iter().zip([2, 3]) {
+    for (fmu, version) in both_versions().into_iter().zip([2, 3]) {
         for (switch, status) in [(Errs, "Error"), (Discards, "Discard"), (Dies, "Fatal")] {
-            let mut rig = Rig::new(&unit.clone().with(switch).with(SavesState)).started();
+            let mut rig = Rig::new(&fmu.clone().with(switch).with(SavesState)).started();
             let _saved = rig.instance.save().unwrap();
             rig.set(["trigger"], [1.0]);
             let error = rig.step().unwrap_err();
@@ -98,8 +98,8 @@ fn each_status_of_a_step_has_its_consequence() {
 
 #[test]
 fn a_request_to_stop_is_heard_in_every_form() {
-    for unit in [Unit::fmi2(), Unit::fmi2().with(Pends), Unit::fmi3()] {
-        let mut rig = Rig::new(&unit.with(Stops)).given("stop_at", 1.0).started();
+    for fmu in [Fmu::fmi2(), Fmu::fmi2().with(Pends), Fmu::fmi3()] {
+        let mut rig = Rig::new(&fmu.with(Stops)).given("stop_at", 1.0).started();
         assert_eq!(rig.step().unwrap(), Stepped::Done);
         assert_eq!(rig.step().unwrap(), Stepped::Stopped { at: Seconds(1.0) });
         assert_eq!(rig.get(["steps"]), [2.0]);
@@ -108,9 +108,9 @@ fn a_request_to_stop_is_heard_in_every_form() {
 
 #[test]
 fn a_state_is_restored_reused_and_freed_in_any_order() {
-    for unit in both_versions() {
-        assert!(Rig::new(&unit).instance.save().is_err(), "the flag decides, not the symbol");
-        let mut rig = Rig::new(&unit.with(SavesState));
+    for fmu in both_versions() {
+        assert!(Rig::new(&fmu).instance.save().is_err(), "the flag decides, not the symbol");
+        let mut rig = Rig::new(&fmu.with(SavesState));
         let (new, mut later) = (rig.instance.save().unwrap(), rig.instance.save().unwrap());
         let mut rig = rig.started();
         rig.response();
@@ -130,9 +130,9 @@ fn a_state_is_restored_reused_and_freed_in_any_order() {
 }
 
 #[test]
-fn a_unit_that_can_save_its_state_is_not_told_to_repeat_steps() {
-    for unit in both_versions() {
-        let mut rig = Rig::new(&unit.with(SavesState).with(UndoesSteps)).started();
+fn a_fmu_that_can_save_its_state_is_not_told_to_repeat_steps() {
+    for fmu in both_versions() {
+        let mut rig = Rig::new(&fmu.with(SavesState).with(UndoesSteps)).started();
         let _saved = rig.instance.save().unwrap();
         assert_eq!(rig.response(), [3.0, 3.0]);
     }
@@ -141,7 +141,7 @@ fn a_unit_that_can_save_its_state_is_not_told_to_repeat_steps() {
 #[test]
 fn the_quiet_faults_of_the_test_model_show_in_a_second_run() {
     let second_run = |switch: Switch| {
-        let mut rig = Rig::new(&Unit::fmi2().with(switch)).given("gain", 2.0);
+        let mut rig = Rig::new(&Fmu::fmi2().with(switch)).given("gain", 2.0);
         let saved = rig.instance.save();
         let mut rig = rig.started();
         let (first, noise) = (rig.response(), rig.get(["noise"]));
@@ -186,10 +186,10 @@ fn apart(case: &str, job: impl FnOnce()) -> Option<Output> {
 
 #[test]
 fn warnings_and_errors_are_logged_as_one_line_each() {
-    for (unit, case) in both_versions().into_iter().zip(["2", "3"]) {
+    for (fmu, case) in both_versions().into_iter().zip(["2", "3"]) {
         let output = apart(case, || {
             for switch in [Warns, Errs] {
-                let mut rig = Rig::new(&unit.clone().with(switch)).started();
+                let mut rig = Rig::new(&fmu.clone().with(switch)).started();
                 rig.step().unwrap();
                 rig.set(["trigger"], [1.0]);
                 assert_eq!(rig.step().is_ok(), switch == Warns);
@@ -209,7 +209,7 @@ fn the_loud_faults_of_the_test_model_reach_its_process() {
     for switch in [Crashes, CrashesAfterReset, Hangs, Prints, ChangesDirectory] {
         let output = apart(&format!("{switch:?}"), || {
             let before = std::env::current_dir().unwrap();
-            let mut rig = Rig::new(&Unit::fmi2().with(switch));
+            let mut rig = Rig::new(&Fmu::fmi2().with(switch));
             rig.instance.reset().unwrap();
             let mut rig = rig.started();
             if switch == Hangs {

@@ -1,21 +1,21 @@
 //! The importer against the test model, which rejects every call that the standard forbids.
 
 mod descriptions;
-mod instances;
-mod packages;
 #[expect(
     dead_code,
     reason = "some switches act only through the binary, where other tests use them"
 )]
-#[path = "../../../tests/units/mod.rs"]
-mod units;
+#[path = "../../../tests/fmus/mod.rs"]
+mod fmus;
+mod instances;
+mod packages;
 
 use tempfile::TempDir;
 
-use self::units::Unit;
+use self::fmus::Fmu;
 use super::*;
 
-/// A loaded unit, with its variables by name.
+/// A loaded FMU, with its variables by name.
 struct Rig {
     instance: Instance,
     library: Library,
@@ -24,14 +24,14 @@ struct Rig {
     _folder: Option<TempDir>,
 }
 
-fn both_versions() -> [Unit; 2] {
-    [Unit::fmi2(), Unit::fmi3()]
+fn both_versions() -> [Fmu; 2] {
+    [Fmu::fmi2(), Fmu::fmi3()]
 }
 
 impl Rig {
-    fn new(unit: &Unit) -> Self {
+    fn new(fmu: &Fmu) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let file = unit.write(folder.path().join("m.fmu"));
+        let file = fmu.write(folder.path().join("m.fmu"));
         let rig = Self::load(Package::open(&file, folder.path()).unwrap(), folder.path());
         Self { _folder: Some(folder), ..rig }
     }

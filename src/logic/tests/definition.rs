@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::formula;
 use crate::clock::{Clock, NEVER, Point};
-use crate::logic::{Decision, Monitor, Nearness};
+use crate::logic::{Decision, Monitor, ViolationDistance};
 use crate::quantity::Seconds;
 
 type Values = [f64; 4];
@@ -221,10 +221,10 @@ proptest! {
     fn the_distance_is_zero_just_for_violations(f in formulas(), run in runs(), stepped: bool) {
         let (clock, unit) = if stepped { (STEPPED, "e-1") } else { (Clock::Continuous, "e-18") };
         let expr = formula(&f.text(unit));
-        let mut nearness = Nearness::new(&expr, clock);
-        in_stretches(&run).for_each(|(values, last)| nearness.observe(&values, last));
+        let mut distance = ViolationDistance::new(&expr, clock);
+        in_stretches(&run).for_each(|(values, last)| distance.observe(&values, last));
         let decision = decide(&mut Monitor::new(&expr, clock), in_stretches(&run));
-        prop_assert!(nearness.distance() >= 0.0);
-        prop_assert_eq!(nearness.distance() > 0.0, decision.holds);
+        prop_assert!(distance.distance() >= 0.0);
+        prop_assert_eq!(distance.distance() > 0.0, decision.holds);
     }
 }

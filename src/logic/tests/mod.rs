@@ -1,6 +1,6 @@
 mod definition;
+mod distance;
 mod monitor;
-mod nearness;
 mod parser;
 
 use super::{Expr, parse};

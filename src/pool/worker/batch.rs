@@ -8,7 +8,7 @@ use super::executor::{Answer, Charter, Ending, Request, Setback};
 use super::host::{Handle, Host, Patience};
 use super::{Stop, is_same};
 use crate::pool::packed::Packed;
-use crate::pool::protocol::{Finding, Reply, Yield};
+use crate::pool::protocol::{Notice, Reply, Yield};
 use crate::pool::reuse::{Start, Way};
 use crate::sim::{Outcome, Task};
 
@@ -41,7 +41,7 @@ impl Audits {
     /// Audits take about one part in this many of the time.
     const SHARE: u32 = 100;
 
-    /// A vigilant worker also audits whenever its runs have grown by this factor. Units wear with
+    /// A vigilant worker also audits whenever its runs have grown by this factor. FMUs wear with
     /// the count of their runs, however little time those take.
     const GROWTH: u64 = 4;
 
@@ -69,7 +69,7 @@ impl Batch<'_> {
         // The runs that went wrong under reuse, latest first.
         let mut suspects = Vec::new();
         while !runs.is_empty() {
-            if self.host.uplink.abandoned().is_some() {
+            if self.host.connection.abandoned().is_some() {
                 return Err(Stop::Abandoned);
             }
             let way = self.fit(way);
@@ -104,7 +104,7 @@ impl Batch<'_> {
         }
         let run = attempt.or_else(|loss| self.host.account_for(self.task, index, loss))?;
         let outcomes = Packed::single(index, &run.outcome);
-        self.report(Finding::Outcomes(Yield { outcomes, steps: run.steps, time: began.elapsed() }))
+        self.report(Notice::Outcomes(Yield { outcomes, steps: run.steps, time: began.elapsed() }))
     }
 
     /// Has one executor make as many of `runs` as it can, and takes those off the front. Returns
@@ -125,7 +125,7 @@ impl Batch<'_> {
             runs.start = done.outcomes.runs.end;
             let suspect = match ending {
                 None => {
-                    self.report(Finding::Outcomes(done))?;
+                    self.report(Notice::Outcomes(done))?;
                     continue;
                 }
                 Some(Ending::Finished { sample }) => {
@@ -142,7 +142,7 @@ impl Batch<'_> {
                     None
                 }
             };
-            self.report(Finding::Outcomes(done))?;
+            self.report(Notice::Outcomes(done))?;
             return Ok(suspect);
         }
     }
@@ -160,7 +160,7 @@ impl Batch<'_> {
     }
 
     fn audit(&mut self, index: u64, outcome: &Outcome) -> Result<(), Stop> {
-        if !self.tenure.audits.is_due() || self.host.uplink.abandoned().is_some() {
+        if !self.tenure.audits.is_due() || self.host.connection.abandoned().is_some() {
             return Ok(());
         }
         // `run_timeout` is not for runs that have been completed.
@@ -175,11 +175,11 @@ impl Batch<'_> {
             (Err(_), Ok(again)) if is_same(&again.outcome, outcome) => return Ok(()),
             _ => true,
         };
-        self.report(Finding::Mismatch { index, deterministic })?;
+        self.report(Notice::Mismatch { index, deterministic })?;
         Err(Stop::Abandoned)
     }
 
-    fn report(&mut self, result: Finding) -> Result<(), Stop> {
-        self.host.uplink.reply(&Reply::Result { call: self.call, result })
+    fn report(&mut self, result: Notice) -> Result<(), Stop> {
+        self.host.connection.reply(&Reply::Result { call: self.call, result })
     }
 }

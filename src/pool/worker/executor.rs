@@ -8,15 +8,15 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::board::Board;
-use super::parked::Parked;
-use super::spine::{Savings, Spine};
+use super::counters::ProgressCounters;
+use super::fork_server::ForkServer;
+use super::golden_run::{GoldenRun, Savings};
 use crate::os::{self, Footprint};
 use crate::pool::link::{self, Inbox};
 use crate::pool::packed::{Packed, Packer};
 use crate::pool::protocol::Yield;
 use crate::pool::reuse::{Start, Way};
-use crate::sim::{Departure, Model, Outcome, Renewal, Simulator, Task};
+use crate::sim::{FirstFault, Model, Outcome, Renewal, Simulator, Task};
 
 /// Outcomes are held back no longer than this.
 const REPORT_EVERY: Duration = Duration::from_millis(5);
@@ -34,7 +34,7 @@ pub struct Charter {
 
 #[derive(Serialize, Deserialize)]
 pub enum Request {
-    /// Only for a way that renews the units within the process.
+    /// Only for a way that renews the FMUs within the process.
     Assign(Arc<Task>),
     Runs(Range<u64>),
     CutShort {
@@ -70,12 +70,18 @@ pub enum Ending {
 pub enum Setback {
     /// The run failed, which may be the fault of the way in which it was made.
     Failed(String),
-    /// The way cannot be taken with these units.
+    /// The way cannot be taken with these FMUs.
     Unfit(String),
 }
 
 /// The body of an executor.
-pub fn serve(model: &Arc<Model>, scratch: &Path, charter: Charter, board: &Board, stream: &File) {
+pub fn serve(
+    model: &Arc<Model>,
+    scratch: &Path,
+    charter: Charter,
+    counters: &ProgressCounters,
+    stream: &File,
+) {
     let footprint = Footprint::now();
     let mut simulator = match Simulator::load(model.clone(), scratch) {
         Ok(simulator) => simulator,
@@ -83,12 +89,12 @@ pub fn serve(model: &Arc<Model>, scratch: &Path, charter: Charter, board: &Board
     };
     simulator.assign(charter.task.clone());
     let mut executor = Executor {
-        bench: Bench { simulator, board, footprint, forked_steps: 0 },
+        context: RunContext { simulator, counters, footprint, forked_steps: 0 },
         stream,
-        has_units: !model.units.is_empty(),
+        has_fmus: !model.fmus.is_empty(),
         charter,
         pristine: None,
-        spine: None,
+        golden_run: None,
         savings: Savings::default(),
         reported_steps: 0,
         settled_memory: None,
@@ -103,28 +109,28 @@ pub fn serve(model: &Arc<Model>, scratch: &Path, charter: Charter, board: &Board
             }
         }
     }
-    // The units are left as they are: a process that is about to end needs no tidying.
+    // The FMUs are left as they are: a process that is about to end needs no tidying.
     std::mem::forget(executor);
 }
 
 /// The simulator, with what every way of running it needs.
-pub struct Bench<'a> {
+pub struct RunContext<'a> {
     pub simulator: Simulator,
-    pub board: &'a Board,
+    pub counters: &'a ProgressCounters,
     /// The process's own, before any library was loaded.
     pub footprint: Footprint,
     /// Steps that copies of this process have simulated.
     pub forked_steps: u64,
 }
 
-impl Bench<'_> {
+impl RunContext<'_> {
     pub fn steps(&self) -> u64 {
         self.simulator.steps() + self.forked_steps
     }
 
     /// Run `index`, from where the simulator stands.
     pub fn finish(&mut self, index: u64) -> Outcome {
-        self.simulator.finish(index, self.board.progress())
+        self.simulator.finish(index, self.counters.progress())
     }
 
     fn run_whole(&mut self, index: u64, renewal: Renewal) -> Outcome {
@@ -134,14 +140,14 @@ impl Bench<'_> {
 }
 
 struct Executor<'a> {
-    // Before the bench, since snapshots belong to its units.
-    spine: Option<Spine>,
-    bench: Bench<'a>,
+    // Before the bench, since snapshots belong to its FMUs.
+    golden_run: Option<GoldenRun>,
+    context: RunContext<'a>,
     stream: &'a File,
-    has_units: bool,
+    has_fmus: bool,
     charter: Charter,
     /// For [`Start::Fork`].
-    pristine: Option<Parked>,
+    pristine: Option<ForkServer>,
     savings: Savings,
     reported_steps: u64,
     /// The peak memory once all that belongs there was allocated.
@@ -152,23 +158,24 @@ impl Executor<'_> {
     fn assign(&mut self, task: Arc<Task>) {
         let (old, new) = (&self.charter.task, &task);
         let is_alike = (&old.watch, old.until, &old.record) == (&new.watch, new.until, &new.record);
-        // The fault-free run depends on neither the seed nor the sampling. A trial wants it made again.
+        // The golden run depends on neither the seed nor the sampling. A trial wants it made again.
         if is_alike && !self.charter.is_trial {
-            self.spine = self.spine.take().and_then(Spine::for_next_task);
+            self.golden_run = self.golden_run.take().and_then(GoldenRun::for_next_task);
         } else {
-            self.spine = None;
+            self.golden_run = None;
         }
-        if self.spine.is_none() {
+        if self.golden_run.is_none() {
             self.savings = Savings::default();
         }
-        self.bench.simulator.assign(task.clone());
+        self.context.simulator.assign(task.clone());
         self.charter.task = task;
     }
 
     fn cut_short(&mut self, index: u64, progress: u64, cause: String) {
-        self.bench.board.enter(index);
+        self.context.counters.enter(index);
         let began = Instant::now();
-        let outcome = self.bench.simulator.cut_short(index, progress, cause, Renewal::Instantiate);
+        let outcome =
+            self.context.simulator.cut_short(index, progress, cause, Renewal::Instantiate);
         self.answer(
             Packed::single(index, &outcome),
             began,
@@ -179,12 +186,12 @@ impl Executor<'_> {
     fn run_all(&mut self, runs: Range<u64>) {
         let mut packer = Packer::starting_at(runs.start);
         let (mut began, mut sample) = (Instant::now(), None);
-        // Reading the clock would show in the time of a run without units.
-        let clock_mask = if self.has_units { 0 } else { 15 };
+        // Reading the clock would show in the time of a run without FMUs.
+        let clock_mask = if self.has_fmus { 0 } else { 15 };
         let mut ending = None;
-        for index in runs.clone().take_while(|_| !self.bench.board.is_recalled()) {
-            self.bench.board.enter(index);
-            let steps = self.bench.steps();
+        for index in runs.clone().take_while(|_| !self.context.counters.is_recalled()) {
+            self.context.counters.enter(index);
+            let steps = self.context.steps();
             let outcome = match self.run(index).and_then(|outcome| self.vouch_for(outcome)) {
                 Ok(outcome) => outcome,
                 Err(setback) => {
@@ -194,7 +201,7 @@ impl Executor<'_> {
             };
             packer.push(&outcome);
             // A run that was simulated tells an audit more than one that was known.
-            if self.has_units && (sample.is_none() || self.bench.steps() > steps) {
+            if self.has_fmus && (sample.is_none() || self.context.steps() > steps) {
                 sample = Some((index, outcome));
             }
             if index & clock_mask == 0 && index + 1 < runs.end && began.elapsed() > REPORT_EVERY {
@@ -209,18 +216,18 @@ impl Executor<'_> {
         self.answer(packer.take(), began, ending.or(Some(Ending::Finished { sample })));
     }
 
-    /// A failure counts only in a fresh process, or where there is no unit to be marked by a run.
+    /// A failure counts only in a fresh process, or where there is no FMU to be marked by a run.
     fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, Setback> {
         match &outcome.failure {
             Some(_) if self.charter.way == Way::FRESH => os::flush_c_streams(),
-            Some(failure) if self.has_units => return Err(Setback::Failed(failure.cause.clone())),
+            Some(failure) if self.has_fmus => return Err(Setback::Failed(failure.cause.clone())),
             _ => {}
         }
         Ok(outcome)
     }
 
     fn answer(&mut self, outcomes: Packed, began: Instant, ending: Option<Ending>) {
-        let steps = self.bench.steps() - self.reported_steps;
+        let steps = self.context.steps() - self.reported_steps;
         self.reported_steps += steps;
         let answer = Answer { done: Yield { outcomes, steps, time: began.elapsed() }, ending };
         // This fails only once the supervisor is gone, which ends this process too.
@@ -229,7 +236,7 @@ impl Executor<'_> {
 
     fn leaks(&mut self) -> bool {
         let peak = os::peak_memory();
-        if self.spine.as_mut().is_some_and(Spine::take_has_grown) {
+        if self.golden_run.as_mut().is_some_and(GoldenRun::take_has_grown) {
             self.settled_memory = None;
         }
         peak > *self.settled_memory.get_or_insert(peak) + LEAK_BYTES
@@ -237,40 +244,43 @@ impl Executor<'_> {
 
     fn run(&mut self, index: u64) -> Result<Outcome, Setback> {
         if self.charter.way.start == Start::Fork && self.pristine.is_none() {
-            let run = |bench: &mut Bench, index| bench.run_whole(index, Renewal::Instantiate);
-            self.pristine = Some(Parked::here(&mut self.bench, run)?);
+            let run =
+                |context: &mut RunContext, index| context.run_whole(index, Renewal::Instantiate);
+            self.pristine = Some(ForkServer::here(&mut self.context, run)?);
         }
         let Some(branch) = self.charter.way.branch else { return self.run_whole(index) };
-        let Departure::At(departure) = self.bench.simulator.departure(index) else {
+        let FirstFault::At(first_fault) = self.context.simulator.first_fault(index) else {
             return self.run_whole(index);
         };
         let trial_length = self.charter.task.until.filter(|_| self.charter.is_trial);
         let renewal = self.renewal();
-        let spine = match (&mut self.spine, trial_length.or(self.savings.worth_a_spine(branch))) {
-            (Some(spine), _) => spine,
-            (spine, Some(length)) => {
-                spine.insert(Spine::begin(&mut self.bench, renewal, branch, length)?)
-            }
-            (None, None) => {
-                let began = Instant::now();
-                let outcome = self.run_whole(index)?;
-                self.savings.add(branch, departure, outcome.last, began.elapsed());
-                return Ok(outcome);
-            }
-        };
-        let departure = trial_length.map_or(departure, |length| spine.vary(departure, length));
-        spine.run(&mut self.bench, index, departure)
+        let golden_run =
+            match (&mut self.golden_run, trial_length.or(self.savings.worth_a_spine(branch))) {
+                (Some(golden_run), _) => golden_run,
+                (golden_run, Some(length)) => {
+                    golden_run.insert(GoldenRun::begin(&mut self.context, renewal, branch, length)?)
+                }
+                (None, None) => {
+                    let began = Instant::now();
+                    let outcome = self.run_whole(index)?;
+                    self.savings.add(branch, first_fault, outcome.last, began.elapsed());
+                    return Ok(outcome);
+                }
+            };
+        let first_fault =
+            trial_length.map_or(first_fault, |length| golden_run.vary(first_fault, length));
+        golden_run.run(&mut self.context, index, first_fault)
     }
 
     fn run_whole(&mut self, index: u64) -> Result<Outcome, Setback> {
         if let Some(pristine) = &mut self.pristine {
-            return pristine.run(&mut self.bench, index);
+            return pristine.run(&mut self.context, index);
         }
-        if self.spine.take().is_some() {
+        if self.golden_run.take().is_some() {
             self.savings = Savings::default();
         }
         let renewal = self.renewal();
-        Ok(self.bench.run_whole(index, renewal))
+        Ok(self.context.run_whole(index, renewal))
     }
 
     fn renewal(&self) -> Renewal {

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
 use super::Stop;
-use super::board::{Board, Position};
+use super::connection::Connection;
+use super::counters::{Position, ProgressCounters};
 use super::executor::{self, Answer, Charter, Report, Request};
-use super::uplink::Uplink;
 use crate::os::{self, Death, Forked, Interest};
 use crate::pool::link::{self, Inbox};
 use crate::pool::protocol::Yield;
@@ -29,7 +29,7 @@ const GRACE: Duration = Duration::from_millis(20);
 /// limit, since that may be the kernel, for a run that takes all memory.
 const KILLS_FORGIVEN: u32 = 8;
 
-/// The end of what the units printed that is kept for a failure.
+/// The end of what the FMUs printed that is kept for a failure.
 const LOG_BYTES: usize = 4096;
 const LOG_LINES: usize = 10;
 const LOG_LINE_CHARS: usize = 300;
@@ -67,7 +67,7 @@ pub struct Handle {
     process: Forked,
     stream: File,
     inbox: Inbox,
-    board: Board,
+    counters: ProgressCounters,
     log: Log,
     seen: Position,
     moved: Instant,
@@ -78,14 +78,14 @@ pub struct Handle {
 impl Handle {
     /// Sends a request to an idle executor. If it has died, [`Host::listen`] tells.
     pub fn ask(&mut self, request: &Request) {
-        self.board.set_recalled(false);
+        self.counters.set_recalled(false);
         (self.moved, self.run_began) = (Instant::now(), Instant::now());
         let _ = link::send(&self.stream, request);
     }
 
     /// What it has overrun, if anything.
     fn overrun(&mut self, patience: Patience) -> Option<String> {
-        let (position, now) = (self.board.position(), Instant::now());
+        let (position, now) = (self.counters.position(), Instant::now());
         if position.run != self.seen.run {
             self.run_began = now;
         }
@@ -106,9 +106,9 @@ impl Handle {
         let death = self.process.end();
         let (death, cause) = match overrun {
             Some(cause) => (None, cause),
-            None => (Some(death), format!("a unit crashed its process ({death})")),
+            None => (Some(death), format!("a FMU crashed its process ({death})")),
         };
-        Loss { position: self.board.position(), death, cause, log: self.log.last_lines() }
+        Loss { position: self.counters.position(), death, cause, log: self.log.last_lines() }
     }
 }
 
@@ -131,9 +131,9 @@ impl Log {
 
     /// For an executor that has stopped printing.
     fn last_lines(&mut self) -> String {
-        // More than a stream holds: a process that a unit left behind might print for ever.
-        const MOST_READS: usize = 64;
-        for _ in 0..MOST_READS {
+        // More than a stream holds: a process that an FMU left behind might print for ever.
+        const MAX_READS: usize = 64;
+        for _ in 0..MAX_READS {
             let mut interest = Vec::from_iter(self.stream.as_ref().map(Interest::input));
             let _ = os::await_streams(&mut interest, Duration::ZERO);
             if !interest.iter().any(Interest::has_input) {
@@ -167,7 +167,7 @@ impl Single {
 
 /// What it takes to run one model's executors.
 pub struct Host<'a> {
-    pub uplink: &'a mut Uplink,
+    pub connection: &'a mut Connection,
     pub scratch: &'a Path,
     /// The worker's own folder.
     pub folder: &'a Path,
@@ -180,16 +180,16 @@ impl Host<'_> {
         let folder = tempfile::Builder::new().prefix("run-").tempdir_in(self.folder)?;
         let (stream, far_end) = os::stream_pair()?;
         let (log, output) = (charter.way == Way::FRESH).then(os::stream_pair).transpose()?.unzip();
-        let board = Board::new()?;
+        let counters = ProgressCounters::new()?;
         let process = Forked::start_apart(folder.path(), output.as_ref(), || {
-            executor::serve(self.model, self.scratch, charter, &board, &far_end);
+            executor::serve(self.model, self.scratch, charter, &counters, &far_end);
         })?;
         Ok(Handle {
             process,
             stream,
             inbox: Inbox::default(),
-            seen: board.position(),
-            board,
+            seen: counters.position(),
+            counters,
             log: Log { stream: log, tail: Vec::new() },
             moved: Instant::now(),
             run_began: Instant::now(),
@@ -211,19 +211,19 @@ impl Host<'_> {
                 Err(_) => return Ok(Err(executor.lose(None))),
             }
             let mut tick = patience.tick();
-            if let Some(since) = self.uplink.abandoned() {
+            if let Some(since) = self.connection.abandoned() {
                 if since.elapsed() > GRACE {
                     return Err(Stop::Abandoned);
                 }
-                executor.board.set_recalled(true);
+                executor.counters.set_recalled(true);
                 tick = tick.min(GRACE);
             }
-            self.uplink.keep_alive()?;
-            let mut interests = vec![self.uplink.interest(), Interest::input(&executor.stream)];
+            self.connection.keep_alive()?;
+            let mut interests = vec![self.connection.interest(), Interest::input(&executor.stream)];
             interests.extend(executor.log.stream.as_ref().map(Interest::input));
             os::await_streams(&mut interests, tick)?;
             if interests[0].has_input() {
-                self.uplink.listen()?;
+                self.connection.listen()?;
             }
             if interests.get(2).is_some_and(Interest::has_input) {
                 executor.log.read_once();

@@ -53,13 +53,13 @@ pub fn probe(
     let Some(whole) = probe.first_sound(starts.iter().copied().map(Way::whole))? else {
         return Ok(Reuse { deterministic: true, trials: probe.trials, chosen: Way::FRESH });
     };
-    let saves_state = met_faults && probe.host.model.units.iter().all(|unit| unit.saves_state);
+    let saves_state = met_faults && probe.host.model.fmus.iter().all(|fmu| fmu.saves_state);
     let branches = saves_state.then_some(Branch::State).into_iter().chain([Branch::Fork]);
     let branching = probe.first_sound(branches.map(|by| Way { branch: Some(by), ..whole }))?;
     Ok(Reuse { deterministic: true, trials: probe.trials, chosen: branching.unwrap_or(whole) })
 }
 
-/// The longest probing task that is quick enough, with its fault-free run. None if even the
+/// The longest probing task that is quick enough, with its golden run. None if even the
 /// shortest fails.
 fn fit_length(
     host: &mut Host,
@@ -135,7 +135,7 @@ impl Probe<'_, '_> {
         let charter = Charter { task: self.task.clone(), way, is_trial: true };
         let mut executor = self.host.start(charter)?;
         for (turn, index) in SEQUENCE.into_iter().enumerate() {
-            // A new task starts the spine again, in units that have been used.
+            // A new task starts the spine again, in FMUs that have been used.
             if turn == 1 && way.start != Start::Fork {
                 executor.ask(&Request::Assign(self.task.clone()));
             }

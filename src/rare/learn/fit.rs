@@ -1,30 +1,30 @@
-//! The cross-entropy step: the policy under which weighted violating runs are likeliest.
+//! The cross-entropy step: the proposal under which weighted violating runs are likeliest.
 //!
 //! In any one context the best multiplier is the weighted count of events over their weighted
-//! exposure. The contexts themselves are found by a Poisson regression tree for each process.
+//! cumulative hazard. The contexts themselves are found by a Poisson regression tree for each process.
 
 use rayon::prelude::*;
 
-use super::table::{Piece, Table};
-use crate::faults::{Feature, Laws, Policy, Process, Role, Tree};
+use super::table::{Piece, WaitTable};
+use crate::faults::{Feature, Laws, Process, Proposal, Role, Tree};
 
 /// The gain in log-likelihood that a split must bring, which chance alone seldom does. A time offers
 /// chance more thresholds than a count.
 const PENALTY_OF_COUNTS: f64 = 4.0;
 const PENALTY_OF_TIMES: f64 = 7.0;
 /// No context gets a higher rate on the word of fewer events.
-const FEWEST_EVENTS: f64 = 2.5;
+const MIN_EVENTS: f64 = 2.5;
 /// An event in light runs is worth at most so many of those in the context around it.
-const MOST_WORTH: f64 = 10.0;
+const MAX_WORTH: f64 = 10.0;
 /// The weight of a broader context's multiplier, in events, where a narrower one has few.
 const PRIOR: f64 = 0.5;
-const MOST_DEPTH: usize = 12;
+const MAX_DEPTH: usize = 12;
 /// The thresholds that are tried on each feature.
 const CUTS: usize = 13;
 /// Tells a finite feature from that of something that has never happened.
 const FAR: f64 = 1e300;
 
-/// How closely a policy follows its runs.
+/// How closely a proposal follows its runs.
 #[derive(Clone, Copy)]
 pub struct Manner {
     /// What an event counts for; the less, the fewer splits pay.
@@ -38,7 +38,7 @@ pub struct Manner {
     pub strays: f64,
 }
 
-pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
+pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner) -> Proposal {
     let is_stepped = laws.clock.step().is_some();
     let grow = |role, pieces: &[Piece], broader, sees: &dyn Fn(Feature) -> bool| {
         let columns = (0..table.features.len()).filter(|&column| sees(table.features[column]));
@@ -54,16 +54,19 @@ pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
     let strayers = laws.processes.iter().filter(|process| can_stray(process)).count() as f64;
     let tree = |(process, pieces): (&Process, &Vec<Piece>)| {
         // A process that could never fire in these runs is taken to be able to all the time.
-        let exposure = Some(Sums::of(pieces).exposure).filter(|exposure| exposure.is_normal());
+        let cumulative_hazard = Some(Sums::of(pieces).cumulative_hazard)
+            .filter(|cumulative_hazard| cumulative_hazard.is_normal());
         let time: f64 = pieces.iter().map(|piece| piece.weight * (piece.to - piece.from)).sum();
-        let hazard =
-            exposure.map_or_else(|| process.typical_hazard(1.0), |exposure| exposure / time);
+        let hazard = cumulative_hazard.map_or_else(
+            || process.typical_hazard(1.0),
+            |cumulative_hazard| cumulative_hazard / time,
+        );
         let share = manner.strays * table.weight / (stays.count * strayers * hazard);
         let share = if can_stray(process) && share.is_finite() { share } else { 0.0 };
         (grow(process.role, pieces, 1.0, &|_| true), share)
     };
-    let usual = if stays.count > 0.0 { stays.count / stays.exposure } else { 1.0 };
-    Policy::Trees {
+    let usual = if stays.count > 0.0 { stays.count / stays.cumulative_hazard } else { 1.0 };
+    Proposal::Trees {
         trees: laws.processes.par_iter().zip(&table.pieces).map(tree).collect(),
         pace: grow(Role::Arrival, &table.stays, usual, &|own| matches!(own, Feature::Load(_))),
         patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
@@ -71,12 +74,12 @@ pub fn fit(laws: &Laws, table: &Table, manner: Manner) -> Policy {
 }
 
 /// The same contexts with less tilt, by about one standard deviation of a run's count of events. A
-/// fit sees too few of the runs that take a detour, and this policy makes more of them.
-pub fn milder(policy: &Policy, table: &Table) -> Policy {
+/// fit sees too few of the runs that take a detour, and this proposal makes more of them.
+pub fn milder(proposal: &Proposal, table: &WaitTable) -> Proposal {
     let events = (Sums::of(&table.stays).count / table.weight).max(4.0);
     let factor = libm::exp(1.3 / events.sqrt());
-    let mut policy = policy.clone();
-    if let Policy::Trees { trees, .. } = &mut policy {
+    let mut proposal = proposal.clone();
+    if let Proposal::Trees { trees, .. } = &mut proposal {
         for (tree, strays) in trees {
             tree.map_leaves(|own| match own > 1.0 {
                 true => (own / factor).max(1.0),
@@ -85,11 +88,11 @@ pub fn milder(policy: &Policy, table: &Table) -> Policy {
             *strays *= 5.0;
         }
     }
-    policy
+    proposal
 }
 
 struct Grower<'a> {
-    table: &'a Table,
+    table: &'a WaitTable,
     manner: Manner,
     role: Role,
     is_stepped: bool,
@@ -100,7 +103,7 @@ struct Grower<'a> {
 struct Sums {
     count: f64,
     squares: f64,
-    exposure: f64,
+    cumulative_hazard: f64,
 }
 
 impl Sums {
@@ -108,7 +111,7 @@ impl Sums {
         Self::total(pieces.iter().map(|piece| Self {
             count: piece.count(),
             squares: piece.count() * piece.weight,
-            exposure: piece.exposure,
+            cumulative_hazard: piece.cumulative_hazard,
         }))
     }
 
@@ -116,7 +119,7 @@ impl Sums {
         parts.fold(Self::default(), |sums, part| Self {
             count: sums.count + part.count,
             squares: sums.squares + part.squares,
-            exposure: sums.exposure + part.exposure,
+            cumulative_hazard: sums.cumulative_hazard + part.cumulative_hazard,
         })
     }
 
@@ -129,20 +132,20 @@ impl Sums {
     /// on the part's events, so a few heavy runs count as a few. A lower one rests on all the waits,
     /// of which a unit of weight has the given `worth`.
     fn gain(self, all: Self, worth: f64) -> f64 {
-        let expected = self.exposure * all.count / all.exposure;
+        let expected = self.cumulative_hazard * all.count / all.cumulative_hazard;
         let fired =
             if self.count > 0.0 { self.count * libm::log(self.count / expected) } else { 0.0 };
         let deviance = fired + expected - self.count;
         match self.count > expected {
-            true if self.count * self.worth() < FEWEST_EVENTS => f64::NEG_INFINITY,
-            true => self.worth().min(MOST_WORTH * all.worth()) * deviance,
+            true if self.count * self.worth() < MIN_EVENTS => f64::NEG_INFINITY,
+            true => self.worth().min(MAX_WORTH * all.worth()) * deviance,
             false => worth * deviance,
         }
     }
 }
 
 /// The thresholds tried on one feature, in ascending order, with the sums before, between and after.
-struct Trials {
+struct Candidates {
     column: usize,
     grows: bool,
     /// Those that are not used are infinite.
@@ -161,20 +164,22 @@ impl Grower<'_> {
         let all = Sums::of(&pieces);
         // Events in light runs say little about a context in which heavy runs wait.
         let (waits, squares) = pieces.iter().fold((0.0, 0.0), |(sum, squares), piece| {
-            (sum + piece.exposure, squares + piece.exposure * piece.weight)
+            (sum + piece.cumulative_hazard, squares + piece.cumulative_hazard * piece.weight)
         });
         let worth = if squares > 0.0 { waits / squares } else { 0.0 };
         let worth = if all.count > 0.0 { worth.min(all.worth()) } else { worth };
-        let (count, exposure) =
-            (self.manner.trust * worth * all.count, self.manner.trust * worth * all.exposure);
-        let multiplier = if count > broader * exposure && exposure > 0.0 {
-            count / exposure
+        let (count, cumulative_hazard) = (
+            self.manner.trust * worth * all.count,
+            self.manner.trust * worth * all.cumulative_hazard,
+        );
+        let multiplier = if count > broader * cumulative_hazard && cumulative_hazard > 0.0 {
+            count / cumulative_hazard
         } else {
-            let own = (count + PRIOR) / (exposure + PRIOR / broader);
+            let own = (count + PRIOR) / (cumulative_hazard + PRIOR / broader);
             own + if depth > 0 { self.manner.floor * (broader - own) } else { 0.0 }
         };
         let multiplier = multiplier.clamp(1.0 / FAR, FAR);
-        let can_split = depth < MOST_DEPTH && all.count * all.worth() >= FEWEST_EVENTS;
+        let can_split = depth < MAX_DEPTH && all.count * all.worth() >= MIN_EVENTS;
         let split = can_split.then(|| self.best_split(&pieces, &mut columns, all, worth));
         let Some((column, threshold)) = split.flatten() else { return Tree::flat(multiplier) };
 
@@ -205,29 +210,32 @@ impl Grower<'_> {
         worth: f64,
     ) -> Option<(usize, f64)> {
         let fired: Vec<&Piece> = pieces.iter().filter(|piece| piece.fired).collect();
-        let mut trials: Vec<Trials> = columns.iter().map(|&c| self.trials(c, &fired)).collect();
+        let mut candidates: Vec<Candidates> =
+            columns.iter().map(|&c| self.candidates(c, &fired)).collect();
         for piece in pieces {
             let row = self.table.row(piece);
-            trials.iter_mut().for_each(|trials| trials.add(piece, row[trials.column]));
+            candidates
+                .iter_mut()
+                .for_each(|candidates| candidates.add(piece, row[candidates.column]));
         }
-        trials.retain(Trials::varies);
-        *columns = trials.iter().map(|trials| trials.column).collect();
+        candidates.retain(Candidates::varies);
+        *columns = candidates.iter().map(|candidates| candidates.column).collect();
         let (mut best, mut most) = (None, 0.0);
-        for trials in &trials {
-            let (discount, penalty) = match self.table.features[trials.column] {
+        for candidates in &candidates {
+            let (discount, penalty) = match self.table.features[candidates.column] {
                 Feature::Load(_) => (1.0, PENALTY_OF_COUNTS),
                 // Counts of arrivals fit well, but fail on any run that has a stray fault.
                 Feature::Arrivals(_) => (0.8, PENALTY_OF_COUNTS),
                 _ => (1.0, PENALTY_OF_TIMES),
             };
-            for cut in (0..CUTS).take_while(|&cut| trials.cuts[cut].is_finite()) {
+            for cut in (0..CUTS).take_while(|&cut| candidates.cuts[cut].is_finite()) {
                 // Both sides are added up, since one may be too small to get as a difference.
-                let (below, above) = trials.bins.split_at(cut + 1);
+                let (below, above) = candidates.bins.split_at(cut + 1);
                 let [below, above] = [below, above].map(|bins| Sums::total(bins.iter().copied()));
                 let gain = below.gain(all, worth) + above.gain(all, worth);
                 let gain = self.manner.trust * discount * gain - penalty;
                 if gain.is_finite() && gain > most * (1.0 + 1e-9) {
-                    (best, most) = (Some((trials.column, trials.cuts[cut])), gain);
+                    (best, most) = (Some((candidates.column, candidates.cuts[cut])), gain);
                 }
             }
         }
@@ -235,7 +243,7 @@ impl Grower<'_> {
     }
 
     /// Thresholds around and among the values that a feature had when the process fired.
-    fn trials(&self, column: usize, fired: &[&Piece]) -> Trials {
+    fn candidates(&self, column: usize, fired: &[&Piece]) -> Candidates {
         let feature = self.table.features[column];
         let grows = feature.grows(self.role);
         let value =
@@ -261,7 +269,7 @@ impl Grower<'_> {
                 *cut = values[(share * last as f64) as usize];
                 *cut += if is_count { 0.5 } else { 0.0 };
             }
-            let is_time = !is_count && !matches!(feature, Feature::Depth | Feature::Drawn(_));
+            let is_time = !is_count && !matches!(feature, Feature::Variate | Feature::Drawn(_));
             if is_time && self.is_stepped {
                 // What matters is the point at which an event is seen. An edge just past one is on it.
                 cuts[2] = cuts[2].max(low.floor() - margins[0].floor()).floor();
@@ -276,7 +284,7 @@ impl Grower<'_> {
             }
         }
         cuts.sort_unstable_by(f64::total_cmp);
-        Trials { column, grows, cuts, bins: Default::default() }
+        Candidates { column, grows, cuts, bins: Default::default() }
     }
 }
 
@@ -297,24 +305,24 @@ fn widest_gap(values: &[f64], inner: usize) -> [f64; 2] {
     [low + below, high - above]
 }
 
-impl Trials {
+impl Candidates {
     fn varies(&self) -> bool {
-        self.bins.iter().filter(|bin| bin.exposure > 0.0).count() > 1
+        self.bins.iter().filter(|bin| bin.cumulative_hazard > 0.0).count() > 1
     }
 
     #[inline]
     fn add(&mut self, piece: &Piece, value: f64) {
         let mut from = if self.grows { piece.from } else { 0.0 };
         let mut bin: usize = self.cuts.iter().map(|&cut| usize::from(cut - value <= from)).sum();
-        let mut rest = piece.exposure;
+        let mut rest = piece.cumulative_hazard;
         let inside = |cut: &f64| Some(cut - value).filter(|&room| self.grows && room < piece.to);
         while let Some(room) = self.cuts.get(bin).and_then(inside) {
-            let per_span = piece.exposure / (piece.to - piece.from);
-            self.bins[bin].exposure += per_span * (room - from);
+            let per_span = piece.cumulative_hazard / (piece.to - piece.from);
+            self.bins[bin].cumulative_hazard += per_span * (room - from);
             (from, rest, bin) = (room, per_span * (piece.to - room), bin + 1);
         }
         let last = &mut self.bins[bin];
-        last.exposure += rest;
+        last.cumulative_hazard += rest;
         if piece.fired {
             last.count += piece.weight;
             last.squares += piece.weight * piece.weight;

@@ -7,80 +7,83 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::experiment::Path;
-use crate::faults::{Laws, Policy, Proposal, Stream};
+use crate::experiment::SamplePath;
+use crate::faults::{Laws, Mixture, Proposal, Stream};
 
 /// Past either limit, light runs are thinned out.
-const MOST_RUNS: usize = 5000;
-pub const MOST_EVENTS: usize = 80_000;
+const MAX_RUNS: usize = 5000;
+pub const MAX_EVENTS: usize = 80_000;
 
 #[derive(Default)]
 pub struct History {
-    /// Each policy, and the runs that it has had.
-    policies: Vec<(Policy, f64)>,
-    examples: Vec<Example>,
+    /// Each proposal, and the runs that it has had.
+    proposals: Vec<(Proposal, f64)>,
+    examples: Vec<Violation>,
 }
 
-struct Example {
-    path: Path,
-    /// Its likelihood under each policy, over the true one.
+struct Violation {
+    path: SamplePath,
+    /// Its likelihood under each proposal, over the true one.
     log_ratios: Vec<f64>,
-    /// The same under all policies together, times the number of runs.
+    /// The same under all proposals together, times the number of runs.
     density: f64,
     /// How many runs it stands for.
     multiplicity: f64,
 }
 
-/// Shares of the history's policies.
-pub type Mixture = Vec<(f64, usize)>;
+/// Shares of the history's proposals.
+pub type Shares = Vec<(f64, usize)>;
 
 impl History {
-    /// Returns the policies' numbers.
-    pub fn enlist(&mut self, laws: &Laws, policies: Vec<Policy>) -> Range<usize> {
-        let (first, listed): (_, Vec<&Policy>) = (self.policies.len(), policies.iter().collect());
-        self.examples.par_iter_mut().for_each(|Example { path, log_ratios, .. }| {
+    /// Returns the proposals' numbers.
+    pub fn enlist(&mut self, laws: &Laws, proposals: Vec<Proposal>) -> Range<usize> {
+        let (first, listed): (_, Vec<&Proposal>) =
+            (self.proposals.len(), proposals.iter().collect());
+        self.examples.par_iter_mut().for_each(|Violation { path, log_ratios, .. }| {
             log_ratios.extend(laws.log_ratios(&listed, &path.events, path.end));
         });
-        self.policies.extend(policies.into_iter().map(|policy| (policy, 0.0)));
-        first..self.policies.len()
+        self.proposals.extend(proposals.into_iter().map(|proposal| (proposal, 0.0)));
+        first..self.proposals.len()
     }
 
-    pub fn proposal(&self, mixture: &Mixture) -> Proposal {
-        let part = |&(share, policy): &(f64, usize)| (share, self.policies[policy].0.clone());
-        Proposal { parts: mixture.iter().map(part).collect() }
+    pub fn proposal_mixture(&self, mixture: &Shares) -> Mixture {
+        let part = |&(share, proposal): &(f64, usize)| (share, self.proposals[proposal].0.clone());
+        Mixture { parts: mixture.iter().map(part).collect() }
     }
 
     /// Takes the violations among `runs` runs from `mixture`, each with how many it stands for.
     pub fn record(
         &mut self,
         laws: &Laws,
-        mixture: &Mixture,
+        mixture: &Shares,
         runs: u64,
-        violations: Vec<(Path, f64)>,
+        violations: Vec<(SamplePath, f64)>,
     ) {
-        for &(share, policy) in mixture {
-            self.policies[policy].1 += share * runs as f64;
+        for &(share, proposal) in mixture {
+            self.proposals[proposal].1 += share * runs as f64;
         }
-        let policies: Vec<&Policy> = self.policies.iter().map(|(policy, _)| policy).collect();
+        let proposals: Vec<&Proposal> =
+            self.proposals.iter().map(|(proposal, _)| proposal).collect();
         self.examples.par_extend(violations.into_par_iter().map(|(path, multiplicity)| {
-            let log_ratios = laws.log_ratios(&policies, &path.events, path.end);
-            Example { path, log_ratios, density: 0.0, multiplicity }
+            let log_ratios = laws.log_ratios(&proposals, &path.events, path.end);
+            Violation { path, log_ratios, density: 0.0, multiplicity }
         }));
         for example in &mut self.examples {
-            let terms = self.policies.iter().zip(&example.log_ratios);
+            let terms = self.proposals.iter().zip(&example.log_ratios);
             let terms = terms.filter(|((_, runs), _)| *runs > 0.0);
             example.density = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
         }
     }
 
     /// Each run with its weight. The weights add up to an estimate of the failure probability.
-    pub fn weighted(&self) -> Vec<(&Path, f64)> {
-        let weight = |one: &Example| (one.multiplicity / one.density).clamp(f64::MIN_POSITIVE, 1.0);
+    pub fn weighted(&self) -> Vec<(&SamplePath, f64)> {
+        let weight =
+            |one: &Violation| (one.multiplicity / one.density).clamp(f64::MIN_POSITIVE, 1.0);
         self.examples.iter().map(|example| (&example.path, weight(example))).collect()
     }
 
     /// The variance of one run from `mixture` over the squared estimate, as far as these runs tell.
-    pub fn relative_variance(&self, mixture: &Mixture) -> f64 {
+    pub fn relative_variance(&self, mixture: &Shares) -> f64 {
         let weights: Vec<f64> = self.weighted().into_iter().map(|run| run.1).collect();
         let estimate: f64 = weights.iter().sum();
         let term = |(weight, density): (&f64, f64)| weight / estimate / (density * estimate);
@@ -88,18 +91,18 @@ impl History {
     }
 
     /// Each run's likelihood under `mixture`, over the true one.
-    fn densities<'a>(&'a self, mixture: &'a Mixture) -> impl Iterator<Item = f64> + 'a {
+    fn densities<'a>(&'a self, mixture: &'a Shares) -> impl Iterator<Item = f64> + 'a {
         self.examples.iter().map(move |example| {
             mixture
                 .iter()
-                .map(|&(share, policy)| share * libm::exp(example.log_ratios[policy]))
+                .map(|&(share, proposal)| share * libm::exp(example.log_ratios[proposal]))
                 .sum()
         })
     }
 
     /// Keeps memory bounded, without bias.
     pub fn thin(&mut self, chance: &mut Stream) {
-        let chances = keep_chances(&self.weighted(), MOST_RUNS, MOST_EVENTS);
+        let chances = keep_chances(&self.weighted(), MAX_RUNS, MAX_EVENTS);
         let mut chances = chances.into_iter();
         self.examples.retain_mut(|example| {
             let share = chances.next().unwrap_or(1.0);
@@ -110,7 +113,7 @@ impl History {
 }
 
 /// The chance with which to keep each run, the heavier first, to stay within both limits.
-pub fn keep_chances(runs: &[(&Path, f64)], most_runs: usize, most_events: usize) -> Vec<f64> {
+pub fn keep_chances(runs: &[(&SamplePath, f64)], most_runs: usize, most_events: usize) -> Vec<f64> {
     const FEWEST: f64 = 30.0;
     let events: usize = runs.iter().map(|run| run.0.events.len() + 1).sum();
     let by_events = runs.len() as f64 * most_events as f64 / events as f64;

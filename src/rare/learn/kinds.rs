@@ -3,13 +3,13 @@
 
 use std::collections::BTreeMap;
 
-use super::policies::Runs;
-use crate::experiment::Path;
+use super::proposals::WeightedRuns;
+use crate::experiment::SamplePath;
 use crate::faults::{Change, Laws, Role};
-use crate::rare::sketch::holds;
+use crate::scenario::holds;
 
 /// With more, each would get too few runs to learn from.
-const MOST_ROUTES: usize = 6;
+const MAX_ROUTES: usize = 6;
 
 pub struct Kinds<'a> {
     laws: &'a Laws,
@@ -26,19 +26,19 @@ impl<'a> Kinds<'a> {
         let is_needed = |fault: usize| known.is_empty() || known.iter().any(|own| own[fault] > 0);
         let is_least =
             |own: &&Vec<u32>| known.iter().all(|other| other == *own || !holds(own, other));
-        let mut routes = Vec::from_iter(known.iter().filter(is_least).take(MOST_ROUTES).cloned());
+        let mut routes = Vec::from_iter(known.iter().filter(is_least).take(MAX_ROUTES).cloned());
         routes.reverse();
         Self { laws, needed: (0..laws.faults.len()).map(is_needed).collect(), routes }
     }
 
-    pub fn sort<'r>(&self, runs: &Runs<'r>) -> Vec<Runs<'r>> {
-        let mut kinds = BTreeMap::<_, Runs>::new();
+    pub fn sort<'r>(&self, runs: &WeightedRuns<'r>) -> Vec<WeightedRuns<'r>> {
+        let mut kinds = BTreeMap::<_, WeightedRuns>::new();
         runs.iter().for_each(|run| kinds.entry(self.of(run.0)).or_default().push(*run));
         kinds.into_values().collect()
     }
 
     /// A run's route, and which of the needed faults comes last in it.
-    fn of(&self, path: &Path) -> (Option<usize>, Option<usize>) {
+    fn of(&self, path: &SamplePath) -> (Option<usize>, Option<usize>) {
         let fired = path.events.iter().filter(|event| event.change == Change::Fires);
         let processes = fired.map(|event| &self.laws.processes[event.process]);
         let (mut counts, mut last) = (vec![0; self.needed.len()], None);

@@ -1,31 +1,31 @@
 //! `ce`: finds the ways in which a formula fails, and learns a proposal that covers them all.
 //!
-//! Each find of the [`Scout`] becomes a *guide*, a rough policy that stays in every later mixture,
+//! Each find of the [`Falsifier`] becomes a *guide*, a rough proposal that stays in every later mixture,
 //! so that no route is lost. Rounds of importance sampling then weigh the routes against each other,
-//! and fit the sharp policy that serves most runs. `docs/rare-events.md` has the reasons.
+//! and fit the sharp proposal that serves most runs. `docs/rare-events.md` has the reasons.
 
 mod fit;
 mod history;
 mod kinds;
-mod policies;
+mod proposals;
 mod table;
 
 use std::ops::ControlFlow;
 
-use self::history::{History, MOST_EVENTS, Mixture};
+use self::history::{History, MAX_EVENTS, Shares};
 use self::kinds::Kinds;
-use self::policies::{Fitter, KNOWN_KIND, Runs, effective_size, promise};
+use self::proposals::{Fitter, KNOWN_KIND, WeightedRuns, effective_size, promise};
 use super::round::Round;
-use super::scout::{Scout, prioritise};
 use super::violations::{Violations, log_rate_ratio};
-use crate::experiment::{Experiment, Path, Stop, Subject};
-use crate::faults::{Policy, Sampling, Stream};
+use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
+use crate::faults::{Proposal, Sampling, Stream};
+use crate::scenario::{Falsifier, prioritise};
 use crate::sim::Record;
 
 const PILOT_RUNS: f64 = 400.0;
-/// Where this share of plain runs violates, no tilt can gain much.
+/// Where this share of Monte Carlo runs violates, no tilt can gain much.
 const COMMON: f64 = 0.2;
-/// With so many violations among the pilot's plain runs, no route of any weight can stay hidden.
+/// With so many violations among the pilot's Monte Carlo runs, no route of any weight can stay hidden.
 const IN_PLAIN_SIGHT: usize = 10;
 /// The violations of a round.
 const ROUND: f64 = 500.0;
@@ -38,28 +38,28 @@ const ROUNDS_FOR_PROMISE: usize = 12;
 const PROMISING: f64 = 0.03;
 /// A kind with so many runs for each effective one is served so badly that it could weigh anything.
 const WILD: f64 = 20.0;
-const MOST_ROUNDS: usize = 25;
-const MOST_SEARCHES: usize = 4;
+const MAX_ROUNDS: usize = 25;
+const MAX_SEARCHES: usize = 4;
 /// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
 const NEGLECTED: f64 = 40.0;
 /// A further round is made if the final runs would be so many times its violations.
 const REPAID: f64 = 12.0;
 /// A budget below this scales all the learning down.
 const AMPLE_RUNS: f64 = 40_000.0;
-/// Of each policy that [`Fitter::fitted`] gives.
+/// Of each proposal that [`Fitter::fitted`] gives.
 const FINAL_SHARES: [f64; 5] = [0.55, 0.2, 0.1, 0.15, 0.03];
 const LEARNING_SHARES: [f64; 5] = [0.15, 0.3, 0.2, 0.2, 0.3];
 const GUIDES_SHARE: f64 = 0.07;
 const NEW_GUIDE_SHARE: f64 = 0.15;
-/// The number of the true laws among the history's policies.
-const TRUTH: usize = 0;
+/// The number of the true laws among the history's proposals.
+const NOMINAL: usize = 0;
 
 pub struct Learner {
     subject: Subject,
-    scout: Scout,
+    falsifier: Falsifier,
     history: History,
     /// What each guide was fitted to.
-    clouds: Vec<Vec<Path>>,
+    clouds: Vec<Vec<SamplePath>>,
     guides: Vec<usize>,
     /// The rounds that there had been when the last guide was made.
     newest_guide: usize,
@@ -73,15 +73,15 @@ pub struct Learner {
 impl Learner {
     pub fn new(subject: &Subject, max_runs: u64) -> Self {
         let effort = (max_runs as f64 / AMPLE_RUNS).clamp(0.1, 1.0);
-        Self::with(subject, Scout::new(subject, effort), effort)
+        Self::with(subject, Falsifier::new(subject, effort), effort)
     }
 
-    fn with(subject: &Subject, scout: Scout, effort: f64) -> Self {
+    fn with(subject: &Subject, falsifier: Falsifier, effort: f64) -> Self {
         let mut history = History::default();
-        history.enlist(&subject.laws, vec![Policy::Truth]);
+        history.enlist(&subject.laws, vec![Proposal::Nominal]);
         Self {
             subject: subject.clone(),
-            scout,
+            falsifier,
             history,
             clouds: Vec::new(),
             guides: Vec::new(),
@@ -95,10 +95,11 @@ impl Learner {
 
     /// A head start for a subject whose faults' rates are `ratios` times these.
     pub fn adapted(&self, subject: &Subject, ratios: &[f64], chance: &mut Stream) -> Self {
-        let mut learner = Self::with(subject, self.scout.adapted(subject), self.effort);
-        let factor = |path: &Path| libm::exp(log_rate_ratio(&self.subject.laws, path, ratios));
+        let mut learner = Self::with(subject, self.falsifier.adapted(subject), self.effort);
+        let factor =
+            |path: &SamplePath| libm::exp(log_rate_ratio(&self.subject.laws, path, ratios));
         let is_possible =
-            |path: &&Path| log_rate_ratio(&self.subject.laws, path, ratios).is_finite();
+            |path: &&SamplePath| log_rate_ratio(&self.subject.laws, path, ratios).is_finite();
         for cloud in &self.clouds {
             learner.add_guide(cloud.iter().filter(is_possible).cloned().collect(), chance);
         }
@@ -110,10 +111,14 @@ impl Learner {
     }
 
     /// Learns as much as a result with this relative error repays.
-    pub fn learn(&mut self, experiment: &mut Experiment, relative_error: f64) -> Result<(), Stop> {
+    pub fn learn(
+        &mut self,
+        experiment: &mut Experiment,
+        relative_error: f64,
+    ) -> Result<(), Stopped> {
         experiment.announce("learning", None);
         let pilot = (PILOT_RUNS * self.effort).ceil();
-        let seen = self.sample(experiment, &vec![(1.0, TRUTH)], pilot * COMMON, pilot)?;
+        let seen = self.sample(experiment, &vec![(1.0, NOMINAL)], pilot * COMMON, pilot)?;
         if self.estimate >= COMMON {
             self.fitted.clear();
             self.guides.clear();
@@ -147,7 +152,7 @@ impl Learner {
         experiment: &mut Experiment,
         runs: u64,
         violations: &Violations,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Stopped> {
         self.history.record(&self.subject.laws, &self.mixture(true), runs, violations.stand_ins());
         self.refit(&mut experiment.chance);
         self.follow_up(experiment, violations.heaviest())?;
@@ -158,23 +163,23 @@ impl Learner {
     pub fn sampling(&self) -> Option<Sampling> {
         let mixture = self.mixture(true);
         if mixture.len() == 1 || self.history.relative_variance(&mixture) > 1.0 / self.estimate {
-            return (self.estimate > 0.0).then_some(Sampling::Plain);
+            return (self.estimate > 0.0).then_some(Sampling::MonteCarlo);
         }
-        Some(Sampling::Tilted(self.history.proposal(&mixture)))
+        Some(Sampling::Tilted(self.history.proposal_mixture(&mixture)))
     }
 
     /// A violating run from the search, for when sampling meets none.
-    pub fn witness(&self) -> Option<&Path> {
+    pub fn witness(&self) -> Option<&SamplePath> {
         self.clouds.first()?.first()
     }
 
-    fn search(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
+    fn search(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
         if self.guides.is_empty() {
             experiment.announce("searching", None);
-            let mut found: Vec<Path> =
+            let mut found: Vec<SamplePath> =
                 self.history.weighted().into_iter().map(|run| run.0.clone()).collect();
-            let made_up = self.scout.find_any(experiment)?;
-            found.append(&mut self.scout.rank(made_up));
+            let made_up = self.falsifier.find_any(experiment)?;
+            found.append(&mut self.falsifier.rank(made_up));
             if found.is_empty() {
                 return Ok(());
             }
@@ -186,19 +191,19 @@ impl Learner {
     }
 
     /// Looks for routes that the proposal neglects, for as long as they raise the estimate.
-    fn chase_rivals(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
-        for _ in 0..MOST_SEARCHES {
+    fn chase_rivals(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        for _ in 0..MAX_SEARCHES {
             let before = self.estimate;
             if before == 0.0 {
                 break;
             }
             experiment.announce("searching", None);
-            let found = self.scout.find_rivals(experiment, libm::log(before))?;
-            let proposal = self.history.proposal(&self.mixture(true));
-            let weigh = |path: Path| {
-                (proposal.log_weight(&self.subject.laws, &path.events, path.end), path)
+            let found = self.falsifier.find_rivals(experiment, libm::log(before))?;
+            let proposal_mixture = self.history.proposal_mixture(&self.mixture(true));
+            let weigh = |path: SamplePath| {
+                (proposal_mixture.log_weight(&self.subject.laws, &path.events, path.end), path)
             };
-            let mut neglected: Vec<(f64, Path)> = found.into_iter().map(weigh).collect();
+            let mut neglected: Vec<(f64, SamplePath)> = found.into_iter().map(weigh).collect();
             neglected.retain(|run| run.0 > libm::log(NEGLECTED * before));
             if neglected.is_empty() {
                 break;
@@ -211,14 +216,18 @@ impl Learner {
         Ok(())
     }
 
-    fn follow_up(&mut self, experiment: &mut Experiment, found: Vec<Path>) -> Result<(), Stop> {
+    fn follow_up(
+        &mut self,
+        experiment: &mut Experiment,
+        found: Vec<SamplePath>,
+    ) -> Result<(), Stopped> {
         experiment.announce("searching", None);
-        let cloud = self.scout.develop(experiment, found)?;
+        let cloud = self.falsifier.develop(experiment, found)?;
         self.add_guide(cloud, &mut experiment.chance);
         self.settle(experiment)
     }
 
-    fn add_guide(&mut self, cloud: Vec<Path>, chance: &mut Stream) {
+    fn add_guide(&mut self, cloud: Vec<SamplePath>, chance: &mut Stream) {
         if cloud.is_empty() {
             return;
         }
@@ -230,11 +239,11 @@ impl Learner {
     }
 
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
-    fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stop> {
-        for round in 1..=MOST_ROUNDS {
+    fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        for round in 1..=MAX_ROUNDS {
             self.round(experiment, ROUND * self.effort)?;
             let runs = self.history.weighted();
-            let is_known = |kind: &Runs| {
+            let is_known = |kind: &WeightedRuns| {
                 let is_promising = promise(kind) > PROMISING * self.estimate
                     || kind.len() as f64 > WILD * effective_size(kind);
                 effective_size(kind) >= KNOWN_KIND * self.effort
@@ -249,12 +258,12 @@ impl Learner {
         Ok(())
     }
 
-    fn round(&mut self, experiment: &mut Experiment, violations: f64) -> Result<(), Stop> {
+    fn round(&mut self, experiment: &mut Experiment, violations: f64) -> Result<(), Stopped> {
         experiment.announce("learning", None);
-        let before = experiment.ledger.runs;
+        let before = experiment.budget.runs;
         let seen = self.sample(experiment, &self.mixture(false), violations, 6.0 * violations)?;
         self.refit(&mut experiment.chance);
-        let (runs, weighted) = (experiment.ledger.runs - before, self.history.weighted());
+        let (runs, weighted) = (experiment.budget.runs - before, self.history.weighted());
         self.rounds.push(Round::new(&self.subject.laws, runs, seen as u64, weighted));
         Ok(())
     }
@@ -263,20 +272,20 @@ impl Learner {
     fn sample(
         &mut self,
         experiment: &mut Experiment,
-        mixture: &Mixture,
+        mixture: &Shares,
         violations: f64,
         runs: f64,
-    ) -> Result<usize, Stop> {
-        let job =
-            experiment.series(Sampling::Tilted(self.history.proposal(mixture)), Record::Judgements);
+    ) -> Result<usize, Stopped> {
+        let series = experiment
+            .series(Sampling::Tilted(self.history.proposal_mixture(mixture)), Record::Judgements);
         let (mut made, mut events, mut found) = (0, 0, Vec::new());
-        let ending = experiment.run(&job, 0..runs as u64, |run| {
+        let ending = experiment.run(&series, 0..runs as u64, |run| {
             made += 1;
             if run.violates {
                 events += run.path.events.len();
                 found.push((run.path, 1.0));
             }
-            let is_full = found.len() as f64 >= violations || events > MOST_EVENTS / 2;
+            let is_full = found.len() as f64 >= violations || events > MAX_EVENTS / 2;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         let seen = found.len();
@@ -290,25 +299,25 @@ impl Learner {
         self.enlist(self.fit(self.history.weighted(), chance));
     }
 
-    fn fit(&self, runs: Runs, chance: &mut Stream) -> Vec<Policy> {
+    fn fit(&self, runs: WeightedRuns, chance: &mut Stream) -> Vec<Proposal> {
         let (laws, kinds) = (&self.subject.laws, self.kinds());
         if runs.is_empty() { Vec::new() } else { Fitter { laws, kinds, chance }.fitted(runs) }
     }
 
     fn kinds(&self) -> Kinds<'_> {
-        Kinds::new(&self.subject.laws, &self.scout.routes())
+        Kinds::new(&self.subject.laws, &self.falsifier.routes())
     }
 
-    fn enlist(&mut self, fitted: Vec<Policy>) {
+    fn enlist(&mut self, fitted: Vec<Proposal>) {
         if !fitted.is_empty() {
             self.fitted = self.history.enlist(&self.subject.laws, fitted).collect();
         }
     }
 
-    /// While learning, the policies that explore get more runs, and so do new guides.
-    fn mixture(&self, is_final: bool) -> Mixture {
+    /// While learning, the proposals that explore get more runs, and so do new guides.
+    fn mixture(&self, is_final: bool) -> Shares {
         // The true laws bound every weight, which is worth something only if violations are common.
-        let mut mixture = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, TRUTH)];
+        let mut mixture = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, NOMINAL)];
         let shares = if is_final { FINAL_SHARES } else { LEARNING_SHARES };
         mixture.extend(shares.into_iter().zip(self.fitted.iter().copied()));
         let is_fresh = !is_final && self.rounds.len() < self.newest_guide + 2;

@@ -1,12 +1,12 @@
 //! Weighted runs, laid out for fitting: each wait of each process, with the features it began with.
 
-use crate::experiment::Path;
+use crate::experiment::SamplePath;
 use crate::faults::{Feature, Hazard, Laws, Overlap, Role};
 
 /// The faults whose own times are features. The others show only in the totals and by their load.
-const MOST_TIMED_FAULTS: usize = 6;
+const MAX_TIMED_FAULTS: usize = 6;
 
-pub struct Table {
+pub struct WaitTable {
     pub features: Vec<Feature>,
     /// A row of feature values for each state that a run was in.
     values: Vec<f64>,
@@ -29,7 +29,7 @@ pub struct Piece {
     pub to: f64,
     pub weight: f64,
     /// The events to expect at the true rate, times the weight.
-    pub exposure: f64,
+    pub cumulative_hazard: f64,
     hazard: Hazard,
 }
 
@@ -44,30 +44,30 @@ impl Piece {
             from,
             to,
             fired,
-            exposure: self.weight * self.hazard.exposure(from, to),
+            cumulative_hazard: self.weight * self.hazard.cumulative_hazard(from, to),
             ..self
         })
     }
 }
 
-impl Table {
-    pub fn new(laws: &Laws, runs: &[(&Path, f64)]) -> Self {
+impl WaitTable {
+    pub fn new(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Self {
         let features = features(laws, runs);
         let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); laws.processes.len()]);
         let (mut row, mut most_arrivals, mut stays) = (0, 0, Vec::new());
         for &(path, weight) in runs {
-            let last = laws.replay(&path.events, path.end, |state, trials| {
+            let last = laws.replay(&path.events, path.end, |state, candidates| {
                 values.extend(features.iter().map(|feature| feature.value(laws, state)));
                 let piece = |fired, to, hazard: Hazard| {
-                    let exposure = weight * hazard.exposure(0.0, to);
-                    Piece { row, fired, from: 0.0, to, weight, exposure, hazard }
+                    let cumulative_hazard = weight * hazard.cumulative_hazard(0.0, to);
+                    Piece { row, fired, from: 0.0, to, weight, cumulative_hazard, hazard }
                 };
-                for trial in trials {
-                    pieces[trial.process].push(piece(trial.fired, trial.length, trial.hazard));
+                for wait in candidates {
+                    pieces[wait.process].push(piece(wait.fired, wait.length, wait.hazard));
                 }
                 let timed =
-                    trials.first().filter(|own| laws.processes[own.process].role != Role::Draw);
-                stays.extend(timed.map(|trial| piece(true, trial.length, Hazard::Constant(1.0))));
+                    candidates.first().filter(|own| laws.processes[own.process].role != Role::Draw);
+                stays.extend(timed.map(|wait| piece(true, wait.length, Hazard::Constant(1.0))));
                 row += 1;
             });
             most_arrivals = most_arrivals.max(last.overall.arrivals);
@@ -83,7 +83,7 @@ impl Table {
 }
 
 /// Those that can vary, the more general first, since the first wins a tie.
-fn features(laws: &Laws, runs: &[(&Path, f64)]) -> Vec<Feature> {
+fn features(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
     let mut presence = vec![0.0; laws.faults.len()];
     for (path, weight) in runs {
         let mut faults: Vec<usize> =
@@ -95,7 +95,7 @@ fn features(laws: &Laws, runs: &[(&Path, f64)]) -> Vec<Feature> {
     let mut present: Vec<usize> = (0..presence.len()).filter(|&f| presence[f] > 0.0).collect();
     present.sort_by(|&a, &b| presence[b].total_cmp(&presence[a]));
 
-    let mut features = vec![Feature::Depth, Feature::Elapsed];
+    let mut features = vec![Feature::Variate, Feature::Elapsed];
     let subjects = present.iter().copied().map(Some);
     for (rank, of) in (present.len() > 1).then_some(None).into_iter().chain(subjects).enumerate() {
         let members = || present.iter().filter(|&&fault| of.is_none_or(|own| own == fault));
@@ -103,7 +103,7 @@ fn features(laws: &Laws, runs: &[(&Path, f64)]) -> Vec<Feature> {
         let ends = has_term || members().any(|&fault| laws.faults[fault].recovery.is_some());
         features.push(Feature::Load(of));
         features.extend(ends.then_some(Feature::Arrivals(of)));
-        if rank <= MOST_TIMED_FAULTS {
+        if rank <= MAX_TIMED_FAULTS {
             features.push(Feature::SinceArrival(of));
             features.extend(ends.then_some(Feature::SinceRecovery(of)));
             features.extend(has_term.then_some(Feature::BeforeEnd(of)));

@@ -97,7 +97,8 @@ fn tone(report: &Report, finding: &Finding) -> &'static str {
 }
 
 fn warning_codes(finding: &Finding) -> String {
-    let codes: IndexSet<_> = finding.warnings.iter().map(|warning| warning.code.as_str()).collect();
+    let codes: IndexSet<_> =
+        finding.warnings.iter().map(|warning| warning.code.to_string()).collect();
     Vec::from_iter(codes).join(", ")
 }
 

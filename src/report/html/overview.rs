@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use super::scale::Scale;
 use super::{badge, chart, prose, tone, warning_codes};
 use crate::analysis::{Finding, Standing};
-use crate::report::{Report, Subject, words};
+use crate::report::{Report, ResultId, words};
 use crate::stats::{Interval, Ratio};
 
 /// What a scale of probabilities must hold. An interval that reaches zero gets two decades.
@@ -18,7 +18,7 @@ pub fn extent(failure: &Interval) -> [f64; 3] {
 }
 
 fn link(report: &Report, index: usize) -> Markup {
-    let subject = words::subject(report, &Subject::of(&report.results[index]));
+    let subject = words::subject(report, &ResultId::of(&report.results[index]));
     html! { a href={ "#result-" (index) } { (subject) } }
 }
 

@@ -14,7 +14,7 @@ use crate::table::guard;
 
 /// About one for each pixel of a wide page.
 const BUCKETS: f64 = 800.0;
-const MOST_SIGNALS: usize = 24;
+const MAX_SIGNALS: usize = 24;
 /// Any more are folded away.
 const FIRST_SIGNALS: usize = 6;
 
@@ -176,7 +176,7 @@ impl Plot {
         let faults = faults.collect();
         let is_drawn = |slot: usize, curve: &Curve| match model.signals[slot].origin {
             Origin::Time | Origin::Operand => false,
-            // A fault's own lane tells all, unless several of its units are down.
+            // A fault's own lane tells all, unless several of its channels are down.
             Origin::Fault(_) => curve.points.iter().any(|point| point.1 > 1.0),
             _ => !curve.points.is_empty(),
         };
@@ -199,7 +199,7 @@ impl Plot {
         let shades = html! {
             g.faint { @for fault in &self.faults { (lane(fault, from)) } (violation) }
         };
-        let signals = &self.signals[..self.signals.len().min(MOST_SIGNALS)];
+        let signals = &self.signals[..self.signals.len().min(MAX_SIGNALS)];
         let values = |curve: &Curve| Scale::linear(curve.points.iter().map(|point| point.1), 2.0);
         let charts: Vec<_> =
             signals.iter().map(|curve| Chart { x: time.clone(), y: values(curve) }).collect();

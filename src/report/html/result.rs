@@ -8,12 +8,11 @@ use maud::{Markup, html};
 use super::chart::{self, Chart};
 use super::scale::{Scale, range};
 use super::{Plot, badge, prose, record, tone, warning_codes};
-use crate::analysis::{
-    Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Moment, Round,
-};
+use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
-use crate::report::{Report, Subject, shell, words};
+use crate::report::{Report, ResultId, shell, words};
+use crate::scenario::Moment;
 use crate::stats::Guarantee;
 
 /// A longer timeline is folded away after this many lines.
@@ -24,7 +23,7 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
     html! {
         article.(tone(report, finding)) id={ "result-" (index) } {
             .opening {
-                h3 { (words::subject(report, &Subject::of(finding))) " " (badge(report, finding)) }
+                h3 { (words::subject(report, &ResultId::of(finding))) " " (badge(report, finding)) }
                 (formula(report, finding))
                 @if let Some(error) = &finding.error { (failed_run(error)) }
                 @if let Some(found) = &finding.limit { (limit(found)) }
@@ -116,7 +115,7 @@ fn facts(finding: &Finding) -> Markup {
                 @if finding.weighted { ", each weighted back to its true probability" }
                 @if finding.errors > 0 { "; " (words::count(finding.errors)) " not completed" }
                 @if finding.early_stops > 0 {
-                    "; " (words::count(finding.early_stops)) " ended by a unit"
+                    "; " (words::count(finding.early_stops)) " ended by an FMU"
                 }
             }
             @if !finding.warnings.is_empty() {

@@ -3,7 +3,7 @@
 use crate::quantity::significant;
 
 /// Few enough for their labels to fit across a telephone.
-const MOST_INTERVALS: f64 = 5.0;
+const MAX_INTERVALS: f64 = 5.0;
 
 #[derive(Clone, Debug)]
 pub struct Scale {
@@ -18,7 +18,7 @@ impl Scale {
     /// From exactly `low` to exactly `high`, with round ticks between.
     pub fn between(low: f64, high: f64) -> Self {
         let (low, high) = widen(low, high);
-        Self::stepped(low, high, round_step((high - low) / MOST_INTERVALS))
+        Self::stepped(low, high, round_step((high - low) / MAX_INTERVALS))
     }
 
     /// Holds the finite `values` between round ends, in about `intervals` steps.
@@ -34,7 +34,7 @@ impl Scale {
         let (low, high) = range(values.into_iter().map(f64::log10)).unwrap_or((-3.0, 0.0));
         let high = high.ceil();
         let decades = (high - low.floor()).max(1.0);
-        let step = (decades / MOST_INTERVALS).ceil();
+        let step = (decades / MAX_INTERVALS).ceil();
         let intervals = (decades / step).ceil();
         let tick = |index: i32| labelled(10f64.powf(high - f64::from(index) * step), 1);
         let mut ticks: Vec<_> = (0..=intervals as i32).rev().map(tick).collect();
@@ -46,7 +46,7 @@ impl Scale {
 
     /// The whole numbers from 0, one for each name. Where there are many, only some are labelled.
     pub fn named(names: &[String]) -> Self {
-        let every = names.len().div_ceil(MOST_INTERVALS as usize + 1).max(1);
+        let every = names.len().div_ceil(MAX_INTERVALS as usize + 1).max(1);
         let ticks = (0..).zip(names).map(|(index, name)| (f64::from(index), name.clone()));
         let high = names.len() as f64 - 0.5;
         Self { low: -0.5, high, is_log: false, ticks: ticks.step_by(every).collect() }

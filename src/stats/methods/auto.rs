@@ -2,16 +2,16 @@
 //!
 //! A wrong verdict needs an interval that misses the truth, so its chance is at most
 //! 1 − confidence at every failure probability. The source is Robbins's method of mixtures; see
-//! [`Mixture`].
+//! [`ConfidenceSequence`].
 
 use super::{Details, Method, forecast, pass_if};
 use crate::quantity::Probability;
 use crate::stats::interval::{Counts, Interval, Tally, Verdict};
-use crate::stats::mixture::Mixture;
+use crate::stats::mixture::ConfidenceSequence;
 
 pub struct Auto {
     limit: f64,
-    mixture: Mixture,
+    mixture: ConfidenceSequence,
     /// Each prior's part of the evidence against the limit, kept as a running product.
     evidence: [f64; 2],
     reached: Option<(Verdict, Tally)>,
@@ -24,7 +24,7 @@ pub fn runs_to_pass(max_failure: Probability, confidence: Probability) -> u64 {
 
 impl Auto {
     pub fn new(max_failure: Probability, confidence: Probability) -> Self {
-        let mixture = Mixture::new(Some(max_failure), confidence);
+        let mixture = ConfidenceSequence::new(Some(max_failure), confidence);
         let evidence = mixture.priors.map(|(_, weight)| weight);
         Self { limit: max_failure.0, mixture, evidence, reached: None }
     }

@@ -11,7 +11,7 @@ use crate::stats::search::least_count;
 use crate::stats::special::{Beta, normal_quantile};
 
 /// A larger plan could never be run, and would take long even to find.
-const MOST_RUNS: f64 = 1e10;
+const MAX_RUNS: f64 = 1e10;
 
 pub struct Ssp {
     risks: Risks,
@@ -24,7 +24,7 @@ impl Ssp {
         let region = Indifference::around(limit, risks.delta, "ssp")?;
         let (runs, allowed) = smallest_plan(region, risks).ok_or_else(|| {
             Refusal::new(
-                format!("`ssp` would need more than {MOST_RUNS:e} runs"),
+                format!("`ssp` would need more than {MAX_RUNS:e} runs"),
                 "use `auto`, or raise `analysis.ssp.delta`",
             )
         })?;
@@ -36,7 +36,7 @@ impl Ssp {
 fn smallest_plan(region: Indifference, Risks { alpha, beta, .. }: Risks) -> Option<(u64, u64)> {
     let Indifference { delta, good, bad } = region;
     let spread = |risk: f64, q: f64| -normal_quantile(risk) * (q * (1.0 - q)).sqrt();
-    if (spread(alpha, good) + spread(beta, bad)) / (2.0 * delta) > MOST_RUNS.sqrt() {
+    if (spread(alpha, good) + spread(beta, bad)) / (2.0 * delta) > MAX_RUNS.sqrt() {
         return None;
     }
     let keeps_alpha =
@@ -54,7 +54,7 @@ fn smallest_plan(region: Indifference, Risks { alpha, beta, .. }: Risks) -> Opti
     loop {
         runs += least_count(|more| keeps_beta(runs + more, allowed))? as f64;
         match least_count(|more| keeps_alpha(runs, allowed + more))? {
-            _ if runs > MOST_RUNS => return None,
+            _ if runs > MAX_RUNS => return None,
             0 => return Some((runs as u64, allowed as u64)),
             more => allowed += more as f64,
         }

@@ -10,7 +10,7 @@ use libm::{exp, lgamma, log, log1p};
 use crate::stats::search::bisect_float;
 
 /// Far more than the continued fraction needs: its worst case grows as the cube root of the shapes.
-const MOST_TERMS: u32 = 2_000_000;
+const MAX_TERMS: u32 = 2_000_000;
 
 /// The distribution with density proportional to x^(a−1) (1−x)^(b−1).
 ///
@@ -112,7 +112,7 @@ fn near_tail(a: f64, b: f64, x: f64, y: f64) -> f64 {
     }
     let mut fraction = a * (gap + 1.0) / (a + 1.0);
     let (mut c, mut d) = (fraction, 0.0);
-    for m in (1..MOST_TERMS).map(f64::from) {
+    for m in (1..MAX_TERMS).map(f64::from) {
         let span = a + (2.0 * m - 1.0);
         let shared = m * (b - m) * x / span;
         let numerator = (a + (m - 1.0)) * (a + b + (m - 1.0)) * x / span * shared;

@@ -116,7 +116,7 @@ fn sized_jobs_show_the_factor_nine_times_in_ten() {
 fn a_nightly_gate_catches_a_rise_and_rarely_cries_wolf() {
     let false_alarm = Probability(0.01);
     let job = |coin: &mut Coin| {
-        let mut rule = rule(Plain::Auto, &goal(0.01), &Parameters::default()).unwrap();
+        let mut rule = rule(RuleKind::Auto, &goal(0.01), &Parameters::default()).unwrap();
         let tally = coin.feed(&mut *rule, u64::MAX);
         Counted(coin.extend(tally, |tally| is_sized(Counted(tally), 2.0, false_alarm)))
     };

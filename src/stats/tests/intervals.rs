@@ -51,7 +51,7 @@ fn clopper_pearson_is_exact_under_monotone_rules() {
 fn precision_reaches_the_relative_error() {
     for failure in [0.002, 0.654, 1.0] {
         let goal = Goal { max_failure: None, ..goal(0.01) };
-        let mut rule = rule(Plain::Precision, &goal, &Parameters::default()).unwrap();
+        let mut rule = rule(RuleKind::Precision, &goal, &Parameters::default()).unwrap();
         assert_eq!(Coin::new(failure, 1).feed(&mut *rule, u64::MAX).violations, 400);
         let interval = rule.interval();
         assert!(interval.relative_error.unwrap() <= 0.05);

@@ -14,7 +14,7 @@ fn hybrid_takes_the_published_numbers_of_runs() {
     ];
     for (risk, per_sprt, total) in table {
         let parameters = parameters(&[("sprt", "alpha", risk), ("sprt", "beta", risk)]);
-        let mut rule = rule(Plain::Hybrid, &goal(0.01), &parameters).unwrap();
+        let mut rule = rule(RuleKind::Hybrid, &goal(0.01), &parameters).unwrap();
         assert_eq!(rule.runs_to_settle(), Some(total));
         assert_eq!(Coin::new(0.0, 1).feed(&mut *rule, u64::MAX).runs, total);
         assert_eq!(rule.verdict(), Some(Verdict::Pass));
@@ -28,7 +28,7 @@ fn hybrid_takes_the_published_numbers_of_runs() {
 
 #[test]
 fn no_stage_of_hybrid_tests_above_the_threshold() {
-    let mut rule = rule(Plain::Hybrid, &goal(0.3), &Parameters::default()).unwrap();
+    let mut rule = rule(RuleKind::Hybrid, &goal(0.3), &Parameters::default()).unwrap();
     Coin::new(0.28, 1).feed(&mut *rule, u64::MAX);
     assert_eq!(rule.verdict(), Some(Verdict::Pass));
     assert_eq!(rule.details()["sprt_stages"].as_array().unwrap().len(), 1);
@@ -36,9 +36,12 @@ fn no_stage_of_hybrid_tests_above_the_threshold() {
 
 #[test]
 fn clean_runs_pass_after_the_closed_form_counts() {
-    for (method, runs) in
-        [(Plain::Sprt, 455), (Plain::Biet, 227), (Plain::Bht, 239), (Plain::Apmc, 26_492)]
-    {
+    for (method, runs) in [
+        (RuleKind::Sprt, 455),
+        (RuleKind::Biet, 227),
+        (RuleKind::Bht, 239),
+        (RuleKind::Apmc, 26_492),
+    ] {
         let mut rule = rule(method, &goal(0.01), &Parameters::default()).unwrap();
         assert_eq!(Coin::new(0.0, 1).feed(&mut *rule, u64::MAX).runs, runs, "{method:?}");
         assert_eq!(rule.verdict(), Some(Verdict::Pass));
@@ -49,7 +52,7 @@ fn clean_runs_pass_after_the_closed_form_counts() {
 fn sprt_keeps_each_risk_on_its_own_side() {
     let parameters = parameters(&[("sprt", "alpha", 0.2), ("sprt", "beta", 0.02)]);
     let sprt = Experiment {
-        method: Plain::Sprt,
+        method: RuleKind::Sprt,
         goal: goal(0.3),
         parameters,
         budget: u64::MAX,
@@ -76,7 +79,7 @@ fn biet_stops_where_looking_after_every_run_would() {
             };
             for (seed, failure) in (0..).zip([0.002, 0.01, 0.03, 0.09, 0.5, 0.97, 1.0]) {
                 let goal = Goal { max_failure: None, ..goal(0.01) };
-                let mut rule = rule(Plain::Biet, &goal, &parameters).unwrap();
+                let mut rule = rule(RuleKind::Biet, &goal, &parameters).unwrap();
                 let (mut coin, mut tally) = (Coin::new(failure, seed), Tally::default());
                 while tally.runs == 0 || !is_narrow(tally) {
                     let violated = coin.flip();
@@ -95,7 +98,7 @@ fn biet_stops_where_looking_after_every_run_would() {
 #[test]
 fn bht_stops_where_looking_after_every_run_would() {
     for (seed, failure) in (0..40).zip([0.001, 0.006, 0.015, 0.3].into_iter().cycle()) {
-        let mut rule = rule(Plain::Bht, &goal(0.01), &Parameters::default()).unwrap();
+        let mut rule = rule(RuleKind::Bht, &goal(0.01), &Parameters::default()).unwrap();
         let (mut coin, mut holds) = (Coin::new(failure, seed), Beta { a: 1.0, b: 1.0 });
         let mut factor = 1.0;
         while (0.001..=1000.0).contains(&factor) {
@@ -114,7 +117,7 @@ fn ssp_finds_the_plan_that_trying_every_size_finds() {
         for (alpha, beta, delta) in [(0.01, 0.01, 0.03), (0.2, 0.001, 0.04), (0.03, 0.4, 0.02)] {
             let settings =
                 [("ssp", "alpha", alpha), ("ssp", "beta", beta), ("ssp", "delta", delta)];
-            let plan = rule(Plain::Ssp, &goal(limit), &parameters(&settings)).unwrap().details();
+            let plan = rule(RuleKind::Ssp, &goal(limit), &parameters(&settings)).unwrap().details();
             let (mut runs, mut allowed) = (0.0, 0.0);
             loop {
                 runs += 1.0;

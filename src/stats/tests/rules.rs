@@ -1,7 +1,7 @@
 //! What every rule promises, and what it refuses.
 
 use crate::quantity::Probability;
-use crate::stats::Plain::*;
+use crate::stats::RuleKind::*;
 use crate::stats::testing::*;
 use crate::stats::*;
 

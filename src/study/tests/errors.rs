@@ -1,6 +1,6 @@
 //! Each case is a mistake, then the error's message, the text that it points at, and its help.
 
-use super::{Bench, UNITS, assert_error};
+use super::{Bench, FMUS, assert_error};
 
 #[track_caller]
 fn assert_all(before: &str, cases: &[[&str; 4]]) {
@@ -71,21 +71,21 @@ fn arrivals_and_repairs() {
 
 #[rustfmt::skip]
 #[test]
-fn units_and_steps() {
+fn fmus_and_steps() {
     assert_all("", &[
         ["fmus.a.file = 'plnt.fmu'", "does not exist", "'plnt.fmu'", "plant.fmu"],
-        ["fmus.a.file = 'builtin:ffcs-engin'", "no bundled unit", "'builtin:ffcs-engin'", "`ffcs-engine`"],
+        ["fmus.a.file = 'builtin:ffcs-engin'", "no bundled FMU", "'builtin:ffcs-engin'", "`ffcs-engine`"],
         ["fmus.a.step = 1", "has no `file`", "a", "file ="],
         ["fmus.fault.file = 'plant.fmu'", "cannot be named", "fault", "another name"],
-        ["fmus.a.file = 'units/new.fmu'", "no unit suggests", "a", "step ="],
+        ["fmus.a.file = 'units/new.fmu'", "no FMU suggests", "a", "step ="],
     ]);
-    assert_all(UNITS, &[
+    assert_all(FMUS, &[
         ["fmus.control.step = 0.05", "disagree", "control", "`step = 0.05` at the top, and `step = 0.01` under [fmus.plant]"],
         ["step = 0.015", "fixed step of 0.01 s", "0.015", "multiple of 0.01"],
         ["step = 0.005", "fixed step of 0.01 s", "0.005", "multiple of 0.01"],
         ["step = 0.01\nfmus.control.step = 0.025", "0.025 s, and the study 0.01 s", "0.025", "whole multiple"],
-        ["order = ['plant']", "leaves out `control`", "['plant']", "every unit"],
-        ["order = ['plant', 'contrl']", "no unit", "'contrl'", "`control`"],
+        ["order = ['plant']", "leaves out `control`", "['plant']", "every FMU"],
+        ["order = ['plant', 'contrl']", "no FMU", "'contrl'", "`control`"],
         ["order = ['plant', \"plant\"]", "twice", "\"plant\"", ""],
         ["stop = '3000 h'", "over the limit", "'3000 h'", "`step`"],
         ["fmus.plant.parameters.gian = 1", "no parameter", "gian", "`gain`"],
@@ -101,7 +101,7 @@ fn units_and_steps() {
 #[rustfmt::skip]
 #[test]
 fn inputs_and_connections() {
-    assert_all(UNITS, &[
+    assert_all(FMUS, &[
         ["inputs.plant.uu = 1", "no signal `plant.uu`", "uu", "`plant.u`"],
         ["inputs.speed = 1", "more than one", "speed", "`plant.speed` or `control.speed`"],
         ["inputs.plant.gain = 1", "not an input", "gain", "`parameters`"],
@@ -132,7 +132,7 @@ fn inputs_and_connections() {
 #[rustfmt::skip]
 #[test]
 fn effects() {
-    assert_all(&format!("{UNITS}[faults.a]\n"), &[
+    assert_all(&format!("{FMUS}[faults.a]\n"), &[
         ["target = 'u'", "no `effect`", "a", "effect ="],
         ["target = 'body.mass'", "cannot be changed during a run", "'body.mass'", "tunable"],
         ["target = ['u', 'bus.u']", "a target already", "'bus.u'", ""],
@@ -154,7 +154,7 @@ fn effects() {
 #[rustfmt::skip]
 #[test]
 fn formulas_point_at_their_own_characters() {
-    assert_all(UNITS, &[
+    assert_all(FMUS, &[
         ["properties.p.formula = 'G[0,1] comand > 0'", "no signal", "comand", "`control.command`"],
         [r#"properties.p.formula = "\u00ACon\t∧ comand""#, "no signal", "comand", ""],
         ["properties.p.formula = \"\"\"\non \\\n   && comand\"\"\"", "no signal", "comand", ""],

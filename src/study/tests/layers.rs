@@ -1,6 +1,6 @@
 use serde_json::{Value as Json, json};
 
-use super::{Bench, RANDOM_SEED, UNITS, assert_error};
+use super::{Bench, FMUS, RANDOM_SEED, assert_error};
 use crate::faults::{Arrival, Effect};
 use crate::quantity::{Probability, Rate};
 use crate::stats::Verdict;
@@ -20,7 +20,7 @@ fn study() -> String {
         [designs.another]
         expect = { REQ-1.2 = "fail" }
     "#;
-    format!("{UNITS}{rest}")
+    format!("{FMUS}{rest}")
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn a_misspelt_name_makes_nothing_new() {
 
     let mut codes = |set| -> Vec<String> {
         let design = bench.load(&study(), "base", &[set]).unwrap();
-        design.warnings.into_iter().map(|warning| warning.code).collect()
+        design.warnings.into_iter().map(|warning| warning.code.to_string()).collect()
     };
     assert_eq!(codes("faults.senosr={ target = 'u', effect = 'abs' }"), ["new-fault"]);
     assert!(codes("faults.bias={ target = 'u', effect = 'abs' }").is_empty());

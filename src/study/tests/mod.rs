@@ -1,4 +1,4 @@
-//! The loader runs no code of a unit, so these units are descriptions with an empty library.
+//! The loader runs no code of an FMU, so these FMUs are descriptions with an empty library.
 
 mod errors;
 mod layers;
@@ -45,9 +45,9 @@ const CONTROL: &str = r#"<fmiModelDescription fmiVersion="3.0" instantiationToke
 <Float32 name="command" valueReference="2" causality="output"/>
 </ModelVariables></fmiModelDescription>"#;
 
-const UNITS: &str = "fmus.plant.file = 'plant.fmu'\nfmus.control.file = 'units/new.fmu'\n";
+const FMUS: &str = "fmus.plant.file = 'plant.fmu'\nfmus.control.file = 'units/new.fmu'\n";
 
-/// A folder with the two units and a recording.
+/// A folder with the two FMUs and a recording.
 struct Bench {
     folder: TempDir,
     loader: Loader,
@@ -70,9 +70,9 @@ impl Bench {
         self.loader.design(&study, design, &overrides?)
     }
 
-    /// The base design of a study with both units and `text`.
+    /// The base design of a study with both FMUs and `text`.
     fn design(&mut self, text: &str) -> Design {
-        self.load(&format!("{UNITS}{text}"), "base", &[]).unwrap_or_else(|error| panic!("{error}"))
+        self.load(&format!("{FMUS}{text}"), "base", &[]).unwrap_or_else(|error| panic!("{error}"))
     }
 }
 

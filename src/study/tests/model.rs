@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use super::{Bench, UNITS};
+use super::{Bench, FMUS};
 use crate::bundled;
 use crate::clock::Clock;
 use crate::faults::{Arrival, Distribution, Effect, Recovery};
@@ -8,6 +8,7 @@ use crate::fmi::Value;
 use crate::quantity::{Rate, Seconds};
 use crate::sim::{Feed, Origin, Pace, Setting};
 use crate::study::{Design, Study};
+use crate::warning::WarningCode;
 
 fn slot(design: &Design, name: &str) -> usize {
     design.model.signals.iter().position(|signal| signal.name == name).expect(name)
@@ -21,7 +22,7 @@ fn feed<'a>(design: &'a Design, name: &str) -> &'a Feed {
 }
 
 #[test]
-fn signals_are_time_then_units_then_faults() {
+fn signals_are_time_then_fmus_then_faults() {
     let design = Bench::new().design(
         r#"order = ["control", "plant"]
         connections.control.speed = "plant.speed"
@@ -35,7 +36,7 @@ fn signals_are_time_then_units_then_faults() {
     assert_eq!(names.join(" "), expected);
     assert!(model.in_turn);
     assert_eq!(model.formulas[0].slots(), [8, 10, 11]);
-    assert!(matches!(model.signals[8].origin, Origin::Read { unit: 1, is_output: true, .. }));
+    assert!(matches!(model.signals[8].origin, Origin::Read { fmu: 1, is_output: true, .. }));
     assert!(matches!(model.signals[10].origin, Origin::Read { is_output: false, .. }));
     assert!(matches!(model.signals[9].origin, Origin::Tunable { start: 3.0, .. }));
     assert!(matches!(feed(&design, "control.speed"), Feed::Wire { from: 8, .. }));
@@ -44,7 +45,7 @@ fn signals_are_time_then_units_then_faults() {
     assert_eq!(fault.targets, [9, 3]);
     assert_eq!(fault.arrival, Arrival::At(vec![Seconds(1.0), Seconds(2.0)]));
     assert!(matches!(&fault.effect, Some(Effect::Expression(expr)) if expr.slots() == [0, 12]));
-    assert_eq!(design.warnings.iter().map(|w| &w.code).collect::<Vec<_>>(), ["units"]);
+    assert_eq!(design.warnings.iter().map(|w| w.code.to_string()).collect::<Vec<_>>(), ["units"]);
 }
 
 #[test]
@@ -73,7 +74,7 @@ fn values_take_the_type_of_their_variable() {
             Setting::Drawn(Distribution::Normal { mean: 1.0, sigma: 2.0 })
         ]
     ));
-    assert_eq!(design.stop, Some(Seconds(5.0)), "the recording ends before the unit's 20 s");
+    assert_eq!(design.stop, Some(Seconds(5.0)), "the recording ends before the FMU's 20 s");
     // From `printf 'time,load\n0,1\n2,1.5\n5,3\n' | sha256sum`.
     assert_eq!(
         design.files[2].sha256,
@@ -96,12 +97,12 @@ fn rates_and_repairs_fill_in_their_defaults() {
 }
 
 #[test]
-fn units_keep_their_own_pace() {
+fn fmus_keep_their_own_pace() {
     let mut bench = Bench::new();
     let mut paces = |text| {
         let design = bench.design(text);
-        let paces: Vec<Pace> = design.model.units.iter().map(|unit| unit.pace).collect();
-        let is_warned = design.warnings.iter().any(|warning| warning.code == "step");
+        let paces: Vec<Pace> = design.model.fmus.iter().map(|fmu| fmu.pace).collect();
+        let is_warned = design.warnings.iter().any(|warning| warning.code == WarningCode::Step);
         (design.model.clock.step().unwrap().0, paces[0], paces[1], is_warned)
     };
     use Pace::{Every, Substeps};
@@ -112,11 +113,11 @@ fn units_keep_their_own_pace() {
 }
 
 #[test]
-fn designs_share_a_library_and_units_do_not() {
+fn designs_share_a_library_and_fmus_do_not() {
     let mut bench = Bench::new();
     let mut binaries = || -> Vec<String> {
-        let units = &bench.design("fmus.twin.file = 'plant.fmu'").model.units;
-        units.iter().map(|unit| format!("{:?}", unit.binary)).collect()
+        let fmus = &bench.design("fmus.twin.file = 'plant.fmu'").model.fmus;
+        fmus.iter().map(|fmu| format!("{:?}", fmu.binary)).collect()
     };
     let first = binaries();
     assert_eq!(first, binaries());
@@ -127,7 +128,7 @@ fn designs_share_a_library_and_units_do_not() {
 fn a_study_loads_as_windows_saves_it() {
     let mut bench = Bench::new();
     let expected = bench.design("").files;
-    let text = format!("# 20 °C\n{UNITS}").replace("'units/new.fmu'", r#""units\new.fmu""#);
+    let text = format!("# 20 °C\n{FMUS}").replace("'units/new.fmu'", r#""units\new.fmu""#);
     let path = bench.folder.path().join("study.toml");
     let bytes: Vec<u8> = text.replace('\n', "\r\n").chars().map(|c| c as u8).collect();
     std::fs::write(&path, bytes).unwrap();
@@ -158,7 +159,7 @@ fn windows_and_durations_that_decide_by_a_point_are_warned_of() {
         let warnings: Vec<_> = design.warnings.iter().chain(&design.properties[0].warnings).collect();
         match (expected, &warnings[..]) {
             (None, []) => {}
-            (Some((code, part)), [warning]) if warning.code == code && warning.message.contains(part) => {}
+            (Some((code, part)), [warning]) if warning.code.to_string() == code && warning.message.contains(part) => {}
             _ => panic!("{text}\n{warnings:?}"),
         }
     }
@@ -185,7 +186,7 @@ fn slips_that_would_pass_unseen_are_warned_of() {
         let text = format!("step = 1\nfmus.tank.file = 'builtin:water-tank'\nproperties.p.formula = '{formula}'\n{more}");
         let design = bench.load(&text, "base", &[]).unwrap();
         let warnings = design.warnings.iter().chain(&design.properties[0].warnings);
-        let codes: Vec<&str> = warnings.map(|warning| &*warning.code).collect();
+        let codes: Vec<String> = warnings.map(|warning| warning.code.to_string()).collect();
         assert_eq!(codes, Vec::from_iter(expected), "{text}");
     }
 }
@@ -203,7 +204,7 @@ fn every_bundled_study_loads_in_every_design() {
             let own = design.properties.iter().flat_map(|property| &property.warnings);
             let mut warnings = design.warnings.iter().chain(own);
             assert_eq!(
-                warnings.find(|it| it.code != "knife-edge"),
+                warnings.find(|it| it.code != WarningCode::KnifeEdge),
                 None,
                 "{} {name}",
                 example.name

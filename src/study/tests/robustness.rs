@@ -3,7 +3,7 @@
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
-use super::{Bench, UNITS};
+use super::{Bench, FMUS};
 use crate::study::{Override, Study};
 
 /// Every key that holds a value, one a line.
@@ -89,7 +89,7 @@ fn loads(bench: &mut Bench, text: &str, sets: &[&str]) -> bool {
 
 #[test]
 fn any_value_under_any_key_is_taken_or_refused() {
-    let (mut bench, study) = (Bench::new(), format!("{UNITS}{KEYS}"));
+    let (mut bench, study) = (Bench::new(), format!("{FMUS}{KEYS}"));
     assert!(loads(&mut bench, &study, &[]));
     for (key, _) in KEYS.lines().filter_map(|line| line.split_once(" = ")) {
         for value in VALUES {
@@ -100,7 +100,7 @@ fn any_value_under_any_key_is_taken_or_refused() {
 
 #[test]
 fn mutated_studies_and_arguments_never_panic() {
-    let (mut bench, study) = (Bench::new(), format!("{UNITS}{KEYS}"));
+    let (mut bench, study) = (Bench::new(), format!("{FMUS}{KEYS}"));
     let mut random = ChaCha8Rng::seed_from_u64(1);
     let lines: Vec<&str> = KEYS.lines().collect();
     let mut loaded = 0;

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use super::case::Case;
 use super::explain::Explanation;
 use super::finding::Finding;
-use super::plain::BOUNDING_RUNS;
-use super::weighted::Reading;
-use crate::experiment::{Experiment, Lab, Stop, Subject};
+use super::monte_carlo::BOUNDING_RUNS;
+use super::weighted::FinalRuns;
+use crate::experiment::{Experiment, RunSource, Stopped, Subject};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::rare::Estimator;
@@ -69,24 +69,24 @@ pub struct Anchor {
 
 /// Some rates, as seen from an anchor.
 #[derive(Clone)]
-pub struct Sighting {
+pub struct RateEstimate {
     pub anchor: usize,
     /// None at the anchor itself.
     pub ratios: Option<Vec<f64>>,
-    pub reading: Reading,
+    pub sample: FinalRuns,
 }
 
-pub struct Survey {
+pub struct RateResponse {
     base: Subject,
     pub anchors: Vec<Anchor>,
     max_runs: u64,
     /// Whether each anchor has a budget of its own, in place of a share in the experiment's.
     pub budgets_apart: bool,
-    /// The plain runs at an anchor where no violation is found.
+    /// The Monte Carlo runs at an anchor where no violation is found.
     bounding_runs: u64,
 }
 
-impl Survey {
+impl RateResponse {
     pub fn new(case: &Case) -> Self {
         let to_pass = case.runs_to_pass().filter(|&runs| runs <= case.practical_runs());
         Self {
@@ -104,7 +104,7 @@ impl Survey {
         experiment: &mut Experiment,
         rates: &Rates,
         relative_error: f64,
-    ) -> Result<Sighting, Stop> {
+    ) -> Result<RateEstimate, Stopped> {
         let subject = Subject::new(Arc::new(rates.applied_to(&self.base.model)), self.base.formula);
         let taught = self.anchors.iter().filter(|anchor| anchor.estimator.is_weighted());
         let nearest =
@@ -124,41 +124,41 @@ impl Survey {
             }
             estimator.refine(experiment, None, relative_error)
         })?;
-        Ok(self.sight_from(anchor, rates))
+        Ok(self.estimate_from(anchor, rates))
     }
 
     fn work(
         &mut self,
         experiment: &mut Experiment,
         anchor: usize,
-        task: impl FnOnce(&mut Estimator, &mut Experiment) -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
-        let (anchor, before) = (&mut self.anchors[anchor], experiment.ledger.runs);
+        task: impl FnOnce(&mut Estimator, &mut Experiment) -> Result<(), Stopped>,
+    ) -> Result<(), Stopped> {
+        let (anchor, before) = (&mut self.anchors[anchor], experiment.budget.runs);
         if self.budgets_apart {
-            experiment.ledger.budget.runs = before.saturating_add(self.max_runs - anchor.runs);
+            experiment.budget.allowance.runs = before.saturating_add(self.max_runs - anchor.runs);
         }
         let ending = task(&mut anchor.estimator, experiment);
-        anchor.runs += experiment.ledger.runs - before;
+        anchor.runs += experiment.budget.runs - before;
         ending
     }
 
-    pub fn sight_from(&self, anchor: usize, rates: &Rates) -> Sighting {
+    pub fn estimate_from(&self, anchor: usize, rates: &Rates) -> RateEstimate {
         let own = &self.anchors[anchor];
         let ratios = (own.rates != *rates).then(|| rates.over(&own.rates));
-        Sighting { anchor, reading: Reading::new(&own.estimator, ratios.as_deref()), ratios }
+        RateEstimate { anchor, sample: FinalRuns::new(&own.estimator, ratios.as_deref()), ratios }
     }
 
     /// From the anchor that sees `rates` best, if any is within reach.
-    pub fn sight(&self, rates: &Rates) -> Option<Sighting> {
+    pub fn estimate_at(&self, rates: &Rates) -> Option<RateEstimate> {
         let in_reach = |&anchor: &usize| {
             let Anchor { rates: own, estimator, .. } = &self.anchors[anchor];
             let reach = if estimator.weights.violations > 0 { libm::log(REACH) } else { 0.0 };
             rates.distance(own) <= reach
         };
-        let sightings =
-            (0..self.anchors.len()).filter(in_reach).map(|at| self.sight_from(at, rates));
-        let size = |sighting: &Sighting| sighting.reading.weights.effective_size();
-        sightings.max_by(|a, b| size(a).total_cmp(&size(b)))
+        let estimates =
+            (0..self.anchors.len()).filter(in_reach).map(|at| self.estimate_from(at, rates));
+        let size = |found: &RateEstimate| found.sample.weights.effective_size();
+        estimates.max_by(|a, b| size(a).total_cmp(&size(b)))
     }
 
     /// Reaches this relative error at `rates` from an anchor, if that is cheaper than making one.
@@ -167,20 +167,21 @@ impl Survey {
         experiment: &mut Experiment,
         rates: &Rates,
         relative_error: f64,
-    ) -> Result<Option<Sighting>, Stop> {
-        let Some(Sighting { anchor, ratios, reading }) = self.sight(rates) else { return Ok(None) };
+    ) -> Result<Option<RateEstimate>, Stopped> {
+        let Some(RateEstimate { anchor, ratios, sample }) = self.estimate_at(rates) else {
+            return Ok(None);
+        };
         let afresh = ANCHOR_RUNS + self.anchors[anchor].estimator.weights.runs_for(relative_error);
-        let more = reading.weights.runs_for(relative_error) - reading.weights.runs as f64;
+        let more = sample.weights.runs_for(relative_error) - sample.weights.runs as f64;
         if ratios.is_some() && (more > afresh || more.is_nan()) {
             return Ok(None);
         }
         self.work(experiment, anchor, |estimator, experiment| {
             estimator.refine(experiment, ratios.as_deref(), relative_error)
         })?;
-        let sighting = self.sight_from(anchor, rates);
-        let is_good =
-            sighting.reading.doubt().is_none() && sighting.reading.is_precise(relative_error);
-        Ok((is_good || ratios.is_none()).then_some(sighting))
+        let found = self.estimate_from(anchor, rates);
+        let is_good = found.sample.doubt().is_none() && found.sample.is_precise(relative_error);
+        Ok((is_good || ratios.is_none()).then_some(found))
     }
 
     /// Reaches this relative error at `rates`, by whichever way is cheaper.
@@ -189,9 +190,9 @@ impl Survey {
         experiment: &mut Experiment,
         rates: &Rates,
         relative_error: f64,
-    ) -> Result<Sighting, Stop> {
+    ) -> Result<RateEstimate, Stopped> {
         match self.extend(experiment, rates, relative_error)? {
-            Some(sighting) => Ok(sighting),
+            Some(found) => Ok(found),
             None => self.anchor(experiment, rates, relative_error),
         }
     }
@@ -199,22 +200,23 @@ impl Survey {
     /// The result at `rates`, from what there is. It has no figures if no anchor is within reach.
     pub fn finding(
         &mut self,
-        lab: &mut Lab,
+        source: &mut RunSource,
         case: &Case,
-        sighting: Option<&Sighting>,
+        found: Option<&RateEstimate>,
         confidence: Probability,
     ) -> Finding {
-        let Some(Sighting { anchor, ratios, reading }) = sighting else {
+        let Some(RateEstimate { anchor, ratios, sample }) = found else {
             let unused = Estimator::new(&self.base, 0, false);
-            let mut finding = Reading::new(&unused, None).finding(case, &unused, confidence);
+            let mut finding = FinalRuns::new(&unused, None).finding(case, &unused, confidence);
             finding.warnings.pop();
             return finding;
         };
         let Anchor { estimator, explanation, .. } = &mut self.anchors[*anchor];
-        let mut finding = reading.finding(case, estimator, confidence);
-        if !case.ledger.has_failed() {
+        let mut finding = sample.finding(case, estimator, confidence);
+        if !case.budget.has_failed() {
             let (subject, violations) = (&estimator.subject, &estimator.violations);
-            let explain = || Explanation::new(lab, case, subject, violations, estimator.witness());
+            let explain =
+                || Explanation::new(source, case, subject, violations, estimator.witness());
             explanation.get_or_insert_with(explain).add_to(
                 &mut finding,
                 violations,

@@ -1,7 +1,7 @@
 //! Test FMUs, all made from `model.c`, in FMI 2.0 or 3.0 and with chosen faults.
 //!
 //! ```ignore
-//! let fmu = Unit::fmi2().with(Switch::Leaks).packed(Quirk::Backslashes).write(dir.join("m.fmu"));
+//! let fmu = FMU::fmi2().with(Switch::Leaks).packed(Quirk::Backslashes).write(dir.join("m.fmu"));
 //! ```
 //!
 //! | variables | |
@@ -9,7 +9,7 @@
 //! | inputs `u`, `trigger` | both start at 0; several switches act while `trigger` is 1 |
 //! | parameters `gain` (1, tunable), `x0` (0), `stop_at` (9), `seed` (0), `label` (text) | |
 //! | outputs `y`, `x` | `gain * u` as of the last step, and `x0` plus its integral |
-//! | outputs `clock`, `steps` | the unit's own time, and its count of steps |
+//! | outputs `clock`, `steps` | the FMU's own time, and its count of steps |
 //! | outputs `noise`, `resource`, `label_length` | `noise` is in [0, 1), decided by `seed` and `steps` |
 //! | `float64_in`, `int32_in`, `boolean_in`, `enumeration_in` | each passes to its `…_out`; the items are `off` = 1, `on` = 4, `broken` = −2 |
 //! | FMI 3.0 only: `float32_in`, `int8_in` … `uint64_in` | likewise |
@@ -30,7 +30,7 @@ const MODEL: &str = include_str!("model.c");
 /// What [`Switch::OddNames`] calls the output `y`, besides `y`.
 pub const ODD_NAMES: [&str; 4] = ["x[1,1]", "der(y,2)", "bus.a", "'a \"b\" <c>'"];
 
-/// How the unit behaves.
+/// How the FMU behaves.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Switch {
     /// Leaks 1 MB for each instance, and aborts at the 1,025th.
@@ -95,7 +95,7 @@ pub enum Switch {
     UndoesSteps,
 }
 
-/// How the unit is packed.
+/// How the FMU is packed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Quirk {
     /// `\` in the names of archive entries.
@@ -103,7 +103,7 @@ pub enum Quirk {
     /// Everything lies in `m/`.
     EnclosingFolder,
     ByteOrderMark,
-    /// The description is in ISO-8859-1, and says so. The unit of `y` is `°C`.
+    /// The description is in ISO-8859-1, and says so. The FMU of `y` is `°C`.
     Latin1,
     /// Its only binary is for Windows.
     WindowsOnly,
@@ -117,14 +117,14 @@ pub enum Quirk {
 
 /// The recipe for a test FMU.
 #[derive(Clone, Debug)]
-pub struct Unit {
+pub struct Fmu {
     version: u8,
     switches: Vec<Switch>,
     quirks: Vec<Quirk>,
     extra_files: Vec<(String, Vec<u8>)>,
 }
 
-impl Unit {
+impl Fmu {
     pub fn fmi2() -> Self {
         Self { version: 2, switches: Vec::new(), quirks: Vec::new(), extra_files: Vec::new() }
     }

@@ -1,4 +1,4 @@
-//! The units of a design: their order, and how their steps fit the study's.
+//! The FMUs of a design: their order, and how their steps fit the study's.
 
 use indexmap::IndexMap;
 
@@ -6,17 +6,18 @@ use super::layers::Layers;
 use super::parameters;
 use super::tree::{Node, toml_key};
 use crate::clock::{Clock, whole};
-use crate::diagnostic::{Diagnostic, Warning};
+use crate::diagnostic::Diagnostic;
 use crate::fmi::{Binary, Description, Package};
 use crate::quantity::Seconds;
-use crate::sim::{Pace, Unit};
+use crate::sim::{Fmu, Pace};
+use crate::warning::{Warning, WarningCode};
 
-const MOST_UNITS: usize = 256;
+const MAX_FMUS: usize = 256;
 
-/// A unit's own step is at most this many times longer or shorter than the study's.
-const MOST_PACE: f64 = 1e6;
+/// An FMU's own step is at most this many times longer or shorter than the study's.
+const MAX_PACE: f64 = 1e6;
 
-/// A unit whose package is open.
+/// An FMU whose package is open.
 pub struct Opened<'a> {
     pub name: &'a str,
     pub table: &'a Node,
@@ -24,67 +25,67 @@ pub struct Opened<'a> {
     pub binary: Binary,
 }
 
-/// The name, table and `file` of each unit, in stepping order.
+/// The name, table and `file` of each FMU, in stepping order.
 pub fn listed<'a>(layers: &'a Layers) -> Result<Vec<(&'a str, &'a Node, &'a Node)>, Diagnostic> {
-    let mut units = IndexMap::new();
+    let mut fmus = IndexMap::new();
     for (name, table) in layers.root.section("fmus") {
-        if units.len() == MOST_UNITS {
-            let error = table.key.error(format!("this is over the limit of {MOST_UNITS} units"));
+        if fmus.len() == MAX_FMUS {
+            let error = table.key.error(format!("this is over the limit of {MAX_FMUS} FMUs"));
             return Err(error.help("export several as one FMU"));
         }
         if name == "fault" {
-            let error = table.key.error("a unit cannot be named `fault`");
+            let error = table.key.error("a FMU cannot be named `fault`");
             return Err(error.help("`fault.NAME` counts a fault in formulas: choose another name"));
         }
         let remedy = r#"add `file = "model.fmu"`"#;
         let lacks_file = || layers.incomplete("fmus", name, "has no `file`", remedy);
-        units.insert(name, (name, table, table.get("file").ok_or_else(lacks_file)?));
+        fmus.insert(name, (name, table, table.get("file").ok_or_else(lacks_file)?));
     }
-    let Some(order) = order(&layers.root) else { return Ok(units.into_values().collect()) };
+    let Some(order) = order(&layers.root) else { return Ok(fmus.into_values().collect()) };
     let mut ordered = IndexMap::new();
     for item in order.items() {
         let name = item.text();
-        let unknown = || item.place.error(format!("there is no unit `{name}`"));
-        let unit = units.get(name).ok_or_else(|| unknown().suggest(name, units.keys()))?;
-        if ordered.insert(name, *unit).is_some() {
+        let unknown = || item.place.error(format!("there is no FMU `{name}`"));
+        let fmu = fmus.get(name).ok_or_else(|| unknown().suggest(name, fmus.keys()))?;
+        if ordered.insert(name, *fmu).is_some() {
             return Err(item.place.error(format!("`{name}` is in `order` twice")).help("keep one"));
         }
     }
-    match units.keys().find(|name| !ordered.contains_key(*name)) {
+    match fmus.keys().find(|name| !ordered.contains_key(*name)) {
         None => Ok(ordered.into_values().collect()),
         Some(name) => {
-            Err(order.place.error(format!("`order` leaves out `{name}`")).help("name every unit"))
+            Err(order.place.error(format!("`order` leaves out `{name}`")).help("name every FMU"))
         }
     }
 }
 
-/// An empty `order` is none, so that a design can step its units together again.
+/// An empty `order` is none, so that a design can step its FMUs together again.
 pub fn order(root: &Node) -> Option<&Node> {
     root.get("order").filter(|order| !order.items().is_empty())
 }
 
-pub fn clock(root: &Node, units: &[Opened]) -> Result<Clock, Diagnostic> {
+pub fn clock(root: &Node, fmus: &[Opened]) -> Result<Clock, Diagnostic> {
     if let Some(step) = root.get("step") {
         return Ok(Clock::Stepped(step.time()));
     }
-    let Some(first) = units.first() else { return Ok(Clock::Continuous) };
-    let mut wishes = units.iter().filter_map(|unit| {
-        let step = unit.table.get("step").map(Node::time).or(own_step(unit.description()))?;
-        Some((unit, step))
+    let Some(first) = fmus.first() else { return Ok(Clock::Continuous) };
+    let mut wishes = fmus.iter().filter_map(|fmu| {
+        let step = fmu.table.get("step").map(Node::time).or(own_step(fmu.description()))?;
+        Some((fmu, step))
     });
-    let Some((unit, step)) = wishes.next() else {
-        let error = first.table.key.error("the study has no `step`, and no unit suggests one");
+    let Some((fmu, step)) = wishes.next() else {
+        let error = first.table.key.error("the study has no `step`, and no FMU suggests one");
         return Err(error.help(r#"write the communication step at the top, as `step = "10 ms"`"#));
     };
     let Some((other, other_step)) = wishes.find(|(_, other)| !is_same(*other, step)) else {
         return Ok(Clock::Stepped(step));
     };
     let message = format!(
-        "the study has no `step`, and its units disagree: `{}` has {step}, `{}` has {other_step}",
-        unit.name, other.name
+        "the study has no `step`, and its FMUs disagree: `{}` has {step}, `{}` has {other_step}",
+        fmu.name, other.name
     );
     let (fast, short, long) =
-        if step < other_step { (unit, step, other_step) } else { (other, other_step, step) };
+        if step < other_step { (fmu, step, other_step) } else { (other, other_step, step) };
     Err(other.table.key.error(message).help(format!(
         "write `step = {:?}` at the top, and `step = {:?}` under [fmus.{}]",
         long.0,
@@ -93,7 +94,7 @@ pub fn clock(root: &Node, units: &[Opened]) -> Result<Clock, Diagnostic> {
     )))
 }
 
-/// The step that a unit was exported with.
+/// The step that an FMU was exported with.
 pub fn own_step(description: &Description) -> Option<Seconds> {
     description.default_step.or(description.fixed_step)
 }
@@ -107,35 +108,36 @@ impl Opened<'_> {
         &self.package.description
     }
 
-    /// The unit as it runs in a study whose step is `study_step`.
+    /// The FMU as it runs in a study whose step is `study_step`.
     pub fn resolve(
         &self,
         root: &Node,
         study_step: Seconds,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Unit, Diagnostic> {
+    ) -> Result<Fmu, Diagnostic> {
         let (name, description) = (self.name, self.description());
         let notes = self.package.warnings.iter().chain(&description.warnings);
-        warnings.extend(notes.map(|note| Warning::new("file", format!("unit `{name}`: {note}"))));
+        warnings.extend(
+            notes.map(|note| Warning::new(WarningCode::File, format!("unit `{name}`: {note}"))),
+        );
         if description.capabilities.needs_tool {
             let tool = description.tool.as_deref().unwrap_or("the tool that exported it");
             let message = format!("unit `{name}` runs only where {tool} is installed");
-            warnings.push(Warning::new("needs-tool", message));
+            warnings.push(Warning::new(WarningCode::NeedsTool, message));
         }
 
         let step = self.table.get("step").map_or(study_step, Node::time);
         let written = self.table.get("step").or(root.get("step"));
         let place = written.map_or(&self.table.key, |step| &step.place);
-        let times =
-            |ratio| whole(ratio).filter(|n| (1.0..=MOST_PACE).contains(n)).map(|n| n as u32);
+        let times = |ratio| whole(ratio).filter(|n| (1.0..=MAX_PACE).contains(n)).map(|n| n as u32);
         let substeps = times(study_step.0 / step.0).map(Pace::Substeps);
         let pace = substeps.or(times(step.0 / study_step.0).map(Pace::Every)).ok_or_else(|| {
             let message = format!("`{name}` has a step of {step}, and the study {study_step}");
-            let help = format!("make one a whole multiple of the other, by at most {MOST_PACE}");
+            let help = format!("make one a whole multiple of the other, by at most {MAX_PACE}");
             place.error(message).help(help)
         })?;
         warnings.extend(self.check_step(step).map_err(|error| error.at(place))?);
-        Ok(Unit {
+        Ok(Fmu {
             name: name.into(),
             binary: self.binary.clone(),
             step,
@@ -157,7 +159,7 @@ impl Opened<'_> {
             let message =
                 format!("`{name}` has a fixed step of {internal}, so it cannot take {step}");
             let help =
-                format!("use a whole multiple of {:?}, here or as that unit's `step`", internal.0);
+                format!("use a whole multiple of {:?}, here or as that FMU's `step`", internal.0);
             return Err(Diagnostic::new(message).help(help));
         }
         // Some Simulink exports claim a variable step, yet advance by their own in each call.
@@ -171,7 +173,7 @@ impl Opened<'_> {
                 own.0,
                 toml_key(name)
             );
-            Warning::new("step", message)
+            Warning::new(WarningCode::Step, message)
         }))
     }
 }

@@ -5,26 +5,26 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Tick;
 use crate::diagnostic::Diagnostic;
-use crate::faults::{Change, Company, Event, Laws, Role, RunId, Script};
+use crate::faults::{Background, Change, Event, Laws, Role, RunId, Script};
 use crate::quantity::{Seconds, significant};
 use crate::sim::{Model, Setting};
 
 /// A [`Script`] that outlives changes to its study. It is part of the counterexample format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Plan {
+pub struct StoredScript {
     /// With `run`, the source of noise.
     pub seed: u64,
     pub run: u64,
-    pub events: Vec<PlannedEvent>,
+    pub events: Vec<StoredEvent>,
     /// After this, faults end by themselves.
-    pub end: Option<Instant>,
+    pub end: Option<StoredTime>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct PlannedEvent {
-    pub at: Instant,
+pub struct StoredEvent {
+    pub at: StoredTime,
     /// A fault's name for its arrival, with a suffix such as ` (repair)` for its other processes.
     pub process: String,
     /// For a draw: the value is exceeded with probability e^(−depth).
@@ -35,13 +35,13 @@ pub struct PlannedEvent {
 /// `ticks` has the digits that `time` lacks. It counts while it agrees with `time`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Instant {
+pub struct StoredTime {
     pub time: Seconds,
     #[serde(default)]
     pub ticks: String,
 }
 
-impl Instant {
+impl StoredTime {
     fn new(laws: &Laws, tick: Tick) -> Self {
         Self { time: laws.clock.seconds(tick), ticks: tick.to_string() }
     }
@@ -52,7 +52,7 @@ impl Instant {
     }
 }
 
-impl Plan {
+impl StoredScript {
     pub fn new(laws: &Laws, script: &Script) -> Self {
         let planned = script.events.iter().filter_map(|event| {
             let depth = match event.change {
@@ -61,15 +61,15 @@ impl Plan {
                 Change::Gate(_) => return None,
             };
             let process = laws.processes[event.process].name.clone();
-            Some(PlannedEvent { at: Instant::new(laws, event.at), process, depth })
+            Some(StoredEvent { at: StoredTime::new(laws, event.at), process, depth })
         });
-        let end = Some(Instant::new(laws, script.end));
+        let end = Some(StoredTime::new(laws, script.end));
         Self { seed: script.run.seed, run: script.run.index, events: planned.collect(), end }
     }
 
     pub fn script(&self, laws: &Laws) -> Result<Script, Diagnostic> {
         let names = || laws.processes.iter().map(|process| process.name.as_str());
-        let event = |planned: &PlannedEvent| {
+        let event = |planned: &StoredEvent| {
             let name = &planned.process;
             let process = names().position(|own| own == name).ok_or_else(|| {
                 Diagnostic::new(format!("the plan names `{name}`, which the study does not have"))
@@ -94,7 +94,7 @@ impl Plan {
             run: RunId { seed: self.seed, index: self.run },
             events,
             end,
-            company: Company::Alone,
+            background: Background::Alone,
         })
     }
 }
@@ -117,16 +117,16 @@ pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
         .zip(events)
         .filter_map(|((name, law), event)| {
             let Change::Drawn(depth) = event.change else { return None };
-            let what = format!("{name} is {}", significant(law.at_depth(depth), 6));
+            let what = format!("{name} is {}", significant(law.at_variate(depth), 6));
             Some(Moment { time: Seconds(0.0), what })
         })
         .collect();
     let mut loads = vec![0; laws.faults.len()];
     let mut note = |state: &crate::faults::State| {
-        for ((fault, law), (before, course)) in
-            model.faults.iter().zip(&laws.faults).zip(loads.iter_mut().zip(&state.courses))
+        for ((fault, law), (before, history)) in
+            model.faults.iter().zip(&laws.faults).zip(loads.iter_mut().zip(&state.histories))
         {
-            let (name, load) = (&fault.name, course.load);
+            let (name, load) = (&fault.name, history.load);
             let mut what = match (std::mem::replace(before, load), load) {
                 (before, _) if before == load => continue,
                 _ if fault.count > 1 => format!("{name}: {load} of {} down", fault.count),
@@ -140,7 +140,7 @@ pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
             {
                 what += &format!(
                     ", with a delay of {} s",
-                    significant(mean.0 * state.depths[process], 4)
+                    significant(mean.0 * state.variates[process], 4)
                 );
             }
             moments.push(Moment { time: laws.clock.seconds(state.now), what });

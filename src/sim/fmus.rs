@@ -1,16 +1,16 @@
-//! The live units of a model, and how they are made ready for a run.
+//! The live FMUs of a model, and how they are made ready for a run.
 
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::model::{Model, Origin, Setting};
-use super::wiring::{Station, Wiring};
+use super::wiring::{FmuPorts, Wiring};
 use crate::faults::{RunId, Stream};
 use crate::fmi::{FmiError, Instance, Library, Value};
 
 /// Connections are passed on this often at most, in search of values that agree.
-const MOST_PASSES: usize = 100;
+const MAX_PASSES: usize = 100;
 
 /// Values this near to each other agree: an algebraic loop may never repeat its last digits.
 const SETTLED: f64 = 1e-13;
@@ -24,71 +24,73 @@ pub enum Renewal {
 
 /// Why a run cannot go on.
 #[derive(Debug)]
-pub enum Trouble {
-    Unit(FmiError),
+pub enum RunError {
+    Fmu(FmiError),
     Other(Box<str>),
 }
 
-impl From<FmiError> for Trouble {
+impl From<FmiError> for RunError {
     fn from(error: FmiError) -> Self {
-        Self::Unit(error)
+        Self::Fmu(error)
     }
 }
 
-impl From<String> for Trouble {
+impl From<String> for RunError {
     fn from(cause: String) -> Self {
         Self::Other(cause.into())
     }
 }
 
-pub struct Units {
+pub struct Fmus {
     pub instances: Vec<Instance>,
     libraries: Vec<Library>,
 }
 
-impl Units {
+impl Fmus {
     pub fn load(model: &Model, scratch: &Path) -> Result<Self, String> {
-        let libraries = model.units.iter().map(|unit| {
-            Library::load(&unit.binary, scratch)
-                .map_err(|error| format!("unit `{}`: {error}", unit.name))
+        let libraries = model.fmus.iter().map(|fmu| {
+            Library::load(&fmu.binary, scratch)
+                .map_err(|error| format!("unit `{}`: {error}", fmu.name))
         });
         Ok(Self { instances: Vec::new(), libraries: libraries.collect::<Result<_, _>>()? })
     }
 
-    pub fn renew(&mut self, model: &Model, renewal: Renewal) -> Result<(), Trouble> {
+    pub fn renew(&mut self, model: &Model, renewal: Renewal) -> Result<(), RunError> {
         if renewal == Renewal::Reset && self.instances.len() == self.libraries.len() {
             return Ok(self.instances.iter_mut().try_for_each(Instance::reset)?);
         }
         self.instances.clear();
-        for (library, unit) in self.libraries.iter().zip(&model.units) {
-            self.instances.push(Instance::new(library, &unit.name)?);
+        for (library, fmu) in self.libraries.iter().zip(&model.fmus) {
+            self.instances.push(Instance::new(library, &fmu.name)?);
         }
         Ok(())
     }
 
     /// Writes every parameter that any run changes, since some exports keep them between runs.
-    /// `depths` has one draw for each drawn parameter.
+    /// `variates` has one draw for each drawn parameter.
     pub fn set_parameters(
         &mut self,
         model: &Model,
-        stations: &[Station],
-        (run, depths): (RunId, &[f64]),
+        ports_of: &[FmuPorts],
+        (run, variates): (RunId, &[f64]),
         values: &mut [f64],
-    ) -> Result<(), Trouble> {
-        let mut depths = depths.iter();
-        for ((instance, unit), station) in self.instances.iter_mut().zip(&model.units).zip(stations)
+    ) -> Result<(), RunError> {
+        let mut variates = variates.iter();
+        for ((instance, fmu), fmu_ports) in self.instances.iter_mut().zip(&model.fmus).zip(ports_of)
         {
-            for tunable in &station.tunables {
+            for tunable in &fmu_ports.tunables {
                 instance.set_start(tunable.port, &Value::Number(values[tunable.healthy]))?;
             }
-            for parameter in &unit.parameters {
+            for parameter in &fmu.parameters {
                 let number = match &parameter.setting {
                     Setting::Fixed(Value::Number(number)) => *number,
                     Setting::Fixed(text) => {
                         instance.set_start(parameter.port, text)?;
                         continue;
                     }
-                    Setting::Drawn(law) => law.at_depth(depths.next().copied().unwrap_or_default()),
+                    Setting::Drawn(law) => {
+                        law.at_variate(variates.next().copied().unwrap_or_default())
+                    }
                     Setting::Seed => {
                         let mut stream = Stream::new(&parameter.name);
                         stream.start(run);
@@ -101,7 +103,7 @@ impl Units {
                     .ok_or_else(|| format!("`{}` ({kind}) cannot hold {number}", parameter.name))?;
                 instance.set_start(parameter.port, &Value::Number(number))?;
                 for tunable in
-                    station.tunables.iter().filter(|tunable| tunable.port == parameter.port)
+                    fmu_ports.tunables.iter().filter(|tunable| tunable.port == parameter.port)
                 {
                     (values[tunable.healthy], values[tunable.written]) = (number, number);
                 }
@@ -110,27 +112,27 @@ impl Units {
         Ok(())
     }
 
-    /// Takes the units through initialisation mode and reads them. False if connections did not settle.
+    /// Takes the FMUs through initialisation mode and reads them. False if connections did not settle.
     pub fn initialise(
         &mut self,
         model: &Model,
         wiring: &mut Wiring,
         values: &mut [f64],
-    ) -> Result<bool, Trouble> {
+    ) -> Result<bool, RunError> {
         self.instances.iter_mut().try_for_each(Instance::enter_initialization)?;
         self.write_inputs(wiring, values)?;
         let is_settled = self.propagate(model, wiring, values)?;
-        for (instance, station) in self.instances.iter_mut().zip(&mut wiring.stations) {
+        for (instance, fmu_ports) in self.instances.iter_mut().zip(&mut wiring.ports_of) {
             instance.exit_initialization()?;
-            instance.get(&mut station.reads, &mut values[station.newest.clone()])?;
+            instance.get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.clone()])?;
         }
         Ok(is_settled)
     }
 
     fn write_inputs(&mut self, wiring: &mut Wiring, values: &[f64]) -> Result<(), FmiError> {
-        let mut units = self.instances.iter_mut().zip(&mut wiring.stations);
-        units.try_for_each(|(instance, station)| {
-            instance.set(&mut station.writes, &values[station.inputs.clone()])
+        let mut fmus = self.instances.iter_mut().zip(&mut wiring.ports_of);
+        fmus.try_for_each(|(instance, fmu_ports)| {
+            instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.clone()])
         })
     }
 
@@ -141,7 +143,7 @@ impl Units {
         wiring: &mut Wiring,
         values: &mut [f64],
     ) -> Result<bool, FmiError> {
-        if wiring.stations.iter().all(|station| station.links.is_empty()) {
+        if wiring.ports_of.iter().all(|fmu_ports| fmu_ports.links.is_empty()) {
             return Ok(true);
         }
         let mut kinds = vec![None; values.len()];
@@ -151,15 +153,15 @@ impl Units {
             }
         }
         let (mut read, mut first_pass) = (Vec::new(), None);
-        for _ in 0..MOST_PASSES {
-            for (instance, station) in self.instances.iter_mut().zip(&mut wiring.stations) {
-                let (ports, slots) = &mut station.sources;
+        for _ in 0..MAX_PASSES {
+            for (instance, fmu_ports) in self.instances.iter_mut().zip(&mut wiring.ports_of) {
+                let (ports, slots) = &mut fmu_ports.sources;
                 read.resize(slots.len(), 0.0);
                 instance.get(ports, &mut read)?;
                 slots.iter().zip(&read).for_each(|(&slot, &value)| values[slot] = value);
             }
             let mut has_changed = false;
-            for link in wiring.stations.iter().flat_map(|station| &station.links) {
+            for link in wiring.ports_of.iter().flat_map(|fmu_ports| &fmu_ports.links) {
                 // An output may be undefined until its own inputs have come.
                 let value = kinds[link.to].and_then(|kind| kind.narrow(values[link.from]));
                 if let Some(value) = value.filter(|value| value.is_finite()) {

@@ -12,7 +12,7 @@ use crate::faults::{Event, Sampling};
 
 /// A series of runs. The outcome of each is a function of the job and the run's index.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Job {
+pub struct RunSeries {
     pub model: Arc<Model>,
     pub task: Task,
 }
@@ -33,7 +33,7 @@ pub struct Task {
 pub enum Record {
     Judgements,
     /// How near the first watched formula came to a violation, and the events of every run.
-    Nearness,
+    Distance,
     /// A digest of every output at every point.
     Digest,
     /// Every signal at every point, in this file: see [`super::Trace`]. For local workers only.
@@ -44,17 +44,17 @@ pub enum Record {
 pub struct Outcome {
     /// One for each watched formula.
     pub judgements: SmallVec<[Judgement; 1]>,
-    /// What happened. Empty for a plain run in which every formula held.
+    /// What happened. Empty for a Monte Carlo run in which every formula held.
     pub events: Vec<Event>,
     /// The logarithm of the true likelihood over the sampled one, where a formula did not hold.
     pub log_weight: f64,
-    /// With [`Record::Nearness`]: smaller is nearer to a violation.
+    /// With [`Record::Distance`]: smaller is nearer to a violation.
     pub distance: f64,
     /// Of the last values; with [`Record::Digest`] or a trace, of all values on the way.
     pub digest: u64,
     /// The point at which the run ended.
     pub last: Point,
-    /// A unit ended the simulation itself.
+    /// An FMU ended the simulation itself.
     pub stopped_early: bool,
     /// The connections found no fixed point in initialisation mode.
     pub unsettled: bool,
@@ -78,8 +78,8 @@ pub struct Failure {
     /// None before the first point.
     pub at: Option<Point>,
     pub active_faults: Vec<String>,
-    /// The last lines that the units logged or printed. The pool fills it in.
+    /// The last lines that the FMUs logged or printed. The pool fills it in.
     pub log: String,
-    /// The units' libraries are corrupt, so the process must not be used again.
+    /// The FMUs' libraries are corrupt, so the process must not be used again.
     pub is_fatal: bool,
 }

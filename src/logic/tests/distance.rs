@@ -1,20 +1,20 @@
 use super::formula;
 use crate::clock::{Clock, NEVER};
-use crate::logic::Nearness;
+use crate::logic::ViolationDistance;
 use crate::quantity::Seconds;
 
 /// Each stretch's length and its values of p, q, x and y. All are 0 after the last.
 type Run<'a> = &'a [(f64, [u8; 4])];
 
 fn distance(text: &str, clock: Clock, scale: f64, run: Run) -> f64 {
-    let mut nearness = Nearness::new(&formula(text), clock);
+    let mut distance = ViolationDistance::new(&formula(text), clock);
     let mut time = 0.0;
     for (length, values) in run {
         time += length * scale;
-        nearness.observe(&values.map(f64::from), clock.point_from(clock.ticks(Seconds(time))) - 1);
+        distance.observe(&values.map(f64::from), clock.point_from(clock.ticks(Seconds(time))) - 1);
     }
-    nearness.observe(&[0.0; 4], NEVER);
-    nearness.distance()
+    distance.observe(&[0.0; 4], NEVER);
+    distance.distance()
 }
 
 /// Each run is nearer than the one before, on either clock and whatever the unit `_` of time.
@@ -78,13 +78,14 @@ fn only_the_first_excursion_counts_towards_failing_before_repair() {
 
 #[test]
 fn a_long_run_keeps_its_nearest_moment() {
-    let mut nearness = Nearness::new(&formula("G[0,1e6] p < 10"), Clock::Stepped(Seconds(1.0)));
+    let mut distance =
+        ViolationDistance::new(&formula("G[0,1e6] p < 10"), Clock::Stepped(Seconds(1.0)));
     let mut with_peak = |peak| {
-        nearness.reset();
+        distance.reset();
         for k in 0..100_000 {
-            nearness.observe(&[if k == 777 { peak } else { f64::from(k % 5) }], k.into());
+            distance.observe(&[if k == 777 { peak } else { f64::from(k % 5) }], k.into());
         }
-        nearness.distance()
+        distance.distance()
     };
     assert!(with_peak(9.0) < with_peak(8.0));
 }

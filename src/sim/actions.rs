@@ -5,16 +5,16 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::model::{Model, Pace, Unit};
-use super::stepping::Progress;
-use super::units::Trouble;
-use super::wiring::{Route, Station, Wire, Wiring};
-use crate::faults::Status;
+use super::fmus::RunError;
+use super::model::{Fmu, Model, Pace};
+use super::stepping::RunState;
+use super::wiring::{FmuPorts, SignalPath, Wire, Wiring};
+use crate::faults::ActiveFault;
 use crate::fmi::{FmiError, Instance, Kind, Stepped};
 use crate::quantity::Seconds;
 
 #[derive(Default)]
-pub struct Routine(Vec<Action>);
+pub struct ActionList(Vec<Action>);
 
 #[repr(u8)]
 enum Action {
@@ -22,18 +22,18 @@ enum Action {
         slot: usize,
         step: f64,
     },
-    /// Passes on a slow unit's output, at the points to which its steps lead.
+    /// Passes on a slow FMU's output, at the points to which its steps lead.
     Latch {
         wire: Wire,
         every: i64,
     },
     Copy(Wire),
     Curves {
-        unit: usize,
+        fmu: usize,
     },
-    /// Copies a unit's inputs.
+    /// Copies an FMU's inputs.
     Feed {
-        unit: usize,
+        fmu: usize,
     },
     Distort {
         slot: usize,
@@ -43,19 +43,19 @@ enum Action {
         slot: usize,
         kind: Kind,
     },
-    Watch,
-    /// Sets a unit's inputs, steps it once and reads it.
+    Monitor,
+    /// Sets an FMU's inputs, steps it once and reads it.
     Step {
-        unit: usize,
+        fmu: usize,
         step: f64,
     },
-    /// The same for a unit with a pace of its own, or with parameters that faults change.
+    /// The same for an FMU with a pace of its own, or with parameters that faults change.
     PacedStep {
-        unit: usize,
+        fmu: usize,
     },
 }
 
-/// How many units step, and how many get their inputs, before the monitors look.
+/// How many FMUs step, and how many get their inputs, before the monitors look.
 #[derive(Clone, Copy)]
 pub struct Turns {
     pub stepped_first: usize,
@@ -81,94 +81,94 @@ pub enum Pause {
 }
 
 /// All that a routine acts on.
-pub struct Rig<'a> {
+pub struct StepContext<'a> {
     pub model: &'a Model,
     pub wiring: &'a mut Wiring,
     pub instances: &'a mut [Instance],
-    pub run: &'a mut Progress,
+    pub run: &'a mut RunState,
     /// For each fault; none while it is not active.
-    pub statuses: &'a mut [Option<Status>],
+    pub statuses: &'a mut [Option<ActiveFault>],
 }
 
-impl Routine {
-    /// Lists the actions for the present faults, and for the units that have not stopped.
-    pub fn plan(&mut self, rig: &Rig, step: Seconds, turns: Turns) {
-        let count = rig.instances.len();
+impl ActionList {
+    /// Lists the actions for the present faults, and for the FMUs that have not stopped.
+    pub fn plan(&mut self, context: &StepContext, step: Seconds, turns: Turns) {
+        let count = context.instances.len();
         self.0.clear();
-        self.0.extend(rig.wiring.time.map(|slot| Action::Time { slot, step: step.0 }));
-        for (station, unit) in rig.wiring.stations.iter().zip(&rig.model.units) {
-            if let Pace::Every(points) = unit.pace {
+        self.0.extend(context.wiring.time.map(|slot| Action::Time { slot, step: step.0 }));
+        for (fmu_ports, fmu) in context.wiring.ports_of.iter().zip(&context.model.fmus) {
+            if let Pace::Every(points) = fmu.pace {
                 let latch = |&wire| Action::Latch { wire, every: points.into() };
-                self.0.extend(station.latches.iter().map(latch));
+                self.0.extend(fmu_ports.latches.iter().map(latch));
             }
         }
-        self.follow(rig, &rig.wiring.outputs);
-        for unit in 0..turns.fed_first {
-            self.feed(rig, unit);
-            if unit < turns.stepped_first {
-                self.step(rig, unit);
+        self.follow(context, &context.wiring.outputs);
+        for fmu in 0..turns.fed_first {
+            self.feed(context, fmu);
+            if fmu < turns.stepped_first {
+                self.step(context, fmu);
             }
         }
-        self.0.push(Action::Watch);
-        for unit in turns.stepped_first..count {
-            if unit >= turns.fed_first {
-                self.feed(rig, unit);
+        self.0.push(Action::Monitor);
+        for fmu in turns.stepped_first..count {
+            if fmu >= turns.fed_first {
+                self.feed(context, fmu);
             }
-            self.step(rig, unit);
+            self.step(context, fmu);
         }
     }
 
-    fn feed(&mut self, rig: &Rig, unit: usize) {
-        let station = &rig.wiring.stations[unit];
-        self.follow(rig, &station.fresh);
-        self.0.extend((!station.curves.is_empty()).then_some(Action::Curves { unit }));
-        self.0.extend((!station.feeds.wires.is_empty()).then_some(Action::Feed { unit }));
-        self.distort(rig, &station.feeds);
+    fn feed(&mut self, context: &StepContext, fmu: usize) {
+        let fmu_ports = &context.wiring.ports_of[fmu];
+        self.follow(context, &fmu_ports.fresh);
+        self.0.extend((!fmu_ports.curves.is_empty()).then_some(Action::Curves { fmu }));
+        self.0.extend((!fmu_ports.feeds.wires.is_empty()).then_some(Action::Feed { fmu }));
+        self.distort(context, &fmu_ports.feeds);
     }
 
-    fn follow(&mut self, rig: &Rig, route: &Route) {
-        self.0.extend(route.wires.iter().copied().map(Action::Copy));
-        self.distort(rig, route);
+    fn follow(&mut self, context: &StepContext, path: &SignalPath) {
+        self.0.extend(path.wires.iter().copied().map(Action::Copy));
+        self.distort(context, path);
     }
 
-    fn distort(&mut self, rig: &Rig, route: &Route) {
-        for tap in &route.taps {
-            let mut stages = rig.run.stages[tap.stages.clone()].iter();
-            if stages.any(|stage| rig.statuses[stage.fault].is_some() || stage.remembers()) {
+    fn distort(&mut self, context: &StepContext, path: &SignalPath) {
+        for tap in &path.taps {
+            let mut stages = context.run.stages[tap.stages.clone()].iter();
+            if stages.any(|stage| context.statuses[stage.fault].is_some() || stage.remembers()) {
                 self.0.push(Action::Distort { slot: tap.slot, stages: tap.stages.clone() });
             }
         }
-        self.0.extend(route.narrowings.iter().map(|&(slot, kind)| Action::Narrow { slot, kind }));
+        self.0.extend(path.narrowings.iter().map(|&(slot, kind)| Action::Narrow { slot, kind }));
     }
 
-    fn step(&mut self, rig: &Rig, unit: usize) {
-        if rig.run.stops.iter().all(|stop| stop.0 != unit) {
-            let Unit { pace, step: Seconds(step), .. } = rig.model.units[unit];
+    fn step(&mut self, context: &StepContext, fmu: usize) {
+        if context.run.stops.iter().all(|stop| stop.0 != fmu) {
+            let Fmu { pace, step: Seconds(step), .. } = context.model.fmus[fmu];
             let is_plain =
-                pace == Pace::Substeps(1) && rig.wiring.stations[unit].tunables.is_empty();
+                pace == Pace::Substeps(1) && context.wiring.ports_of[fmu].tunables.is_empty();
             self.0.push(if is_plain {
-                Action::Step { unit, step }
+                Action::Step { fmu, step }
             } else {
-                Action::PacedStep { unit }
+                Action::PacedStep { fmu }
             });
         }
     }
 
-    /// Goes on from `cursor` to the next pause or error, and leaves it there. A unit that ends the
+    /// Goes on from `cursor` to the next pause or error, and leaves it there. An FMU that ends the
     /// simulation brings on both kinds of pause.
     #[inline(never)]
     pub fn perform(
         &self,
-        rig: &mut Rig,
+        context: &mut StepContext,
         cursor: &mut Cursor,
-        beacon: &AtomicU64,
-    ) -> Result<Pause, Trouble> {
-        let Progress { values, stages, watch, stops, .. } = &mut *rig.run;
-        let (model, values, instances) = (rig.model, &mut values[..], &mut *rig.instances);
-        let (stations, slots) = (&mut rig.wiring.stations[..], &rig.wiring.slots);
-        let mut stop = |cursor: &mut Cursor, unit, stepped| {
+        heartbeat: &AtomicU64,
+    ) -> Result<Pause, RunError> {
+        let RunState { values, stages, watch, stops, .. } = &mut *context.run;
+        let (model, values, instances) = (context.model, &mut values[..], &mut *context.instances);
+        let (ports_of, slots) = (&mut context.wiring.ports_of[..], &context.wiring.slots);
+        let mut stop = |cursor: &mut Cursor, fmu, stepped| {
             if let Stepped::Stopped { at } = stepped {
-                stops.push((unit, at));
+                stops.push((fmu, at));
                 (cursor.due, cursor.alert) = (0, 0);
             }
         };
@@ -182,20 +182,20 @@ impl Routine {
                     Action::Copy(wire) | Action::Latch { wire, .. } => {
                         values[wire.to] = values[wire.from];
                     }
-                    Action::Curves { unit } => read_curves(model, &stations[unit], values, point),
-                    Action::Feed { unit } => {
-                        for wire in &stations[unit].feeds.wires {
+                    Action::Curves { fmu } => read_curves(model, &ports_of[fmu], values, point),
+                    Action::Feed { fmu } => {
+                        for wire in &ports_of[fmu].feeds.wires {
                             let value = values[wire.from];
                             values[wire.to] = value;
                             if value.is_nan() {
-                                refuse_nan(model, slots, &stations[unit], values)?;
+                                refuse_nan(model, slots, &ports_of[fmu], values)?;
                             }
                         }
                     }
                     Action::Distort { slot, stages: ref own } => {
                         let mut value = values[slot];
                         for stage in &mut stages[own.clone()] {
-                            let status = rig.statuses[stage.fault];
+                            let status = context.statuses[stage.fault];
                             value = stage.apply(value, status, point.into(), values);
                         }
                         values[slot] = value;
@@ -205,23 +205,24 @@ impl Routine {
                         let misfit = || misfit(name_at(model, slots, slot), kind, value);
                         values[slot] = kind.narrow(value).ok_or_else(misfit)?;
                     }
-                    Action::Watch => {
+                    Action::Monitor => {
                         let is_over = watch.observe(values, point.into());
                         if (is_over && cursor.ends_when_decided) || point >= cursor.alert {
                             cursor.action = self.0.len() - actions.len();
                             return Ok(Pause::Watched);
                         }
                     }
-                    Action::Step { unit, step } => {
-                        let (instance, station) = (&mut instances[unit], &mut stations[unit]);
-                        instance.set(&mut station.writes, &values[station.inputs.start..])?;
-                        stop(cursor, unit, instance.step(point as f64 * step, step)?);
-                        instance.get(&mut station.reads, &mut values[station.newest.start..])?;
+                    Action::Step { fmu, step } => {
+                        let (instance, fmu_ports) = (&mut instances[fmu], &mut ports_of[fmu]);
+                        instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.start..])?;
+                        stop(cursor, fmu, instance.step(point as f64 * step, step)?);
+                        instance
+                            .get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.start..])?;
                     }
-                    Action::PacedStep { unit } => {
-                        let (instance, station) = (&mut instances[unit], &mut stations[unit]);
-                        let own = &model.units[unit];
-                        stop(cursor, unit, paced_step(own, instance, station, values, point)?);
+                    Action::PacedStep { fmu } => {
+                        let (instance, fmu_ports) = (&mut instances[fmu], &mut ports_of[fmu]);
+                        let own = &model.fmus[fmu];
+                        stop(cursor, fmu, paced_step(own, instance, fmu_ports, values, point)?);
                     }
                 }
             }
@@ -229,34 +230,34 @@ impl Routine {
             if cursor.point >= cursor.due {
                 return Ok(Pause::Due);
             }
-            beacon.store(cursor.point as u64 + 1, Ordering::Relaxed);
+            heartbeat.store(cursor.point as u64 + 1, Ordering::Relaxed);
             actions = self.0.iter();
         }
     }
 }
 
 #[inline(never)]
-fn read_curves(model: &Model, station: &Station, values: &mut [f64], point: i64) {
-    for (slot, curve) in &station.curves {
+fn read_curves(model: &Model, fmu_ports: &FmuPorts, values: &mut [f64], point: i64) {
+    for (slot, curve) in &fmu_ports.curves {
         values[*slot] = curve.at(model.clock.tick_of(point.into()));
     }
 }
 
 #[inline(never)]
 fn paced_step(
-    unit: &Unit,
+    fmu: &Fmu,
     instance: &mut Instance,
-    station: &mut Station,
+    fmu_ports: &mut FmuPorts,
     values: &mut [f64],
     point: i64,
 ) -> Result<Stepped, FmiError> {
-    let steps = match unit.pace {
+    let steps = match fmu.pace {
         Pace::Substeps(count) => point * i64::from(count)..(point + 1) * i64::from(count),
         Pace::Every(points) if point % i64::from(points) != 0 => return Ok(Stepped::Done),
         Pace::Every(points) => point / i64::from(points)..point / i64::from(points) + 1,
     };
-    instance.set(&mut station.writes, &values[station.inputs.clone()])?;
-    for tunable in &mut station.tunables {
+    instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.clone()])?;
+    for tunable in &mut fmu_ports.tunables {
         if values[tunable.slot].to_bits() != values[tunable.written].to_bits() {
             values[tunable.written] = values[tunable.slot];
             instance.set(&mut tunable.ports, &[values[tunable.slot]])?;
@@ -264,24 +265,24 @@ fn paced_step(
     }
     let mut stepped = Stepped::Done;
     for own in steps {
-        stepped = instance.step(own as f64 * unit.step.0, unit.step.0)?;
+        stepped = instance.step(own as f64 * fmu.step.0, fmu.step.0)?;
         if stepped != Stepped::Done {
             break;
         }
     }
-    instance.get(&mut station.reads, &mut values[station.newest.clone()])?;
+    instance.get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.clone()])?;
     Ok(stepped)
 }
 
-/// A NaN that one unit passes to another may vanish there, and leave a verdict that means nothing.
+/// A NaN that one FMU passes to another may vanish there, and leave a verdict that means nothing.
 #[cold]
 fn refuse_nan(
     model: &Model,
     slots: &[usize],
-    station: &Station,
+    fmu_ports: &FmuPorts,
     values: &[f64],
-) -> Result<(), Trouble> {
-    match station.links.iter().find(|link| values[link.from].is_nan()) {
+) -> Result<(), RunError> {
+    match fmu_ports.links.iter().find(|link| values[link.from].is_nan()) {
         Some(link) => {
             Err(format!("the output that feeds `{}` is NaN", name_at(model, slots, link.to)).into())
         }
@@ -290,7 +291,7 @@ fn refuse_nan(
 }
 
 #[cold]
-fn misfit(name: &str, kind: Kind, value: f64) -> Trouble {
+fn misfit(name: &str, kind: Kind, value: f64) -> RunError {
     format!("`{name}` ({kind}) cannot hold {value}").into()
 }
 

@@ -3,26 +3,29 @@
 use std::fs::File;
 use std::io;
 
-use super::executor::{Bench, Setback};
+use super::executor::{RunContext, Setback};
 use crate::os::{self, Footprint, Forked};
 use crate::pool::link::{self, Inbox};
 use crate::sim::Outcome;
 
-pub struct Parked {
+pub struct ForkServer {
     _process: Forked,
     stream: File,
     inbox: Inbox,
 }
 
-impl Parked {
+impl ForkServer {
     /// Parks a copy of this process. Its own copies make their run with `run`.
-    pub fn here(bench: &mut Bench, run: fn(&mut Bench, u64) -> Outcome) -> Result<Self, Setback> {
+    pub fn here(
+        context: &mut RunContext,
+        run: fn(&mut RunContext, u64) -> Outcome,
+    ) -> Result<Self, Setback> {
         let now = Footprint::now();
-        if now.threads > bench.footprint.threads {
-            return Err(Setback::Unfit("a unit runs threads, which a fork would lack".into()));
+        if now.threads > context.footprint.threads {
+            return Err(Setback::Unfit("a FMU runs threads, which a fork would lack".into()));
         }
-        if now.files > bench.footprint.files + PARKED.get() {
-            return Err(Setback::Unfit("a unit keeps files open, which forks would share".into()));
+        if now.files > context.footprint.files + PARKED.get() {
+            return Err(Setback::Unfit("a FMU keeps files open, which forks would share".into()));
         }
         let unfit = |error: io::Error| Setback::Unfit(format!("cannot fork: {error}"));
         let (stream, far_end) = os::stream_pair().map_err(unfit)?;
@@ -30,9 +33,9 @@ impl Parked {
             let mut inbox = Inbox::default();
             while let Ok(index) = inbox.receive(&far_end) {
                 let copy = Forked::start(|| {
-                    let before = bench.steps();
-                    let outcome = run(bench, index);
-                    let _ = link::send(&far_end, &(outcome, bench.steps() - before));
+                    let before = context.steps();
+                    let outcome = run(context, index);
+                    let _ = link::send(&far_end, &(outcome, context.steps() - before));
                 });
                 // Ending closes the stream, which is how the executor learns of a crash.
                 if !copy.is_ok_and(Forked::join) {
@@ -45,11 +48,11 @@ impl Parked {
         Ok(Self { _process: process, stream, inbox: Inbox::default() })
     }
 
-    pub fn run(&mut self, bench: &mut Bench, index: u64) -> Result<Outcome, Setback> {
+    pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, Setback> {
         let (outcome, steps): (Outcome, u64) = link::send(&self.stream, &index)
             .and_then(|()| self.inbox.receive(&self.stream))
             .map_err(|_| Setback::Failed("the run crashed".into()))?;
-        bench.forked_steps += steps;
+        context.forked_steps += steps;
         Ok(outcome)
     }
 }
@@ -59,7 +62,7 @@ thread_local! {
     static PARKED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
-impl Drop for Parked {
+impl Drop for ForkServer {
     fn drop(&mut self) {
         PARKED.set(PARKED.get() - 1);
     }

@@ -1,4 +1,4 @@
-//! Plain runs, shared among the properties of a design, each of which stops by its own rule.
+//! Monte Carlo runs, shared among the properties of a design, each of which stops by its own rule.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -7,16 +7,17 @@ use std::time::Instant;
 use super::Purpose;
 use super::case::Case;
 use super::finding::{Finding, Milestone};
-use crate::diagnostic::{Diagnostic, Warning};
-use crate::experiment::{Lab, Path};
+use crate::diagnostic::Diagnostic;
+use crate::experiment::{RunSource, SamplePath};
 use crate::faults::{RunId, Sampling};
 use crate::quantity::significant;
 use crate::rare::Violations;
-use crate::sim::{Job, Outcome, Record, Task};
-use crate::stats::{self, Goal, Plain, Rule, Tally, Verdict};
+use crate::sim::{Outcome, Record, RunSeries, Task};
+use crate::stats::{self, Goal, Rule, RuleKind, Tally, Verdict};
 use crate::study::Method;
+use crate::warning::{Warning, WarningCode};
 
-/// The plain runs after which `auto` decides whether to turn to `ce`.
+/// The Monte Carlo runs after which `auto` decides whether to turn to `ce`.
 const PILOT_RUNS: u64 = 1000;
 /// About what `ce` spends on learning, and its variance for one run over the squared estimate.
 const LEARNING_RUNS: f64 = 10_000.0;
@@ -25,13 +26,13 @@ const WEIGHTED_VARIANCE: f64 = 4.0;
 pub const BOUNDING_RUNS: u64 = 10_000;
 
 /// One property under its rule.
-pub struct Contest<'d> {
+pub struct SequentialTest<'d> {
     pub case: Case<'d>,
     pub tally: Tally,
     pub violations: Violations,
     /// For a comparison: the index of each violating run.
     pub violating: Vec<u64>,
-    /// Whether `ce` is yet to be tried where plain runs are too dear.
+    /// Whether `ce` is yet to be tried where Monte Carlo runs are too dear.
     pub may_turn: bool,
     rule: Box<dyn Rule>,
     has_stopped: bool,
@@ -39,20 +40,20 @@ pub struct Contest<'d> {
     convergence: Vec<Milestone>,
 }
 
-impl<'d> Contest<'d> {
+impl<'d> SequentialTest<'d> {
     /// Refuses a method that could give no meaningful answer.
     pub fn new(case: Case<'d>) -> Result<Self, Diagnostic> {
         let (analysis, property) = (case.analysis(), case.property());
         let (plain, is_named) = match case.method {
-            Method::Hybrid => (Plain::Hybrid, true),
-            Method::Sprt => (Plain::Sprt, true),
-            Method::Biet => (Plain::Biet, true),
-            Method::Bht => (Plain::Bht, true),
-            Method::Ssp => (Plain::Ssp, true),
-            Method::Apmc => (Plain::Apmc, true),
-            Method::Mc => (Plain::Mc, true),
-            _ if case.limit().is_some() => (Plain::Auto, false),
-            _ => (Plain::Precision, false),
+            Method::Hybrid => (RuleKind::Hybrid, true),
+            Method::Sprt => (RuleKind::Sprt, true),
+            Method::Biet => (RuleKind::Biet, true),
+            Method::Bht => (RuleKind::Bht, true),
+            Method::Ssp => (RuleKind::Ssp, true),
+            Method::Apmc => (RuleKind::Apmc, true),
+            Method::Mc => (RuleKind::Mc, true),
+            _ if case.limit().is_some() => (RuleKind::Auto, false),
+            _ => (RuleKind::Precision, false),
         };
         let goal = Goal {
             max_failure: property.max_failure.filter(|_| case.purpose != Purpose::Estimate),
@@ -75,7 +76,7 @@ impl<'d> Contest<'d> {
         })
     }
 
-    /// Whether its method is one for plain runs alone.
+    /// Whether its method is one for Monte Carlo runs alone.
     pub fn is_named(&self) -> bool {
         use Method::{Auto, Ce, Ceil, Cesva, His};
         !matches!(self.case.method, Auto | Ce | Ceil | Cesva | His)
@@ -85,14 +86,14 @@ impl<'d> Contest<'d> {
         self.has_stopped && self.tally.violations >= self.case.sized_at
     }
 
-    /// About how many plain runs in all would hold so many violations.
+    /// About how many Monte Carlo runs in all would hold so many violations.
     fn runs_for(&self, violations: f64) -> f64 {
         violations * self.tally.runs as f64 / (self.tally.violations as f64 + 0.5)
     }
 
     /// Whether importance sampling should take over now.
     pub fn wants_ce(&self) -> bool {
-        let (runs, budget) = (self.tally.runs, self.case.analysis().max_runs);
+        let (runs, max_runs) = (self.tally.runs, self.case.analysis().max_runs);
         let practical = self.case.practical_runs();
         if !self.may_turn || self.is_done() {
             false
@@ -100,25 +101,26 @@ impl<'d> Contest<'d> {
             true
         } else if self.has_stopped {
             let needed = self.runs_for(self.case.sized_at as f64);
-            runs >= 10 * PILOT_RUNS && needed > practical.min(budget) as f64
-        } else if runs != PILOT_RUNS.min(budget / 10) {
+            runs >= 10 * PILOT_RUNS && needed > practical.min(max_runs) as f64
+        } else if runs != PILOT_RUNS.min(max_runs / 10) {
             false
         } else if self.case.limit().is_some() {
-            let is_over_budget = self.runs_to_pass > budget && budget as f64 >= 2.0 * LEARNING_RUNS;
+            let is_over_budget =
+                self.runs_to_pass > max_runs && max_runs as f64 >= 2.0 * LEARNING_RUNS;
             self.runs_to_pass > practical || is_over_budget
         } else {
             // An exact interval is worth twice the runs.
             let violations = self.case.precision().powi(-2);
             let weighted = LEARNING_RUNS + WEIGHTED_VARIANCE * violations;
             runs >= PILOT_RUNS / 5
-                && self.runs_for(violations) > (2.0 * weighted).min(budget as f64)
+                && self.runs_for(violations) > (2.0 * weighted).min(max_runs as f64)
         }
     }
 
     /// With no violation in sight, and nothing that more runs could settle.
     fn is_futile(&self) -> bool {
         let (case, runs) = (&self.case, self.tally.runs);
-        let can_pass = self.runs_to_pass <= runs + case.ledger.runs_left();
+        let can_pass = self.runs_to_pass <= runs + case.budget.runs_left();
         let enough = match case.limit() {
             _ if self.tally.violations > 0 || self.may_turn => return false,
             _ if self.is_named() && !self.has_stopped => return false,
@@ -134,14 +136,14 @@ impl<'d> Contest<'d> {
     }
 
     fn wants_more(&self, now: Instant) -> bool {
-        !(self.is_done() || self.case.ledger.is_closed(now) || self.wants_ce() || self.is_futile())
+        !(self.is_done() || self.case.budget.is_closed(now) || self.wants_ce() || self.is_futile())
     }
 
     fn observe(&mut self, run: RunId, outcome: &Outcome, slot: usize) {
         let laws = &self.case.subject.laws;
-        let path = || Path::new(laws, run, outcome, slot);
+        let path = || SamplePath::new(laws, run, outcome, slot);
         let origin = || (path().script(), Some(run.index));
-        let Ok(violates) = self.case.ledger.enter(outcome, slot, origin) else { return };
+        let Ok(violates) = self.case.budget.enter(outcome, slot, origin) else { return };
         if violates {
             self.violations.add(laws, 1.0, path());
             self.violating.extend((self.case.purpose == Purpose::Comparison).then_some(run.index));
@@ -182,7 +184,7 @@ impl<'d> Contest<'d> {
                      wrong verdict",
                 case.method
             );
-            finding.warnings.push(Warning::new("unsupported-verdict", message));
+            finding.warnings.push(Warning::new(WarningCode::UnsupportedVerdict, message));
         }
         if !self.has_stopped {
             finding.fall_short(case, self.rule.runs_to_settle());
@@ -192,34 +194,36 @@ impl<'d> Contest<'d> {
 }
 
 /// Gives the seed's runs to every contest that wants more. They must all have had equally many.
-pub fn share_runs(lab: &mut Lab, contests: &mut [Contest]) {
-    while lab.halt.is_none() {
+pub fn share_runs(source: &mut RunSource, tests: &mut [SequentialTest]) {
+    while source.halt.is_none() {
         let now = Instant::now();
-        let mut open: Vec<&mut Contest> =
-            contests.iter_mut().filter(|contest| contest.wants_more(now)).collect();
+        let mut open: Vec<&mut SequentialTest> =
+            tests.iter_mut().filter(|test| test.wants_more(now)).collect();
         let Some((design, first)) = open.first().map(|one| (one.case.design, one.tally.runs))
         else {
             return;
         };
-        let left = open.iter().map(|contest| contest.case.ledger.runs_left()).min().unwrap_or(0);
+        let left = open.iter().map(|test| test.case.budget.runs_left()).min().unwrap_or(0);
         let planned = design.analysis.runs.filter(|_| open[0].case.method == Method::Mc);
         let end = first.saturating_add(left).min(planned.unwrap_or(u64::MAX));
-        let watch = open.iter().map(|contest| contest.case.subject.formula).collect();
-        let (seed, sampling, record) = (design.analysis.seed, Sampling::Plain, Record::Judgements);
+        let watch = open.iter().map(|test| test.case.subject.formula).collect();
+        let (seed, sampling, record) =
+            (design.analysis.seed, Sampling::MonteCarlo, Record::Judgements);
         let task = Task { seed, sampling, watch, until: None, record };
-        let job = Job { model: Arc::clone(&design.model), task };
-        (lab.progress.status.subject, lab.progress.status.stage) = (design.name.clone(), "testing");
+        let series = RunSeries { model: Arc::clone(&design.model), task };
+        (source.progress.status.subject, source.progress.status.stage) =
+            (design.name.clone(), "testing");
         // Once a contest ends the series starts anew, so that no run lasts longer for its sake.
-        let _halted = lab.run(&job, first..end, |index, outcome, progress| {
-            for (slot, contest) in open.iter_mut().enumerate() {
-                contest.observe(RunId { seed, index }, &outcome, slot);
+        let _halted = source.run(&series, first..end, |index, outcome, progress| {
+            for (slot, test) in open.iter_mut().enumerate() {
+                test.observe(RunId { seed, index }, &outcome, slot);
             }
             let now = Instant::now();
             progress.tell(now, |status| {
                 status.runs = index + 1;
-                status.more = open.iter().filter_map(|contest| contest.rule.runs_to_settle()).max();
+                status.more = open.iter().filter_map(|test| test.rule.runs_to_settle()).max();
             });
-            let goes_on = open.iter().all(|contest| contest.wants_more(now));
+            let goes_on = open.iter().all(|test| test.wants_more(now));
             if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
     }

@@ -19,7 +19,7 @@ const NEAR_MISS: f64 = 0.1;
 
 /// Records a run, and grades it when it is over.
 #[derive(Clone, Debug)]
-pub struct Nearness {
+pub struct ViolationDistance {
     plan: Arc<Plan>,
     /// The first point not yet observed.
     next: Point,
@@ -37,7 +37,7 @@ struct Plan {
     counts_events: bool,
 }
 
-impl Nearness {
+impl ViolationDistance {
     pub fn new(formula: &Expr, clock: Clock) -> Self {
         let mut circuit = Circuit::new(clock);
         let violated = circuit.add(formula, false);

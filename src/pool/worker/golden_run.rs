@@ -1,12 +1,12 @@
-//! The fault-free run, simulated once, with checkpoints from which other runs branch off.
+//! The golden run, simulated once, with checkpoints from which other runs branch off.
 //!
-//! A run equals the fault-free one up to its departure, so it can start from the last checkpoint
-//! before that. One that departs after the fault-free run has ended needs no simulation at all.
+//! A run equals the golden one up to its first fault, so it can start from the last checkpoint
+//! before that. One that departs after the golden run has ended needs no simulation at all.
 
 use std::time::Duration;
 
-use super::executor::{Bench, Setback};
-use super::parked::Parked;
+use super::executor::{RunContext, Setback};
+use super::fork_server::ForkServer;
 use crate::clock::Point;
 use crate::pool::reuse::Branch;
 use crate::sim::{Outcome, Renewal, Snapshot};
@@ -38,12 +38,12 @@ pub struct Savings {
 
 impl Savings {
     /// Takes in a run that ended at `last` and took `time`.
-    pub fn add(&mut self, branch: Branch, departure: Point, last: Point, time: Duration) {
+    pub fn add(&mut self, branch: Branch, first_fault: Point, last: Point, time: Duration) {
         let time = time.as_secs_f64();
-        self.seconds += if departure > last {
+        self.seconds += if first_fault > last {
             time
         } else {
-            time * departure as f64 / (last + 1) as f64 - branch.seconds()
+            time * first_fault as f64 / (last + 1) as f64 - branch.seconds()
         };
         self.longest = self.longest.max(last);
     }
@@ -55,15 +55,15 @@ impl Savings {
     }
 }
 
-enum Checkpoint {
+enum KeptPoint {
     Saved(Box<Snapshot>),
-    Parked(Parked),
+    ForkServer(ForkServer),
 }
 
-pub struct Spine {
+pub struct GoldenRun {
     branch: Branch,
     /// The i-th stands just before point i × `spacing`.
-    checkpoints: Vec<Checkpoint>,
+    checkpoints: Vec<KeptPoint>,
     spacing: Point,
     end: Option<End>,
     /// Whether the simulator stands where the spine has got to. A branch by state moves it away.
@@ -73,22 +73,22 @@ pub struct Spine {
 }
 
 struct End {
-    /// The fault-free run ended before this point.
+    /// The golden run ended before this point.
     before: Point,
     /// Only for [`Branch::State`].
     state: Option<Box<Snapshot>>,
 }
 
-impl Spine {
-    /// Starts the fault-free run, which is expected to last about `length` points.
+impl GoldenRun {
+    /// Starts the golden run, which is expected to last about `length` points.
     pub fn begin(
-        bench: &mut Bench,
+        context: &mut RunContext,
         renewal: Renewal,
         branch: Branch,
         length: Point,
     ) -> Result<Self, Setback> {
-        bench.simulator.begin(None, renewal);
-        let mut spine = Self {
+        context.simulator.begin(None, renewal);
+        let mut golden_run = Self {
             branch,
             checkpoints: Vec::new(),
             spacing: length / branch.most_checkpoints() as Point + 1,
@@ -97,47 +97,47 @@ impl Spine {
             has_grown: false,
             varied: 0,
         };
-        spine.keep_checkpoint(bench)?;
-        Ok(spine)
+        golden_run.keep_checkpoint(context)?;
+        Ok(golden_run)
     }
 
-    /// Run `index`, which equals the fault-free run before `departure`.
+    /// Run `index`, which equals the golden run before `first_fault`.
     pub fn run(
         &mut self,
-        bench: &mut Bench,
+        context: &mut RunContext,
         index: u64,
-        departure: Point,
+        first_fault: Point,
     ) -> Result<Outcome, Setback> {
-        while self.end.is_none() && self.next_stop() <= departure {
-            self.extend(bench)?;
+        while self.end.is_none() && self.next_stop() <= first_fault {
+            self.extend(context)?;
         }
-        if self.end.as_ref().is_some_and(|end| end.before <= departure) {
-            self.return_to_head(bench)?;
-            return Ok(bench.finish(index));
+        if self.end.as_ref().is_some_and(|end| end.before <= first_fault) {
+            self.return_to_head(context)?;
+            return Ok(context.finish(index));
         }
-        match &mut self.checkpoints[(departure / self.spacing) as usize] {
-            Checkpoint::Parked(process) => process.run(bench, index),
-            Checkpoint::Saved(state) => {
+        match &mut self.checkpoints[(first_fault / self.spacing) as usize] {
+            KeptPoint::ForkServer(process) => process.run(context, index),
+            KeptPoint::Saved(state) => {
                 self.is_at_head = false;
-                bench.simulator.restore(state).map_err(Setback::Unfit)?;
-                Ok(bench.finish(index))
+                context.simulator.restore(state).map_err(Setback::Unfit)?;
+                Ok(context.finish(index))
             }
         }
     }
 
-    /// Itself, if it can serve another task with the same fault-free run. A parked process knows
+    /// Itself, if it can serve another task with the same golden run. A parked process knows
     /// only the task under which it was forked.
     pub fn for_next_task(self) -> Option<Self> {
         (self.branch == Branch::State).then_some(Self { is_at_head: false, ..self })
     }
 
-    /// A departure no later than the true one, and another each time, so that a trial with runs of
+    /// A first fault no later than the true one, and another each time, so that a trial with runs of
     /// `length` points starts some from the middle.
-    pub fn vary(&mut self, departure: Point, length: Point) -> Point {
+    pub fn vary(&mut self, first_fault: Point, length: Point) -> Point {
         self.varied += 1;
         match self.varied % 3 {
-            0 => departure,
-            third => departure.min(length * Point::from(third) / 3),
+            0 => first_fault,
+            third => first_fault.min(length * Point::from(third) / 3),
         }
     }
 
@@ -150,23 +150,23 @@ impl Spine {
         self.checkpoints.len() as Point * self.spacing
     }
 
-    fn extend(&mut self, bench: &mut Bench) -> Result<(), Setback> {
-        self.return_to_head(bench)?;
+    fn extend(&mut self, context: &mut RunContext) -> Result<(), Setback> {
+        self.return_to_head(context)?;
         let stop = self.next_stop();
-        if bench.simulator.advance(stop, bench.board.progress()) {
-            return self.keep_checkpoint(bench);
+        if context.simulator.advance(stop, context.counters.progress()) {
+            return self.keep_checkpoint(context);
         }
-        let state = (self.branch == Branch::State).then(|| save(bench)).transpose()?;
+        let state = (self.branch == Branch::State).then(|| save(context)).transpose()?;
         self.end = Some(End { before: stop, state });
         Ok(())
     }
 
-    fn keep_checkpoint(&mut self, bench: &mut Bench) -> Result<(), Setback> {
+    fn keep_checkpoint(&mut self, context: &mut RunContext) -> Result<(), Setback> {
         self.checkpoints.push(match self.branch {
-            Branch::State => Checkpoint::Saved(save(bench)?),
-            Branch::Fork => {
-                Checkpoint::Parked(Parked::here(bench, |bench, run| bench.finish(run))?)
-            }
+            Branch::State => KeptPoint::Saved(save(context)?),
+            Branch::Fork => KeptPoint::ForkServer(ForkServer::here(context, |context, run| {
+                context.finish(run)
+            })?),
         });
         self.has_grown = true;
         if self.checkpoints.len() > self.branch.most_checkpoints() {
@@ -177,19 +177,19 @@ impl Spine {
         Ok(())
     }
 
-    fn return_to_head(&mut self, bench: &mut Bench) -> Result<(), Setback> {
+    fn return_to_head(&mut self, context: &mut RunContext) -> Result<(), Setback> {
         if std::mem::replace(&mut self.is_at_head, true) {
             return Ok(());
         }
         match (&self.end, self.checkpoints.last()) {
-            (Some(End { state: Some(state), .. }), _) | (None, Some(Checkpoint::Saved(state))) => {
-                bench.simulator.restore(state).map_err(Setback::Unfit)
+            (Some(End { state: Some(state), .. }), _) | (None, Some(KeptPoint::Saved(state))) => {
+                context.simulator.restore(state).map_err(Setback::Unfit)
             }
             _ => Ok(()),
         }
     }
 }
 
-fn save(bench: &mut Bench) -> Result<Box<Snapshot>, Setback> {
-    bench.simulator.save().map(Box::new).map_err(Setback::Unfit)
+fn save(context: &mut RunContext) -> Result<Box<Snapshot>, Setback> {
+    context.simulator.save().map(Box::new).map_err(Setback::Unfit)
 }

@@ -13,11 +13,11 @@ use crate::os;
 
 /// An archive that lies in a node's scratch folder, under the name of its SHA-256.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Parcel {
+pub struct Bundle {
     pub digest: String,
 }
 
-impl Parcel {
+impl Bundle {
     /// Packs the `folders` of `scratch` into the file `archive`.
     pub fn pack(scratch: &Path, folders: &[PathBuf], archive: &Path) -> io::Result<Self> {
         let mut writer = ZipWriter::new(File::create(archive)?);
@@ -79,14 +79,14 @@ mod tests {
         let (home, node) = (home.path(), node.path());
         fs::create_dir_all(home.join("unit/resources")).unwrap();
         fs::write(home.join("unit/modèle.so"), "code").unwrap();
-        let parcel = Parcel::pack(home, &["unit".into()], &home.join("parcel")).unwrap();
+        let bundle = Bundle::pack(home, &["unit".into()], &home.join("parcel")).unwrap();
         let bytes = fs::read(home.join("parcel")).unwrap();
 
-        fs::write(node.join(&parcel.digest), &bytes[1..]).unwrap();
-        assert!(parcel.unpack(node).unwrap_err().to_string().contains("damaged"));
+        fs::write(node.join(&bundle.digest), &bytes[1..]).unwrap();
+        assert!(bundle.unpack(node).unwrap_err().to_string().contains("damaged"));
 
-        fs::write(node.join(&parcel.digest), &bytes).unwrap();
-        parcel.unpack(node).unwrap();
+        fs::write(node.join(&bundle.digest), &bytes).unwrap();
+        bundle.unpack(node).unwrap();
         assert_eq!(fs::read(node.join("unit/modèle.so")).unwrap(), b"code");
         assert!(node.join("unit/resources").is_dir());
     }

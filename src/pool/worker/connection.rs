@@ -10,7 +10,7 @@ use crate::os::{self, Interest};
 use crate::pool::link::{self, Inbox};
 use crate::pool::protocol::{GREETING, HEARTBEAT, IS_COPY, Order, Reply, identity};
 
-pub struct Uplink {
+pub struct Connection {
     input: File,
     output: File,
     inbox: Inbox,
@@ -20,10 +20,10 @@ pub struct Uplink {
     spoke: Instant,
 }
 
-impl Uplink {
+impl Connection {
     pub fn open() -> io::Result<Self> {
         let (input, mut output) = os::standard_streams();
-        let identity = identity(std::env::var_os(IS_COPY).is_some())?;
+        let identity = identity(&std::env::current_exe()?, std::env::var_os(IS_COPY).is_some())?;
         output.write_all(format!("\n{GREETING}{identity}\n").as_bytes())?;
         let (inbox, orders) = Default::default();
         Ok(Self { input, output, inbox, orders, abandoned: None, spoke: Instant::now() })

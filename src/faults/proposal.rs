@@ -1,25 +1,25 @@
 //! Laws to sample from in place of the true ones: each hazard times a multiplier.
 //!
 //! A multiplier depends on the run so far and is constant piece by piece, so the likelihood ratio
-//! of a run is exactly Π m⁻ᶜ · exp((m − 1) Λ) over its pieces, with c events and exposure Λ in each.
+//! of a run is exactly Π m⁻ᶜ · exp((m − 1) Λ) over its pieces, with c events and cumulative hazard Λ in each.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::laws::{Laws, Role};
-use super::state::{Course, State};
+use super::state::{FaultHistory, State};
 use crate::clock::{NEVER, Tick};
 
-/// A mixture: each run follows one policy, picked by its share. The shares add up to 1.
+/// A mixture: each run follows one proposal, picked by its share. The shares add up to 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Proposal {
-    pub parts: Vec<(f64, Policy)>,
+pub struct Mixture {
+    pub parts: Vec<(f64, Proposal)>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Policy {
-    Truth,
+pub enum Proposal {
+    Nominal,
     /// A tree for each process, plus the process's own share of `pace`, which is how often anything
     /// happens at the present loads. After `patience` arrivals the true laws hold, so that a run ends.
     Trees {
@@ -54,7 +54,7 @@ pub enum Node {
     },
 }
 
-/// What a policy can know. `None` stands for all faults together. Times are in spans and count from
+/// What a proposal can know. `None` stands for all faults together. Times are in spans and count from
 /// the point at which an event is first seen, so "at most 0" means "seen at the same point".
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Feature {
@@ -70,7 +70,7 @@ pub enum Feature {
     /// Negative: the time to the last known end of a fault that extends or queues.
     BeforeClear(usize),
     /// How deep the draw in hand has gone.
-    Depth,
+    Variate,
 }
 
 impl Feature {
@@ -87,7 +87,7 @@ impl Feature {
             Self::BeforeClear(fault) => (5, Some(fault)),
             Self::Elapsed => (5, None),
             Self::Drawn(process) => (6, Some(process)),
-            Self::Depth => (6, None),
+            Self::Variate => (6, None),
         };
         kind + Self::KINDS * of.map_or(0, |index| index + 1)
     }
@@ -97,7 +97,7 @@ impl Feature {
     pub fn grows(self, role: Role) -> bool {
         match self {
             Self::Load(_) | Self::Arrivals(_) | Self::Drawn(_) => false,
-            Self::Depth => role == Role::Draw,
+            Self::Variate => role == Role::Draw,
             _ => role != Role::Draw,
         }
     }
@@ -105,23 +105,24 @@ impl Feature {
     /// Its value at the state's latest event.
     #[inline]
     pub fn value(self, laws: &Laws, state: &State) -> f64 {
-        let course =
-            |of: Option<usize>| -> &Course { of.map_or(&state.overall, |f| &state.courses[f]) };
+        let history = |of: Option<usize>| -> &FaultHistory {
+            of.map_or(&state.overall, |f| &state.histories[f])
+        };
         let since = |tick: Tick| laws.span(state.now - laws.clock.first_seen(tick));
         let before = |end: Option<&Tick>| {
             end.filter(|&&end| end < NEVER).map_or(f64::NEG_INFINITY, |&end| since(end))
         };
         match self {
-            Self::Load(of) => f64::from(course(of).load),
-            Self::Arrivals(of) => f64::from(course(of).arrivals),
-            Self::Drawn(process) => state.depths[process],
+            Self::Load(of) => f64::from(history(of).load),
+            Self::Arrivals(of) => f64::from(history(of).arrivals),
+            Self::Drawn(process) => state.variates[process],
             Self::Elapsed => laws.span(state.now),
-            Self::SinceArrival(of) => course(of).last_arrival.map_or(f64::INFINITY, since),
-            Self::SinceRecovery(of) => course(of).last_recovery.map_or(f64::INFINITY, since),
+            Self::SinceArrival(of) => history(of).last_arrival.map_or(f64::INFINITY, since),
+            Self::SinceRecovery(of) => history(of).last_recovery.map_or(f64::INFINITY, since),
             Self::BeforeEnd(None) => before(Some(&state.next_end)),
             Self::BeforeEnd(Some(fault)) => before(state.ends[fault].front()),
             Self::BeforeClear(fault) => before(state.ends[fault].back()),
-            Self::Depth => 0.0,
+            Self::Variate => 0.0,
         }
     }
 }
@@ -147,7 +148,7 @@ impl Readings {
     }
 }
 
-/// A state as policies see it.
+/// A state as proposals see it.
 pub(super) struct View<'a> {
     laws: &'a Laws,
     state: &'a State,
@@ -205,7 +206,7 @@ impl Tree {
     }
 }
 
-impl Policy {
+impl Proposal {
     /// What the multipliers of all processes have in common in a state.
     #[inline]
     pub(super) fn pace(&self, view: &mut View) -> f64 {
@@ -235,7 +236,7 @@ impl Policy {
                 let (own, until) = tree.read(view, role, offset);
                 (own + share * pace, until)
             }
-            Self::Truth | Self::Trees { .. } => (1.0, f64::INFINITY),
+            Self::Nominal | Self::Trees { .. } => (1.0, f64::INFINITY),
             Self::ByState { table, elsewhere, .. } => {
                 let own = table.get(&state.down).unwrap_or(elsewhere)[process];
                 (if role == Role::Draw { own } else { own * pace }, f64::INFINITY)
@@ -248,7 +249,8 @@ impl Policy {
 fn holding_scale(laws: &Laws, state: &State, multipliers: &[f64]) -> f64 {
     let (mut truth, mut tilted) = (0.0, 0.0);
     for (process, multiplier) in multipliers.iter().enumerate() {
-        let hazard = state.hazard(laws, process).map_or(0.0, |hazard| hazard.exposure(0.0, 1.0));
+        let hazard =
+            state.hazard(laws, process).map_or(0.0, |hazard| hazard.cumulative_hazard(0.0, 1.0));
         truth += hazard;
         tilted += hazard * multiplier;
     }

@@ -7,12 +7,13 @@ use std::process::{Child, Command};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use super::Halt;
+use super::launch::Launch;
 use super::link::{Inbox, frame, is_passing};
-use super::protocol::{Finding, GREETING, HEARTBEAT, Order, Reply, identity};
+use super::protocol::{GREETING, HEARTBEAT, Notice, Order, Reply, identity};
 use super::slurm::{Slurm, end_within};
+use crate::cancel::Cancel;
 use crate::os::{self, Interest};
-use crate::sim::Model;
+use crate::sim::{Halt, Model};
 
 /// A worker that owes an answer and is silent for this long is lost.
 const SILENCE: Duration = HEARTBEAT.saturating_mul(15);
@@ -22,7 +23,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// A worker that is lost before its first result counts as strikes. After this many with no
 /// result between them, there is no hope.
-const MOST_STRIKES: u32 = 128;
+const MAX_STRIKES: u32 = 128;
 
 /// The strikes for a worker that cannot start or gives up. One that merely vanishes counts as one:
 /// someone has killed it, perhaps in a long first run, and the next may well fare better.
@@ -38,7 +39,7 @@ pub type Briefing = Rc<[u8]>;
 pub type Seat = usize;
 
 pub enum News {
-    Found(Finding),
+    Found(Notice),
     Lost,
 }
 
@@ -76,11 +77,12 @@ impl Worker {
     }
 }
 
-pub struct Crew {
+pub struct Workers {
     /// None for this machine.
     slurm: Option<Slurm>,
     scratch: PathBuf,
     binary: PathBuf,
+    cancel: Cancel,
     identity: String,
     seats: Vec<Option<Worker>>,
     /// The most workers that it may have.
@@ -93,13 +95,14 @@ pub struct Crew {
     pub steps: u64,
 }
 
-impl Crew {
-    pub fn new(scratch: PathBuf, size: usize, slurm: Option<Slurm>) -> io::Result<Self> {
+impl Workers {
+    pub fn new(launch: &Launch, size: usize, slurm: Option<Slurm>) -> io::Result<Self> {
         Ok(Self {
-            identity: identity(slurm.is_some())?,
-            binary: std::env::current_exe()?,
+            identity: identity(&launch.worker, slurm.is_some())?,
+            binary: launch.worker.clone(),
+            cancel: launch.cancel.clone(),
             slurm,
-            scratch,
+            scratch: launch.scratch.clone(),
             seats: Vec::new(),
             size,
             call: 0,
@@ -121,7 +124,7 @@ impl Crew {
     /// Makes the files of `model` available to the workers.
     pub fn provide(&mut self, model: &Model) -> Result<(), Halt> {
         let provided = self.slurm.as_mut().map_or(Ok(()), |s| s.provide(model, &self.scratch));
-        provided.map_err(|error| match os::interrupted() {
+        provided.map_err(|error| match self.cancel.is_cancelled() {
             true => Halt::Interrupted,
             false => Halt::Broken(error.to_string()),
         })
@@ -139,7 +142,7 @@ impl Crew {
     pub fn grow(&mut self, wanted: usize) -> Result<(), Halt> {
         const AT_A_TIME: usize = 8;
         let alive = self.seats.iter().flatten().count();
-        if alive == 0 && self.strikes >= MOST_STRIKES {
+        if alive == 0 && self.strikes >= MAX_STRIKES {
             let log = std::fs::read_to_string(self.log_path()).unwrap_or_default();
             let said = log.lines().next_back().unwrap_or_default();
             let message = format!("no worker can be started or kept: {}\n{said}", self.last_words);
@@ -164,8 +167,8 @@ impl Crew {
     /// Sends `order`, after whichever of the model and the task the worker lacks.
     pub fn order(&mut self, seat: Seat, briefings: &[Briefing], order: &Order) {
         let Some(worker) = &mut self.seats[seat] else { return };
-        for parcel in self.slurm.iter().flat_map(|slurm| &slurm.parcels).skip(worker.parcels) {
-            worker.send(&frame(&Order::Unpack(parcel.clone())));
+        for bundle in self.slurm.iter().flat_map(|slurm| &slurm.parcels).skip(worker.parcels) {
+            worker.send(&frame(&Order::Unpack(bundle.clone())));
             worker.parcels += 1;
         }
         for (held, briefing) in worker.briefings.iter_mut().zip(briefings) {
@@ -208,7 +211,7 @@ impl Crew {
         let mut interests: Vec<Interest> = self.seats.iter().flatten().map(interest).collect();
         os::await_streams(&mut interests, timeout)
             .map_err(|error| Halt::Broken(format!("cannot wait for the workers: {error}")))?;
-        if os::interrupted() {
+        if self.cancel.is_cancelled() {
             return Err(Halt::Interrupted);
         }
         let (mut news, now, mut interests) = (Vec::new(), Instant::now(), interests.iter());
@@ -259,7 +262,7 @@ impl Crew {
                     if !std::mem::replace(&mut worker.has_delivered, true) {
                         self.strikes = 0;
                     }
-                    if let Finding::Outcomes(done) = &result {
+                    if let Notice::Outcomes(done) = &result {
                         self.steps += done.steps;
                     }
                     if call == self.call {
@@ -316,13 +319,13 @@ impl Crew {
 
     /// Waits longer before each new start while starts come to nothing.
     fn strike(&mut self, strikes: u32, error: &io::Error) {
-        self.strikes = MOST_STRIKES.min(self.strikes + strikes);
+        self.strikes = MAX_STRIKES.min(self.strikes + strikes);
         self.no_start_before = Instant::now() + Duration::from_millis(4) * self.strikes;
         self.last_words = error.to_string();
     }
 }
 
-impl Drop for Crew {
+impl Drop for Workers {
     fn drop(&mut self) {
         let deadline = Instant::now() + Duration::from_secs(if self.is_remote() { 5 } else { 1 });
         // Every stream is closed before the first wait, so that all workers wind up together.

@@ -32,7 +32,7 @@ struct Header {
     seed: u64,
 }
 
-pub struct Journal {
+pub struct Checkpoint {
     path: PathBuf,
     file: File,
     /// Where the entries start.
@@ -47,8 +47,8 @@ pub struct Journal {
     pub has_unused_runs: bool,
 }
 
-impl Journal {
-    /// Starts a journal, or with `resume` goes on with the one at `path` if there is one.
+impl Checkpoint {
+    /// Starts a checkpoint, or with `resume` goes on with the one at `path` if there is one.
     /// `fingerprint` stands for all that the results depend on. The same job's earlier runs are kept
     /// even without `resume`, which is easily forgotten.
     pub fn open(
@@ -86,7 +86,7 @@ impl Journal {
                     .map_err(unusable)?;
             }
         }
-        let mut journal = Self {
+        let mut checkpoint = Self {
             path: std::path::absolute(path).map_err(unusable)?,
             entries_at: file.stream_position().map_err(unusable)?,
             file,
@@ -96,14 +96,14 @@ impl Journal {
             is_writable: true,
             has_unused_runs: false,
         };
-        journal.read_index().map_err(unusable)?;
+        checkpoint.read_index().map_err(unusable)?;
         if !resume {
-            journal.has_unused_runs = !std::mem::take(&mut journal.index).is_empty();
+            checkpoint.has_unused_runs = !std::mem::take(&mut checkpoint.index).is_empty();
         }
-        Ok(journal)
+        Ok(checkpoint)
     }
 
-    /// The seed of the job that the journal at `path` belongs to.
+    /// The seed of the job that the checkpoint at `path` belongs to.
     pub fn stored_seed(path: &Path) -> Option<u64> {
         read_header(&mut File::open(path).ok()?).map(|header| header.seed)
     }
@@ -136,7 +136,7 @@ impl Journal {
         }
     }
 
-    /// A full disk ends the journal, not the job.
+    /// A full disk ends the checkpoint, not the job.
     fn flush(&mut self) {
         self.flushed = Instant::now();
         let outcomes = self.open.1.take();
@@ -165,7 +165,7 @@ impl Journal {
     }
 }
 
-impl Drop for Journal {
+impl Drop for Checkpoint {
     fn drop(&mut self) {
         self.flush();
     }
@@ -202,14 +202,14 @@ mod tests {
         Outcome { digest: index / 3, ..Outcome::default() }
     }
 
-    fn append(journal: &mut Journal, key: Key, runs: std::ops::Range<u64>) {
-        runs.for_each(|index| journal.append(key, &Packed::single(index, &outcome(index))));
+    fn append(checkpoint: &mut Checkpoint, key: Key, runs: std::ops::Range<u64>) {
+        runs.for_each(|index| checkpoint.append(key, &Packed::single(index, &outcome(index))));
     }
 
-    /// How many runs of `key` the journal has from 0 on, all of which must be right.
-    fn served(journal: &mut Journal, key: Key) -> u64 {
+    /// How many runs of `key` the checkpoint has from 0 on, all of which must be right.
+    fn served(checkpoint: &mut Checkpoint, key: Key) -> u64 {
         let mut next = 0;
-        while let Some(outcomes) = journal.recall(key, next) {
+        while let Some(outcomes) = checkpoint.recall(key, next) {
             assert!(outcomes.outcomes().all(|(index, found)| found == outcome(index)));
             next = outcomes.runs.end;
         }
@@ -217,25 +217,28 @@ mod tests {
     }
 
     #[test]
-    fn a_journal_cut_anywhere_serves_its_whole_entries_and_goes_on() {
+    fn a_checkpoint_cut_anywhere_serves_its_whole_entries_and_goes_on() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("journal");
-        let mut journal = Journal::open(&path, "study", 7, false).unwrap();
-        let header = journal.entries_at as usize;
+        let mut checkpoint = Checkpoint::open(&path, "study", 7, false).unwrap();
+        let header = checkpoint.entries_at as usize;
         for key in JOBS {
-            append(&mut journal, key, 0..10);
+            append(&mut checkpoint, key, 0..10);
         }
-        drop(journal);
+        drop(checkpoint);
         let bytes = fs::read(&path).unwrap();
         let first_entry = header + (bytes.len() - header) / 2;
         for length in header..=bytes.len() {
             fs::write(&path, &bytes[..length]).unwrap();
-            let mut journal = Journal::open(&path, "study", 7, true).unwrap();
+            let mut checkpoint = Checkpoint::open(&path, "study", 7, true).unwrap();
             let expected = [first_entry, bytes.len()].map(|end| if length < end { 0 } else { 10 });
-            assert_eq!(JOBS.map(|key| served(&mut journal, key)), expected);
-            append(&mut journal, JOBS[1], expected[1]..20);
-            drop(journal);
-            assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[1]), 20);
+            assert_eq!(JOBS.map(|key| served(&mut checkpoint, key)), expected);
+            append(&mut checkpoint, JOBS[1], expected[1]..20);
+            drop(checkpoint);
+            assert_eq!(
+                served(&mut Checkpoint::open(&path, "study", 7, true).unwrap(), JOBS[1]),
+                20
+            );
         }
     }
 
@@ -243,19 +246,20 @@ mod tests {
     fn another_job_is_refused_and_loses_nothing() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("journal");
-        let refusal = |name, resume| Journal::open(&path, name, 7, resume).err().unwrap().message;
-        let mut journal = Journal::open(&path, "study", 7, true).unwrap();
-        append(&mut journal, JOBS[0], 0..1);
+        let refusal =
+            |name, resume| Checkpoint::open(&path, name, 7, resume).err().unwrap().message;
+        let mut checkpoint = Checkpoint::open(&path, "study", 7, true).unwrap();
+        append(&mut checkpoint, JOBS[0], 0..1);
         assert!(refusal("study", false).contains("another job"));
-        drop(journal);
+        drop(checkpoint);
         assert!(refusal("other", true).contains("has changed"));
-        assert_eq!(Journal::stored_seed(&path), Some(7));
-        assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
-        let mut afresh = Journal::open(&path, "study", 8, false).unwrap();
+        assert_eq!(Checkpoint::stored_seed(&path), Some(7));
+        assert_eq!(served(&mut Checkpoint::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
+        let mut afresh = Checkpoint::open(&path, "study", 8, false).unwrap();
         assert!(afresh.has_unused_runs);
         assert_eq!(served(&mut afresh, JOBS[0]), 0);
         drop(afresh);
-        assert_eq!(served(&mut Journal::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
-        assert!(!Journal::open(&path, "other", 7, false).unwrap().has_unused_runs);
+        assert_eq!(served(&mut Checkpoint::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
+        assert!(!Checkpoint::open(&path, "other", 7, false).unwrap().has_unused_runs);
     }
 }

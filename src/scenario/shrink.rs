@@ -2,26 +2,29 @@
 //!
 //! It is Zeller's delta debugging, on many runs in step so that all workers have something to do.
 
-use super::sketch::{MEDIAN, Sketch};
-use crate::experiment::{Experiment, Path, Stop};
-use crate::faults::{Company, Laws, Stream};
+use super::occurrences::{MEDIAN, Scenario};
+use crate::experiment::{Experiment, SamplePath, Stopped};
+use crate::faults::{Background, Laws, Stream};
 use crate::sim::Record;
+
+/// The runs that a search spends on shrinking one of its finds.
+pub const SHRINK_TRIES: usize = 60;
 
 /// What is taken out at a time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Grain {
-    /// All the episodes of a fault, or the draw of a parameter.
+    /// All the occurrences of a fault, or the draw of a parameter.
     Faults,
-    /// Episodes, or the draw of a parameter.
-    Episodes,
-    /// As `Episodes`, but scheduled ones stay.
-    RandomEpisodes,
+    /// Occurrences, or the draw of a parameter.
+    Occurrences,
+    /// As `Occurrences`, but scheduled ones stay.
+    RandomOccurrences,
 }
 
 /// A violating run, and how far it has been shrunk.
 pub struct Shrunk {
-    pub sketch: Sketch,
-    pub path: Path,
+    pub scenario: Scenario,
+    pub path: SamplePath,
     /// Whether nothing is left that could be taken out.
     pub is_minimal: bool,
     parts: Vec<Part>,
@@ -36,16 +39,16 @@ pub struct Shrunk {
 enum Part {
     Parameter(usize),
     Fault(usize),
-    Episode(usize),
+    Occurrence(usize),
 }
 
 /// Shrinks each path, trying at most `most_tries` runs on it.
 pub fn shrink(
     experiment: &mut Experiment,
-    paths: Vec<Path>,
+    paths: Vec<SamplePath>,
     grain: Grain,
     most_tries: usize,
-) -> Result<Vec<Shrunk>, Stop> {
+) -> Result<Vec<Shrunk>, Stopped> {
     let laws = experiment.subject.laws.clone();
     let start = |path| Shrunk::new(&laws, path, grain, &mut experiment.chance);
     let mut all: Vec<Shrunk> = paths.into_iter().map(start).collect();
@@ -54,7 +57,7 @@ pub fn shrink(
         if open.is_empty() {
             break;
         }
-        let scripts = open.iter().map(|run| run.candidate().script(&laws, Company::Alone));
+        let scripts = open.iter().map(|run| run.candidate().script(&laws, Background::Alone));
         let results = experiment.play(scripts.collect(), Record::Judgements)?;
         for (run, result) in open.into_iter().zip(results) {
             if result.violates {
@@ -68,40 +71,40 @@ pub fn shrink(
 }
 
 impl Shrunk {
-    fn new(laws: &Laws, path: Path, grain: Grain, chance: &mut Stream) -> Self {
-        let sketch = Sketch::new(laws, &path);
-        let mut parts = parts(laws, &sketch, grain);
+    fn new(laws: &Laws, path: SamplePath, grain: Grain, chance: &mut Stream) -> Self {
+        let scenario = Scenario::new(laws, &path);
+        let mut parts = parts(laws, &scenario, grain);
         // Where either of two faults would do, a fixed order would always blame the same one.
         if grain == Grain::Faults {
             chance.shuffle(&mut parts);
         }
         let width = if parts.len() > 5 { parts.len() / 2 } else { 1 };
-        Self { is_minimal: parts.is_empty(), sketch, path, parts, from: 0, width, needed: 0 }
+        Self { is_minimal: parts.is_empty(), scenario, path, parts, from: 0, width, needed: 0 }
     }
 
-    fn candidate(&self) -> Sketch {
+    fn candidate(&self) -> Scenario {
         let left_out = &self.parts[self.from..self.parts.len().min(self.from + self.width)];
-        let mut sketch = self.sketch.clone();
-        let mut keeps = vec![true; sketch.episodes.len()];
+        let mut scenario = self.scenario.clone();
+        let mut keeps = vec![true; scenario.occurrences.len()];
         for part in left_out {
             match *part {
-                Part::Parameter(index) => sketch.parameters[index] = MEDIAN,
-                Part::Episode(index) => keeps[index] = false,
+                Part::Parameter(index) => scenario.parameters[index] = MEDIAN,
+                Part::Occurrence(index) => keeps[index] = false,
                 Part::Fault(fault) => {
-                    let episodes = sketch.episodes.iter().zip(&mut keeps);
-                    episodes.for_each(|(episode, keep)| *keep &= episode.fault != fault);
+                    let occurrences = scenario.occurrences.iter().zip(&mut keeps);
+                    occurrences.for_each(|(occurrence, keep)| *keep &= occurrence.fault != fault);
                 }
             }
         }
         let mut keeps = keeps.into_iter();
-        sketch.episodes.retain(|_| keeps.next() == Some(true));
-        sketch
+        scenario.occurrences.retain(|_| keeps.next() == Some(true));
+        scenario
     }
 
-    fn accept(&mut self, laws: &Laws, path: Path, grain: Grain) {
-        self.sketch = Sketch::new(laws, &path);
+    fn accept(&mut self, laws: &Laws, path: SamplePath, grain: Grain) {
+        self.scenario = Scenario::new(laws, &path);
         self.path = path;
-        let left = parts(laws, &self.sketch, grain);
+        let left = parts(laws, &self.scenario, grain);
         if grain == Grain::Faults {
             self.parts.retain(|part| left.contains(part));
         } else {
@@ -126,16 +129,18 @@ impl Shrunk {
     }
 }
 
-fn parts(laws: &Laws, sketch: &Sketch, grain: Grain) -> Vec<Part> {
-    let drawn = (0..sketch.parameters.len()).filter(|&index| sketch.parameters[index] != MEDIAN);
+fn parts(laws: &Laws, scenario: &Scenario, grain: Grain) -> Vec<Part> {
+    let drawn =
+        (0..scenario.parameters.len()).filter(|&index| scenario.parameters[index] != MEDIAN);
     let mut parts: Vec<Part> = drawn.map(Part::Parameter).collect();
     if grain == Grain::Faults {
-        let counts = sketch.counts(laws);
+        let counts = scenario.counts(laws);
         parts.extend((0..counts.len()).filter(|&fault| counts[fault] > 0).map(Part::Fault));
     } else {
-        let can_go =
-            |&index: &usize| grain == Grain::Episodes || sketch.episodes[index].is_random(laws);
-        parts.extend((0..sketch.episodes.len()).filter(can_go).map(Part::Episode));
+        let can_go = |&index: &usize| {
+            grain == Grain::Occurrences || scenario.occurrences[index].is_random(laws)
+        };
+        parts.extend((0..scenario.occurrences.len()).filter(can_go).map(Part::Occurrence));
     }
     parts
 }

@@ -2,20 +2,20 @@
 
 use std::rc::Rc;
 
+use super::occurrences::{MEDIAN, Occurrence, Scenario};
 use crate::clock::{NEVER, Tick};
 use crate::experiment::Subject;
 use crate::faults::{Laws, Role};
-use crate::rare::sketch::{Episode, MEDIAN, Sketch};
 
 /// Lengths are in spans (see [`Laws::span`]).
-pub struct Terrain {
+pub struct TimeScales {
     pub laws: Rc<Laws>,
     /// How far the formula looks ahead.
     pub horizon: f64,
     /// The shortest time that is likely to matter.
     pub finest: f64,
     /// The durations of faults, and the windows of the formula.
-    pub scales: Vec<f64>,
+    pub lengths: Vec<f64>,
     /// The bounds of the formula's windows.
     pub landmarks: Vec<f64>,
     /// The random arrival processes.
@@ -26,7 +26,7 @@ pub struct Terrain {
     fixtures: Vec<(usize, Tick)>,
 }
 
-impl Terrain {
+impl TimeScales {
     pub fn new(subject: &Subject) -> Self {
         let (laws, formula) = (Rc::clone(&subject.laws), &subject.model.formulas[subject.formula]);
         let (clock, processes) = (laws.clock, &laws.processes);
@@ -40,28 +40,28 @@ impl Terrain {
                 arrivals.iter().map(|&index| processes[index].typical_hazard(1.0)).sum();
             horizon = if clock.step().is_none() && rate.is_normal() { 1.0 / rate } else { 1.0 };
         }
-        let (mut scales, mut landmarks) = (Vec::new(), Vec::new());
+        let (mut lengths, mut landmarks) = (Vec::new(), Vec::new());
         for window in formula.windows(clock) {
             let [from, to] = [window.from, window.to].map(|time| laws.span(clock.ticks(time)));
-            scales.push(to - from);
+            lengths.push(to - from);
             landmarks.extend([from, to]);
         }
         for law in &laws.faults {
-            scales.extend(law.length(|_| MEDIAN).map(|length| laws.span(length)));
-            scales.extend(law.recovery.map(|index| 1.0 / processes[index].typical_hazard(1.0)));
+            lengths.extend(law.length(|_| MEDIAN).map(|length| laws.span(length)));
+            lengths.extend(law.recovery.map(|index| 1.0 / processes[index].typical_hazard(1.0)));
         }
-        scales.retain(|&scale| scale > 0.0 && scale < horizon);
-        let shortest = scales.iter().copied().fold(horizon, f64::min);
+        lengths.retain(|&scale| scale > 0.0 && scale < horizon);
+        let shortest = lengths.iter().copied().fold(horizon, f64::min);
         let finest = if clock.step().is_some() { shortest.min(1.0) } else { shortest / 100.0 };
-        if scales.is_empty() {
-            scales.push(horizon);
+        if lengths.is_empty() {
+            lengths.push(horizon);
         }
         let scheduled = processes.iter().enumerate();
         let fixtures = scheduled
             .flat_map(|(index, process)| process.schedule().iter().map(move |&at| (index, at)))
             .collect();
         let parameters = processes.iter().filter(|process| process.fault.is_none()).count();
-        Self { laws, horizon, finest, scales, landmarks, arrivals, parameters, fixtures }
+        Self { laws, horizon, finest, lengths, landmarks, arrivals, parameters, fixtures }
     }
 
     pub fn fault_of(&self, process: usize) -> usize {
@@ -71,11 +71,11 @@ impl Terrain {
     /// How often an arrival process would fire in a run, if it never had to wait for a repair.
     pub fn expected(&self, process: usize) -> f64 {
         let hazard = self.laws.processes[process].typical_hazard(self.horizon);
-        self.units(process) as f64 * self.horizon * hazard
+        self.channels(process) as f64 * self.horizon * hazard
     }
 
-    /// The units that fail by an arrival process.
-    pub fn units(&self, process: usize) -> usize {
+    /// The channels that fail by an arrival process.
+    pub fn channels(&self, process: usize) -> usize {
         let fault = self.fault_of(process);
         let sharing = self.arrivals.iter().filter(|&&other| self.fault_of(other) == fault);
         self.laws.faults[fault].count as usize / sharing.count().max(1)
@@ -93,53 +93,56 @@ impl Terrain {
         (rate > 0.0).then(|| 1.0 / rate)
     }
 
-    /// An episode with median draws and no end.
-    pub fn episode(&self, process: usize, at: Tick) -> Episode {
+    /// An occurrence with median draws and no end.
+    pub fn occurrence(&self, process: usize, at: Tick) -> Occurrence {
         let fault = self.fault_of(process);
         let draws = self.laws.faults[fault].draws().map(|draw| (draw, MEDIAN)).collect();
-        Episode { fault, process, at, draws, length: None }
+        Occurrence { fault, process, at, draws, length: None }
     }
 
-    /// Readies a sketch for editing: it gets the scheduled episodes that its run did not reach, and
-    /// episodes with no length never end.
-    pub fn open_up(&self, sketch: &mut Sketch) {
-        let later = self.fixtures.iter().filter(|fixture| fixture.1 > sketch.end);
-        sketch.episodes.extend(later.map(|&(process, at)| {
-            let mut episode = self.episode(process, at);
-            episode.length = self.mean_length(episode.fault).map(|mean| self.laws.ticks(mean));
-            episode
+    /// Readies a scenario for editing: it gets the scheduled occurrences that its run did not reach, and
+    /// occurrences with no length never end.
+    pub fn open_up(&self, scenario: &mut Scenario) {
+        let later = self.fixtures.iter().filter(|fixture| fixture.1 > scenario.end);
+        scenario.occurrences.extend(later.map(|&(process, at)| {
+            let mut occurrence = self.occurrence(process, at);
+            occurrence.length =
+                self.mean_length(occurrence.fault).map(|mean| self.laws.ticks(mean));
+            occurrence
         }));
-        sketch.end = NEVER;
-        self.tidy(sketch);
+        scenario.end = NEVER;
+        self.tidy(scenario);
     }
 
-    /// Puts episodes in order. No two random ones share a tick, or the start: chance never does that.
-    pub fn tidy(&self, sketch: &mut Sketch) {
-        sketch.episodes.sort_by_key(|episode| episode.at);
+    /// Puts occurrences in order. No two random ones share a tick, or the start: chance never does that.
+    pub fn tidy(&self, scenario: &mut Scenario) {
+        scenario.occurrences.sort_by_key(|occurrence| occurrence.at);
         let mut last = 0;
-        for episode in sketch.episodes.iter_mut().filter(|episode| episode.is_random(&self.laws)) {
-            episode.at = episode.at.max(last + 1);
-            last = episode.at;
+        for occurrence in
+            scenario.occurrences.iter_mut().filter(|occurrence| occurrence.is_random(&self.laws))
+        {
+            occurrence.at = occurrence.at.max(last + 1);
+            last = occurrence.at;
         }
     }
 
-    /// [`Self::log_chance`] for all the episodes of a sketch together.
-    pub fn log_chance_of(&self, sketch: &Sketch) -> f64 {
-        sketch.episodes.iter().map(|episode| self.log_chance(episode)).sum()
+    /// [`Self::log_chance`] for all the occurrences of a scenario together.
+    pub fn log_chance_of(&self, scenario: &Scenario) -> f64 {
+        scenario.occurrences.iter().map(|occurrence| self.log_chance(occurrence)).sum()
     }
 
-    /// For each episode, the logarithm of a bound on the chance of one like it.
-    pub fn log_chance(&self, episode: &Episode) -> f64 {
-        let is_random = episode.is_random(&self.laws);
+    /// For each occurrence, the logarithm of a bound on the chance of one like it.
+    pub fn log_chance(&self, occurrence: &Occurrence) -> f64 {
+        let is_random = occurrence.is_random(&self.laws);
         let comes =
-            if is_random { libm::log(self.expected(episode.process)).min(0.0) } else { 0.0 };
-        let stays = episode.length.zip(self.mean_length(episode.fault));
+            if is_random { libm::log(self.expected(occurrence.process)).min(0.0) } else { 0.0 };
+        let stays = occurrence.length.zip(self.mean_length(occurrence.fault));
         let stays = stays.map_or(0.0, |(length, mean)| -self.laws.span(length) / mean);
-        comes + stays + episode.draws.iter().map(|draw| log_tail(draw.1)).sum::<f64>()
+        comes + stays + occurrence.draws.iter().map(|draw| log_tail(draw.1)).sum::<f64>()
     }
 }
 
-/// The logarithm of the chance of a draw as far out as `depth`, on either side.
-pub fn log_tail(depth: f64) -> f64 {
-    MEDIAN + if depth > MEDIAN { -depth } else { libm::log(-libm::expm1(-depth)) }
+/// The logarithm of the chance of a draw as far out as `variate`, on either side.
+pub fn log_tail(variate: f64) -> f64 {
+    MEDIAN + if variate > MEDIAN { -variate } else { libm::log(-libm::expm1(-variate)) }
 }

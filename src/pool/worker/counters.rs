@@ -9,7 +9,7 @@ const RUN: usize = 0;
 const PROGRESS: usize = 1;
 const RECALLED: usize = 2;
 
-pub struct Board(SharedWords<3>);
+pub struct ProgressCounters(SharedWords<3>);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Position {
@@ -19,7 +19,7 @@ pub struct Position {
     pub progress: u64,
 }
 
-impl Board {
+impl ProgressCounters {
     pub fn new() -> io::Result<Self> {
         SharedWords::new().map(Self)
     }

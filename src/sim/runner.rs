@@ -1,0 +1,26 @@
+//! The one thing that estimators know of simulation.
+
+use std::ops::{ControlFlow, Range};
+
+use super::task::{Outcome, RunSeries};
+
+/// A source of outcomes.
+pub trait Runner {
+    /// Gives `sink` the outcomes of `runs`, strictly in order, until it breaks.
+    fn run(
+        &mut self,
+        series: &RunSeries,
+        runs: Range<u64>,
+        sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
+    ) -> Result<(), Halt>;
+}
+
+/// Why no more outcomes can be had.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Halt {
+    Interrupted,
+    /// A library does not load; with the loader's message.
+    Unloadable(String),
+    /// Workers cannot be had, or an audit has put earlier outcomes in doubt.
+    Broken(String),
+}

@@ -1,0 +1,63 @@
+//! Reasons to read a result with care. `docs/reports.md` explains each code.
+
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// A reason to read a result with care.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Warning {
+    /// A stable name for scripts, such as `knife-edge`.
+    #[schemars(with = "String")]
+    pub code: WarningCode,
+    pub message: String,
+}
+
+/// Scripts know these by name, so they are only added to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WarningCode {
+    AlgebraicLoop,
+    Budget,
+    CoarseBaseline,
+    EmptyWindow,
+    FaultedOutput,
+    File,
+    FirstPointOnly,
+    KnifeEdge,
+    LateFault,
+    LaxThreshold,
+    NeedsTool,
+    NewFault,
+    NoEffect,
+    NoViolation,
+    NotCompared,
+    NotDeterministic,
+    PublishedMethod,
+    RepeatedTime,
+    ShortFault,
+    Step,
+    UncoveredRange,
+    Units,
+    Unreliable,
+    UnsupportedVerdict,
+    UnusedSetting,
+    Vacuous,
+    WorseRange,
+    /// From the report of a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Warning {
+    pub fn new(code: WarningCode, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
+    }
+}
+
+impl fmt::Display for WarningCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
