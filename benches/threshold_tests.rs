@@ -11,7 +11,7 @@ pub mod stats;
 use std::time::Instant;
 
 use quantity::{Probability, significant};
-use stats::testing::{Calibration, Experiment, calibrate_auto_exactly, goal, parameters};
+use stats::testing::{Calibration, CalibrationSetup, calibrate_auto_exactly, goal, parameters};
 use stats::{Goal, RuleKind};
 
 const TRIALS: u32 = 1000;
@@ -69,8 +69,8 @@ fn print_exact_figures(limit: f64, failures: &[f64]) {
 }
 
 /// Default parameters, but for a BIET width that can reach the threshold and `mc`'s runs.
-fn experiment(method: RuleKind, limit: f64) -> Experiment {
-    Experiment {
+fn experiment(method: RuleKind, limit: f64) -> CalibrationSetup {
+    CalibrationSetup {
         method,
         goal: Goal { runs: Some(10_000), ..goal(limit) },
         parameters: parameters(&[("biet", "half_width", limit.min(0.01))]),

@@ -24,12 +24,12 @@ pub struct Law {
     pub recovery: Option<usize>,
     /// The process that draws its delay each time that it starts.
     pub delay: Option<usize>,
-    pub(super) term: Term,
+    pub(super) length: KnownLength,
 }
 
 /// How long an arrival lasts, where that is known when it comes.
 #[derive(Clone, Copy)]
-pub(super) enum Term {
+pub(super) enum KnownLength {
     Open,
     Fixed(Tick),
     Uniform { low: Tick, high: Tick, draw: usize },
@@ -42,7 +42,7 @@ pub struct Process {
     /// None for a drawn parameter.
     pub fault: Option<usize>,
     pub(super) intensity: Intensity,
-    pub(super) gate: Gate,
+    pub(super) condition: Condition,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +71,7 @@ pub(super) enum Intensity {
 }
 
 /// The condition under which a process can fire.
-pub(super) enum Gate {
+pub(super) enum Condition {
     Open,
     /// On the faults' counts alone, so it acts at once.
     Counts(Program),
@@ -92,7 +92,13 @@ impl Laws {
         let mut laws = Self { clock, faults: Vec::new(), processes: Vec::new(), spans_per_tick };
         for name in parameters {
             let (role, intensity) = (Role::Draw, Intensity::Drawn);
-            laws.processes.push(Process { name, role, fault: None, intensity, gate: Gate::Open });
+            laws.processes.push(Process {
+                name,
+                role,
+                fault: None,
+                intensity,
+                condition: Condition::Open,
+            });
         }
         for fault in faults {
             laws.add(fault, span, counted);
@@ -103,16 +109,16 @@ impl Laws {
     fn add(&mut self, fault: &Fault, span: Seconds, counted: &dyn Fn(usize) -> Option<usize>) {
         let (clock, index, arrival) = (self.clock, self.faults.len(), self.processes.len());
         let mut process = |suffix: &str, role, intensity, when: Option<&Expr>| {
-            let gate = match when {
-                None => Gate::Open,
+            let condition = match when {
+                None => Condition::Open,
                 Some(when) if when.slots().iter().all(|&slot| counted(slot).is_some()) => {
                     let on_counts = when.map_slots(&|slot| counted(slot).unwrap_or(slot));
-                    Gate::Counts(Program::compile(&on_counts))
+                    Condition::Counts(Program::compile(&on_counts))
                 }
-                Some(when) => Gate::Sampled(when.clone()),
+                Some(when) => Condition::Sampled(when.clone()),
             };
             let name = format!("{}{suffix}", fault.name);
-            self.processes.push(Process { name, role, fault: Some(index), intensity, gate });
+            self.processes.push(Process { name, role, fault: Some(index), intensity, condition });
             self.processes.len() - 1
         };
 
@@ -134,7 +140,7 @@ impl Laws {
 
         let mending =
             |rate: Rate, crews, all| Intensity::Mending { rate: rate.0 * span.0, crews, all };
-        let (mut term, mut overlap, mut recovery) = (Term::Open, Overlap::Ignore, None);
+        let (mut length, mut overlap, mut recovery) = (KnownLength::Open, Overlap::Ignore, None);
         match &fault.recovery {
             Recovery::Never => {}
             Recovery::Repair { rate, crews, when, all } => {
@@ -144,11 +150,14 @@ impl Laws {
             &Recovery::After { duration, overlap: rule } => {
                 overlap = rule;
                 match duration {
-                    Duration::Fixed(length) => term = Term::Fixed(clock.ticks(length)),
+                    Duration::Fixed(time) => length = KnownLength::Fixed(clock.ticks(time)),
                     Duration::Uniform(low, high) => {
                         let draw = process(" (duration)", Role::Draw, Intensity::Drawn, None);
-                        term =
-                            Term::Uniform { low: clock.ticks(low), high: clock.ticks(high), draw };
+                        length = KnownLength::Uniform {
+                            low: clock.ticks(low),
+                            high: clock.ticks(high),
+                            draw,
+                        };
                     }
                     Duration::Exponential(mean) => {
                         let crews = if rule == Overlap::Queue { 1 } else { u32::MAX };
@@ -161,7 +170,7 @@ impl Laws {
         let delay = matches!(fault.effect, Some(Effect::RandomDelay(_)))
             .then(|| process(" (delay)", Role::Draw, Intensity::Drawn, None));
         let (name, count) = (fault.name.clone(), fault.count);
-        self.faults.push(Law { name, count, overlap, arrival, recovery, delay, term });
+        self.faults.push(Law { name, count, overlap, arrival, recovery, delay, length });
     }
 
     /// `ticks` in the unit of hazards and proposals: steps, or seconds in continuous time.
@@ -187,8 +196,8 @@ impl Laws {
 
     /// The conditions that the master must sample, each with its process.
     pub fn sampled_gates(&self) -> impl Iterator<Item = (usize, &Expr)> {
-        self.processes.iter().enumerate().filter_map(|(index, process)| match &process.gate {
-            Gate::Sampled(condition) => Some((index, condition)),
+        self.processes.iter().enumerate().filter_map(|(index, process)| match &process.condition {
+            Condition::Sampled(condition) => Some((index, condition)),
             _ => None,
         })
     }
@@ -197,16 +206,17 @@ impl Laws {
 impl Law {
     /// The processes that draw for each of its arrivals.
     pub fn draws(&self) -> impl Iterator<Item = usize> {
-        let duration = if let Term::Uniform { draw, .. } = self.term { Some(draw) } else { None };
+        let duration =
+            if let KnownLength::Uniform { draw, .. } = self.length { Some(draw) } else { None };
         duration.into_iter().chain(self.delay)
     }
 
     /// The length of an arrival, where it is known when the fault comes. `variate` tells its draw.
     pub fn length(&self, variate: impl FnOnce(usize) -> f64) -> Option<Tick> {
-        match self.term {
-            Term::Open => None,
-            Term::Fixed(length) => Some(length),
-            Term::Uniform { low, high, draw } => {
+        match self.length {
+            KnownLength::Open => None,
+            KnownLength::Fixed(length) => Some(length),
+            KnownLength::Uniform { low, high, draw } => {
                 let lengths = Distribution::Uniform(0.0, to_float(high - low));
                 Some(low + lengths.at_variate(variate(draw)) as Tick)
             }
@@ -217,7 +227,7 @@ impl Law {
 impl Process {
     /// Whether a `when` can keep it from firing.
     pub fn is_conditional(&self) -> bool {
-        !matches!(self.gate, Gate::Open)
+        !matches!(self.condition, Condition::Open)
     }
 
     /// Whether chance decides when it fires, or what it draws.

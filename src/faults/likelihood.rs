@@ -33,7 +33,7 @@ impl SufficientStatistics {
 }
 
 impl Laws {
-    /// Shows `visit` each state up to `end`, with the trials under way in it, and returns the last.
+    /// Shows `visit` each state up to `end`, with the waits under way in it, and returns the last.
     pub fn replay(
         &self,
         events: &[Event],

@@ -1,7 +1,7 @@
 //! Faults: when they arrive and end, what they do to signals, and how likely a run is.
 //!
-//! Everything random in a run is a *process* with a hazard: an arrival, a recovery, or a draw, which
-//! is a process in variate where the others are in time. A [`Timeline`] samples them into [`Event`]s,
+//! Everything random in a run is a *process* with a hazard: an arrival, a recovery, or a draw, whose
+//! Exp(1) variate takes the place of time. A [`Timeline`] samples them into [`Event`]s,
 //! under their true [`Laws`] or with each hazard multiplied as a [`Proposal`] says. The same
 //! [`State`] machine replays those events for their likelihood.
 

@@ -39,10 +39,10 @@ pub enum Proposal {
 
 /// A decision tree from the features of a run to a multiplier. Its root is the first node.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Tree(pub Vec<Node>);
+pub struct Tree(pub Vec<TreeNode>);
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Node {
+pub enum TreeNode {
     Leaf(f64),
     /// The next node serves below the threshold, and node `above` from there on.
     Split {
@@ -69,7 +69,7 @@ pub enum Feature {
     BeforeEnd(Option<usize>),
     /// Negative: the time to the last known end of a fault that extends or queues.
     BeforeClear(usize),
-    /// How deep the draw in hand has gone.
+    /// The variate of the draw in hand.
     Variate,
 }
 
@@ -157,26 +157,26 @@ pub(super) struct View<'a> {
 
 impl Tree {
     pub fn flat(multiplier: f64) -> Self {
-        Self(vec![Node::Leaf(multiplier)])
+        Self(vec![TreeNode::Leaf(multiplier)])
     }
 
     pub fn split(feature: Feature, threshold: f64, below: Self, above: Self) -> Self {
         let start = 1 + below.0.len();
         let moved = |tree: Self, by: usize| {
             tree.0.into_iter().map(move |node| match node {
-                Node::Split { feature, key, threshold, above } => {
-                    Node::Split { feature, key, threshold, above: above + by }
+                TreeNode::Split { feature, key, threshold, above } => {
+                    TreeNode::Split { feature, key, threshold, above: above + by }
                 }
                 leaf => leaf,
             })
         };
-        let root = Node::Split { feature, key: feature.key(), threshold, above: start };
+        let root = TreeNode::Split { feature, key: feature.key(), threshold, above: start };
         Self([root].into_iter().chain(moved(below, 1)).chain(moved(above, start)).collect())
     }
 
     pub fn map_leaves(&mut self, map: impl Fn(f64) -> f64) {
         for node in &mut self.0 {
-            if let Node::Leaf(value) = node {
+            if let TreeNode::Leaf(value) = node {
                 *value = map(*value);
             }
         }
@@ -188,8 +188,8 @@ impl Tree {
         let (mut at, mut until) = (0, f64::INFINITY);
         loop {
             match self.0[at] {
-                Node::Leaf(value) => return (value, until),
-                Node::Split { ref feature, key, threshold, above } => {
+                TreeNode::Leaf(value) => return (value, until),
+                TreeNode::Split { ref feature, key, threshold, above } => {
                     if view.readings[key].is_nan() {
                         view.readings[key] = feature.value(view.laws, view.state);
                     }
@@ -247,12 +247,12 @@ impl Proposal {
 
 /// The factor that brings the sum of the tilted hazards back to that of the true ones.
 fn holding_scale(laws: &Laws, state: &State, multipliers: &[f64]) -> f64 {
-    let (mut truth, mut tilted) = (0.0, 0.0);
+    let (mut nominal, mut tilted) = (0.0, 0.0);
     for (process, multiplier) in multipliers.iter().enumerate() {
         let hazard =
             state.hazard(laws, process).map_or(0.0, |hazard| hazard.cumulative_hazard(0.0, 1.0));
-        truth += hazard;
+        nominal += hazard;
         tilted += hazard * multiplier;
     }
-    if tilted > 0.0 { truth / tilted } else { 1.0 }
+    if tilted > 0.0 { nominal / tilted } else { 1.0 }
 }

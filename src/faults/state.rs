@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::hazard::Hazard;
-use super::laws::{Gate, Intensity, Laws, Role};
+use super::laws::{Condition, Intensity, Laws, Role};
 use super::spec::Overlap;
 use crate::clock::{NEVER, Tick};
 
@@ -202,7 +202,7 @@ impl State {
 
     fn update_gates(&mut self, laws: &Laws) {
         for (open, process) in self.open.iter_mut().zip(&laws.processes) {
-            if let Gate::Counts(condition) = &process.gate {
+            if let Condition::Counts(condition) = &process.condition {
                 *open = condition.eval(&self.counts).abs() > 0.0;
             }
         }

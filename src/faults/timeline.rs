@@ -244,14 +244,14 @@ impl Timeline {
         });
         let change = scripted.unwrap_or_else(|| {
             let proposal = self.proposal(sampling);
-            let paced = (proposal, self.survey(proposal));
+            let paced = (proposal, self.read_state(proposal));
             Change::Drawn(self.wait(paced, process, Hazard::Constant(1.0), f64::INFINITY))
         });
         self.record(Event { at, process, change });
     }
 
     /// Has `proposal` look at the state anew, and returns its pace there.
-    fn survey(&mut self, proposal: &Proposal) -> f64 {
+    fn read_state(&mut self, proposal: &Proposal) -> f64 {
         if matches!(proposal, Proposal::Trees { .. }) {
             self.readings.forget();
         }
@@ -282,7 +282,7 @@ impl Timeline {
         }
     }
 
-    /// Makes each process's next appointment, and finds what comes first.
+    /// Plans each process's next firing, and finds what comes first.
     fn plan(&mut self, sampling: &Sampling) {
         let (script, proposal) = (self.script(sampling), self.proposal(sampling));
         let now = self.state.now;
@@ -293,7 +293,7 @@ impl Timeline {
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
-        let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.survey(proposal));
+        let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.read_state(proposal));
         for index in 0..self.firings.len() {
             let free_from = script.map_or(0, |script| self.free_from(script, index));
             let hazard = self.state.hazard(&self.laws, index).filter(|_| free_from < NEVER);

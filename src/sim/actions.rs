@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::fmus::RunError;
 use super::model::{Fmu, Model, Pace};
-use super::stepping::RunState;
-use super::wiring::{FmuPorts, SignalPath, Wire, Wiring};
+use super::run_state::RunState;
+use super::wiring::{FmuPorts, SignalPath, Transfer, Wiring};
 use crate::faults::ActiveFault;
 use crate::fmi::{FmiError, Instance, Kind, Stepped};
 use crate::quantity::Seconds;
@@ -24,10 +24,10 @@ enum Action {
     },
     /// Passes on a slow FMU's output, at the points to which its steps lead.
     Latch {
-        wire: Wire,
+        wire: Transfer,
         every: i64,
     },
-    Copy(Wire),
+    Copy(Transfer),
     Curves {
         fmu: usize,
     },
@@ -62,7 +62,7 @@ pub struct Turns {
     pub fed_first: usize,
 }
 
-/// Where a run stands in its routine, and how far it may go unattended.
+/// Where a run stands in its actions, and how far it may go unattended.
 pub struct Cursor {
     pub point: i64,
     pub action: usize,
@@ -80,7 +80,7 @@ pub enum Pause {
     Watched,
 }
 
-/// All that a routine acts on.
+/// All that the actions work on.
 pub struct StepContext<'a> {
     pub model: &'a Model,
     pub wiring: &'a mut Wiring,
@@ -96,10 +96,10 @@ impl ActionList {
         let count = context.instances.len();
         self.0.clear();
         self.0.extend(context.wiring.time.map(|slot| Action::Time { slot, step: step.0 }));
-        for (fmu_ports, fmu) in context.wiring.ports_of.iter().zip(&context.model.fmus) {
+        for (ports, fmu) in context.wiring.fmu_ports.iter().zip(&context.model.fmus) {
             if let Pace::Every(points) = fmu.pace {
                 let latch = |&wire| Action::Latch { wire, every: points.into() };
-                self.0.extend(fmu_ports.latches.iter().map(latch));
+                self.0.extend(ports.latches.iter().map(latch));
             }
         }
         self.follow(context, &context.wiring.outputs);
@@ -119,11 +119,11 @@ impl ActionList {
     }
 
     fn feed(&mut self, context: &StepContext, fmu: usize) {
-        let fmu_ports = &context.wiring.ports_of[fmu];
-        self.follow(context, &fmu_ports.fresh);
-        self.0.extend((!fmu_ports.curves.is_empty()).then_some(Action::Curves { fmu }));
-        self.0.extend((!fmu_ports.feeds.wires.is_empty()).then_some(Action::Feed { fmu }));
-        self.distort(context, &fmu_ports.feeds);
+        let ports = &context.wiring.fmu_ports[fmu];
+        self.follow(context, &ports.fresh);
+        self.0.extend((!ports.curves.is_empty()).then_some(Action::Curves { fmu }));
+        self.0.extend((!ports.feeds.wires.is_empty()).then_some(Action::Feed { fmu }));
+        self.distort(context, &ports.feeds);
     }
 
     fn follow(&mut self, context: &StepContext, path: &SignalPath) {
@@ -144,9 +144,9 @@ impl ActionList {
     fn step(&mut self, context: &StepContext, fmu: usize) {
         if context.run.stops.iter().all(|stop| stop.0 != fmu) {
             let Fmu { pace, step: Seconds(step), .. } = context.model.fmus[fmu];
-            let is_plain =
-                pace == Pace::Substeps(1) && context.wiring.ports_of[fmu].tunables.is_empty();
-            self.0.push(if is_plain {
+            let is_simple =
+                pace == Pace::Substeps(1) && context.wiring.fmu_ports[fmu].tunables.is_empty();
+            self.0.push(if is_simple {
                 Action::Step { fmu, step }
             } else {
                 Action::PacedStep { fmu }
@@ -165,7 +165,7 @@ impl ActionList {
     ) -> Result<Pause, RunError> {
         let RunState { values, stages, watch, stops, .. } = &mut *context.run;
         let (model, values, instances) = (context.model, &mut values[..], &mut *context.instances);
-        let (ports_of, slots) = (&mut context.wiring.ports_of[..], &context.wiring.slots);
+        let (fmu_ports, slots) = (&mut context.wiring.fmu_ports[..], &context.wiring.slots);
         let mut stop = |cursor: &mut Cursor, fmu, stepped| {
             if let Stepped::Stopped { at } = stepped {
                 stops.push((fmu, at));
@@ -182,13 +182,13 @@ impl ActionList {
                     Action::Copy(wire) | Action::Latch { wire, .. } => {
                         values[wire.to] = values[wire.from];
                     }
-                    Action::Curves { fmu } => read_curves(model, &ports_of[fmu], values, point),
+                    Action::Curves { fmu } => read_curves(model, &fmu_ports[fmu], values, point),
                     Action::Feed { fmu } => {
-                        for wire in &ports_of[fmu].feeds.wires {
+                        for wire in &fmu_ports[fmu].feeds.wires {
                             let value = values[wire.from];
                             values[wire.to] = value;
                             if value.is_nan() {
-                                refuse_nan(model, slots, &ports_of[fmu], values)?;
+                                refuse_nan(model, slots, &fmu_ports[fmu], values)?;
                             }
                         }
                     }
@@ -213,16 +213,15 @@ impl ActionList {
                         }
                     }
                     Action::Step { fmu, step } => {
-                        let (instance, fmu_ports) = (&mut instances[fmu], &mut ports_of[fmu]);
-                        instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.start..])?;
+                        let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
+                        instance.set(&mut ports.writes, &values[ports.inputs.start..])?;
                         stop(cursor, fmu, instance.step(point as f64 * step, step)?);
-                        instance
-                            .get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.start..])?;
+                        instance.get(&mut ports.reads, &mut values[ports.newest.start..])?;
                     }
                     Action::PacedStep { fmu } => {
-                        let (instance, fmu_ports) = (&mut instances[fmu], &mut ports_of[fmu]);
+                        let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
                         let own = &model.fmus[fmu];
-                        stop(cursor, fmu, paced_step(own, instance, fmu_ports, values, point)?);
+                        stop(cursor, fmu, paced_step(own, instance, ports, values, point)?);
                     }
                 }
             }
@@ -237,8 +236,8 @@ impl ActionList {
 }
 
 #[inline(never)]
-fn read_curves(model: &Model, fmu_ports: &FmuPorts, values: &mut [f64], point: i64) {
-    for (slot, curve) in &fmu_ports.curves {
+fn read_curves(model: &Model, ports: &FmuPorts, values: &mut [f64], point: i64) {
+    for (slot, curve) in &ports.curves {
         values[*slot] = curve.at(model.clock.tick_of(point.into()));
     }
 }
@@ -247,7 +246,7 @@ fn read_curves(model: &Model, fmu_ports: &FmuPorts, values: &mut [f64], point: i
 fn paced_step(
     fmu: &Fmu,
     instance: &mut Instance,
-    fmu_ports: &mut FmuPorts,
+    ports: &mut FmuPorts,
     values: &mut [f64],
     point: i64,
 ) -> Result<Stepped, FmiError> {
@@ -256,8 +255,8 @@ fn paced_step(
         Pace::Every(points) if point % i64::from(points) != 0 => return Ok(Stepped::Done),
         Pace::Every(points) => point / i64::from(points)..point / i64::from(points) + 1,
     };
-    instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.clone()])?;
-    for tunable in &mut fmu_ports.tunables {
+    instance.set(&mut ports.writes, &values[ports.inputs.clone()])?;
+    for tunable in &mut ports.tunables {
         if values[tunable.slot].to_bits() != values[tunable.written].to_bits() {
             values[tunable.written] = values[tunable.slot];
             instance.set(&mut tunable.ports, &[values[tunable.slot]])?;
@@ -270,7 +269,7 @@ fn paced_step(
             break;
         }
     }
-    instance.get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.clone()])?;
+    instance.get(&mut ports.reads, &mut values[ports.newest.clone()])?;
     Ok(stepped)
 }
 
@@ -279,10 +278,10 @@ fn paced_step(
 fn refuse_nan(
     model: &Model,
     slots: &[usize],
-    fmu_ports: &FmuPorts,
+    ports: &FmuPorts,
     values: &[f64],
 ) -> Result<(), RunError> {
-    match fmu_ports.links.iter().find(|link| values[link.from].is_nan()) {
+    match ports.links.iter().find(|link| values[link.from].is_nan()) {
         Some(link) => {
             Err(format!("the output that feeds `{}` is NaN", name_at(model, slots, link.to)).into())
         }

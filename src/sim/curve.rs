@@ -4,13 +4,13 @@ use super::model::Series;
 use crate::clock::{Clock, Tick, to_float};
 
 /// A [`Series`] on the clock's ticks, so that a jump at a point's time lies on that point.
-pub struct Curve {
+pub struct InputCurve {
     points: Vec<(Tick, f64)>,
     hold: bool,
     repeat: bool,
 }
 
-impl Curve {
+impl InputCurve {
     pub fn new(series: &Series, clock: Clock) -> Self {
         let points =
             series.points.iter().map(|&(time, value)| (clock.ticks(time), value)).collect();
@@ -41,7 +41,7 @@ mod tests {
     fn sampled(points: &[(f64, f64)], hold: bool, repeat: bool) -> Vec<f64> {
         let clock = Clock::Stepped(Seconds(0.1));
         let points = points.iter().map(|&(time, value)| (Seconds(time), value)).collect();
-        let curve = Curve::new(&Series { points, hold, repeat }, clock);
+        let curve = InputCurve::new(&Series { points, hold, repeat }, clock);
         (0..7).map(|point| curve.at(clock.tick_of(point))).collect()
     }
 

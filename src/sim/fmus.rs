@@ -50,7 +50,7 @@ impl Fmus {
     pub fn load(model: &Model, scratch: &Path) -> Result<Self, String> {
         let libraries = model.fmus.iter().map(|fmu| {
             Library::load(&fmu.binary, scratch)
-                .map_err(|error| format!("unit `{}`: {error}", fmu.name))
+                .map_err(|error| format!("FMU `{}`: {error}", fmu.name))
         });
         Ok(Self { instances: Vec::new(), libraries: libraries.collect::<Result<_, _>>()? })
     }
@@ -71,14 +71,13 @@ impl Fmus {
     pub fn set_parameters(
         &mut self,
         model: &Model,
-        ports_of: &[FmuPorts],
+        fmu_ports: &[FmuPorts],
         (run, variates): (RunId, &[f64]),
         values: &mut [f64],
     ) -> Result<(), RunError> {
         let mut variates = variates.iter();
-        for ((instance, fmu), fmu_ports) in self.instances.iter_mut().zip(&model.fmus).zip(ports_of)
-        {
-            for tunable in &fmu_ports.tunables {
+        for ((instance, fmu), ports) in self.instances.iter_mut().zip(&model.fmus).zip(fmu_ports) {
+            for tunable in &ports.tunables {
                 instance.set_start(tunable.port, &Value::Number(values[tunable.healthy]))?;
             }
             for parameter in &fmu.parameters {
@@ -103,7 +102,7 @@ impl Fmus {
                     .ok_or_else(|| format!("`{}` ({kind}) cannot hold {number}", parameter.name))?;
                 instance.set_start(parameter.port, &Value::Number(number))?;
                 for tunable in
-                    fmu_ports.tunables.iter().filter(|tunable| tunable.port == parameter.port)
+                    ports.tunables.iter().filter(|tunable| tunable.port == parameter.port)
                 {
                     (values[tunable.healthy], values[tunable.written]) = (number, number);
                 }
@@ -122,17 +121,17 @@ impl Fmus {
         self.instances.iter_mut().try_for_each(Instance::enter_initialization)?;
         self.write_inputs(wiring, values)?;
         let is_settled = self.propagate(model, wiring, values)?;
-        for (instance, fmu_ports) in self.instances.iter_mut().zip(&mut wiring.ports_of) {
+        for (instance, ports) in self.instances.iter_mut().zip(&mut wiring.fmu_ports) {
             instance.exit_initialization()?;
-            instance.get(&mut fmu_ports.reads, &mut values[fmu_ports.newest.clone()])?;
+            instance.get(&mut ports.reads, &mut values[ports.newest.clone()])?;
         }
         Ok(is_settled)
     }
 
     fn write_inputs(&mut self, wiring: &mut Wiring, values: &[f64]) -> Result<(), FmiError> {
-        let mut fmus = self.instances.iter_mut().zip(&mut wiring.ports_of);
-        fmus.try_for_each(|(instance, fmu_ports)| {
-            instance.set(&mut fmu_ports.writes, &values[fmu_ports.inputs.clone()])
+        let mut fmus = self.instances.iter_mut().zip(&mut wiring.fmu_ports);
+        fmus.try_for_each(|(instance, ports)| {
+            instance.set(&mut ports.writes, &values[ports.inputs.clone()])
         })
     }
 
@@ -143,7 +142,7 @@ impl Fmus {
         wiring: &mut Wiring,
         values: &mut [f64],
     ) -> Result<bool, FmiError> {
-        if wiring.ports_of.iter().all(|fmu_ports| fmu_ports.links.is_empty()) {
+        if wiring.fmu_ports.iter().all(|ports| ports.links.is_empty()) {
             return Ok(true);
         }
         let mut kinds = vec![None; values.len()];
@@ -154,14 +153,14 @@ impl Fmus {
         }
         let (mut read, mut first_pass) = (Vec::new(), None);
         for _ in 0..MAX_PASSES {
-            for (instance, fmu_ports) in self.instances.iter_mut().zip(&mut wiring.ports_of) {
-                let (ports, slots) = &mut fmu_ports.sources;
+            for (instance, ports) in self.instances.iter_mut().zip(&mut wiring.fmu_ports) {
+                let (sources, slots) = &mut ports.sources;
                 read.resize(slots.len(), 0.0);
-                instance.get(ports, &mut read)?;
+                instance.get(sources, &mut read)?;
                 slots.iter().zip(&read).for_each(|(&slot, &value)| values[slot] = value);
             }
             let mut has_changed = false;
-            for link in wiring.ports_of.iter().flat_map(|fmu_ports| &fmu_ports.links) {
+            for link in wiring.fmu_ports.iter().flat_map(|ports| &ports.links) {
                 // An output may be undefined until its own inputs have come.
                 let value = kinds[link.to].and_then(|kind| kind.narrow(values[link.from]));
                 if let Some(value) = value.filter(|value| value.is_finite()) {

@@ -1,10 +1,11 @@
-//! The co-simulation master: one run, from a job and an index to an outcome.
+//! The co-simulation master: one run, from a task and an index to an outcome.
 
 mod actions;
 mod curve;
 mod fmus;
 mod model;
 mod probe;
+mod run_state;
 mod runner;
 mod simulator;
 mod stepping;

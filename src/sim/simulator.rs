@@ -8,7 +8,8 @@ use std::sync::atomic::AtomicU64;
 use super::actions::{ActionList, StepContext};
 use super::fmus::{Fmus, Renewal, RunError};
 use super::model::{Model, Origin, Setting};
-use super::stepping::{Reach, RunState, Stepper};
+use super::run_state::RunState;
+use super::stepping::{Reach, Stepper};
 use super::task::{Failure, Outcome, Record, Task};
 use super::trace::{Recorder, Trace};
 use super::watch::Monitors;
@@ -130,7 +131,7 @@ impl Simulator {
     }
 
     /// Takes the golden run to just before `point`. False if it ended first: `finish` then
-    /// serves any run that departs later, again and again, with no simulation.
+    /// serves any run whose first fault is later, again and again, with no simulation.
     pub fn advance(&mut self, point: Point, heartbeat: &AtomicU64) -> bool {
         self.go(false, None, Reach { before: point, halt: NEVER }, heartbeat);
         !self.run.has_ended
@@ -196,7 +197,7 @@ impl Simulator {
         self.fmus.renew(model, renewal)?;
         self.fmus.set_parameters(
             model,
-            &self.wiring.ports_of,
+            &self.wiring.fmu_ports,
             (run, &self.timeline.state().variates),
             values,
         )?;

@@ -10,7 +10,7 @@ use super::Model;
 use crate::clock::Point;
 use crate::faults::{Event, Sampling};
 
-/// A series of runs. The outcome of each is a function of the job and the run's index.
+/// A series of runs. The outcome of each is a function of the series and the run's index.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RunSeries {
     pub model: Arc<Model>,

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::curve::Curve;
+use super::curve::InputCurve;
 use super::model::{Feed, Model, Origin, Pace};
 use crate::faults::{Effect, EffectStage, Laws};
 use crate::fmi::{Kind, Port, Ports};
@@ -18,7 +18,7 @@ pub struct Wiring {
     pub time: Option<usize>,
     /// Where the faults' counts begin.
     pub counts: usize,
-    pub ports_of: Vec<FmuPorts>,
+    pub fmu_ports: Vec<FmuPorts>,
     /// From the FMUs' outputs to where monitors see them, and the faults on the way.
     pub outputs: SignalPath,
     /// The values that come from the FMUs.
@@ -34,22 +34,22 @@ pub struct FmuPorts {
     /// Filled after each of the FMU's steps.
     pub newest: Range<usize>,
     /// A slow FMU's outputs wait until the time to which they belong.
-    pub latches: Vec<Wire>,
+    pub latches: Vec<Transfer>,
     pub writes: Ports,
     pub inputs: Range<usize>,
     /// New outputs of earlier FMUs, where faults act on them.
     pub fresh: SignalPath,
-    pub curves: Vec<(usize, Curve)>,
+    pub curves: Vec<(usize, InputCurve)>,
     pub feeds: SignalPath,
     pub tunables: Vec<Tunable>,
     /// Its connected inputs, with no fault between: what initialisation passes on.
-    pub links: Vec<Wire>,
+    pub links: Vec<Transfer>,
     /// Its outputs that feed inputs, and where they go in `newest`.
     pub sources: (Ports, Vec<usize>),
 }
 
 #[derive(Clone, Copy)]
-pub struct Wire {
+pub struct Transfer {
     pub from: usize,
     pub to: usize,
 }
@@ -57,7 +57,7 @@ pub struct Wire {
 /// Values are copied, then changed in place by faults, then fitted to their types.
 #[derive(Default)]
 pub struct SignalPath {
-    pub wires: Vec<Wire>,
+    pub wires: Vec<Transfer>,
     pub taps: Vec<Tap>,
     pub narrowings: Vec<(usize, Kind)>,
 }
@@ -89,7 +89,7 @@ impl Wiring {
             }
         }
         let mut outputs = SignalPath::default();
-        let mut ports_of: Vec<FmuPorts> =
+        let mut fmu_ports: Vec<FmuPorts> =
             (0..model.fmus.len()).map(|fmu| builder.place(fmu, &mut outputs)).collect();
         let mut readings = Vec::new();
         for (signal, own) in model.signals.iter().enumerate() {
@@ -99,21 +99,21 @@ impl Wiring {
                     builder.tap(signal, builder.slots[signal], port.kind, &mut outputs);
                 }
                 Origin::Input { fmu, port, feed } => {
-                    builder.feed(signal, *fmu, port.kind, feed, &mut ports_of[*fmu]);
+                    builder.feed(signal, *fmu, port.kind, feed, &mut fmu_ports[*fmu]);
                 }
                 Origin::Tunable { fmu, port, start } => {
                     let (slot, healthy) =
                         (builder.slots[signal], builder.allot(&[*start; 2]).start);
-                    let (fmu_ports, ports) = (&mut ports_of[*fmu], Ports::new(&[*port]));
-                    fmu_ports.tunables.push(Tunable {
+                    let ports = &mut fmu_ports[*fmu];
+                    ports.tunables.push(Tunable {
                         port: *port,
-                        ports,
+                        ports: Ports::new(&[*port]),
                         healthy,
                         slot,
                         written: healthy + 1,
                     });
-                    fmu_ports.feeds.wires.push(Wire { from: healthy, to: slot });
-                    builder.tap(signal, slot, port.kind, &mut fmu_ports.feeds);
+                    ports.feeds.wires.push(Transfer { from: healthy, to: slot });
+                    builder.tap(signal, slot, port.kind, &mut ports.feeds);
                 }
                 _ => {}
             }
@@ -134,7 +134,7 @@ impl Wiring {
             start_values: values,
             slots,
             counts,
-            ports_of,
+            fmu_ports,
             outputs,
             readings,
             stages,
@@ -235,7 +235,7 @@ impl<'a> WiringBuilder<'a> {
             for (wires, is_apart) in [(&mut latches, is_slow), (&mut outputs.wires, is_kept)] {
                 if is_apart {
                     let to = self.allot(&[0.0]).start;
-                    wires.push(Wire { from: slot, to });
+                    wires.push(Transfer { from: slot, to });
                     slot = to;
                 }
             }
@@ -261,46 +261,39 @@ impl<'a> WiringBuilder<'a> {
         }
     }
 
-    fn feed(
-        &mut self,
-        signal: usize,
-        fmu: usize,
-        kind: Kind,
-        feed: &Feed,
-        fmu_ports: &mut FmuPorts,
-    ) {
+    fn feed(&mut self, signal: usize, fmu: usize, kind: Kind, feed: &Feed, ports: &mut FmuPorts) {
         let to = self.slots[signal];
         let mut must_narrow = false;
         match *feed {
             Feed::Start(value) | Feed::Constant(value) => {
                 self.values[to] = kind.narrow(value).unwrap_or(value);
                 if self.is_target[signal] {
-                    fmu_ports.feeds.wires.push(Wire { from: self.allot(&[value]).start, to });
+                    ports.feeds.wires.push(Transfer { from: self.allot(&[value]).start, to });
                 }
             }
             Feed::Series(ref series) => {
-                let curve = Curve::new(series, self.model.clock);
+                let curve = InputCurve::new(series, self.model.clock);
                 self.values[to] = kind.narrow(curve.at(0)).unwrap_or(0.0);
-                fmu_ports.curves.push((to, curve));
+                ports.curves.push((to, curve));
                 must_narrow = true;
             }
             Feed::Wire { from: source, start } => {
                 self.values[to] = start;
-                fmu_ports.links.push(Wire { from: self.newest[source], to });
+                ports.links.push(Transfer { from: self.newest[source], to });
                 let mut from = self.slots[source];
                 if let Origin::Read { fmu: sender, port, .. } = self.model.signals[source].origin {
                     must_narrow = port.kind != kind;
                     if self.model.in_turn && sender < fmu {
-                        from = self.fresh(source, port.kind, &mut fmu_ports.fresh);
+                        from = self.fresh(source, port.kind, &mut ports.fresh);
                     }
                 }
-                fmu_ports.feeds.wires.push(Wire { from, to });
+                ports.feeds.wires.push(Transfer { from, to });
             }
         }
         if must_narrow && kind != Kind::Float64 && !self.is_target[signal] {
-            fmu_ports.feeds.narrowings.push((to, kind));
+            ports.feeds.narrowings.push((to, kind));
         }
-        self.tap(signal, to, kind, &mut fmu_ports.feeds);
+        self.tap(signal, to, kind, &mut ports.feeds);
     }
 
     /// Where a later FMU finds the newest value of `source`, with its faults applied.
@@ -309,12 +302,12 @@ impl<'a> WiringBuilder<'a> {
             return self.newest[source];
         }
         let to = self.allot(&[0.0]).start;
-        path.wires.push(Wire { from: self.newest[source], to });
+        path.wires.push(Transfer { from: self.newest[source], to });
         self.tap(source, to, kind, path);
         to
     }
 
-    /// Puts the effects on `signal`, if it has any, at `slot` of `route`.
+    /// Puts the effects on `signal`, if it has any, at `slot` of `path`.
     fn tap(&mut self, signal: usize, slot: usize, kind: Kind, path: &mut SignalPath) {
         let (model, first) = (self.model, self.stages.len());
         for (index, fault) in

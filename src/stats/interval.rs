@@ -5,7 +5,6 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::mixture::ConfidenceSequence;
 use super::special::Beta;
 use crate::quantity::Probability;
 
@@ -23,19 +22,22 @@ impl Tally {
         self.violations += u64::from(violated);
     }
 
-    pub(super) fn counts(self) -> Counts {
-        Counts { violations: self.violations as f64, holds: (self.runs - self.violations) as f64 }
+    pub(super) fn counts(self) -> RealTally {
+        RealTally {
+            violations: self.violations as f64,
+            holds: (self.runs - self.violations) as f64,
+        }
     }
 }
 
 /// A tally for use in formulas. It may be fractional, as in a forecast or a prior.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Counts {
+pub(super) struct RealTally {
     pub violations: f64,
     pub holds: f64,
 }
 
-impl Counts {
+impl RealTally {
     /// The share of violations; zero before the first run.
     pub fn share(self) -> f64 {
         if self.violations > 0.0 { self.violations / (self.violations + self.holds) } else { 0.0 }
@@ -132,13 +134,8 @@ impl Interval {
         Self::exact(tally, low, high, confidence)
     }
 
-    /// An interval that is exact under any stopping rule, for when no threshold is known.
-    pub fn anytime(tally: Tally, confidence: Probability) -> Self {
-        ConfidenceSequence::new(None, confidence).interval(tally)
-    }
-
     pub(super) fn exact(tally: Tally, low: f64, high: f64, confidence: Probability) -> Self {
-        let counts @ Counts { violations, holds } = tally.counts();
+        let counts @ RealTally { violations, holds } = tally.counts();
         // Runs that all violated still leave an error, of about one run.
         let relative_variance = holds.max(1.0) / (violations * (violations + holds));
         Self {

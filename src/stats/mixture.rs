@@ -7,7 +7,7 @@
 
 use libm::{exp, log, log1p};
 
-use super::interval::{Counts, Interval, Tally};
+use super::interval::{Interval, RealTally, Tally};
 use super::search::bisect_float;
 use super::special::{Beta, ln_beta};
 use crate::quantity::Probability;
@@ -40,7 +40,7 @@ impl ConfidenceSequence {
     }
 
     /// The test of whether these outcomes exclude a failure probability.
-    pub fn excludes(&self, counts: Counts) -> impl Fn(f64) -> bool {
+    pub fn excludes(&self, counts: RealTally) -> impl Fn(f64) -> bool {
         let [first, second] = self.priors.map(|(prior, weight)| {
             let posterior = counts.update(prior);
             log(weight) + ln_beta(posterior.a, posterior.b) - ln_beta(prior.a, prior.b)

@@ -18,9 +18,10 @@ pub mod testing;
 mod tests;
 
 pub use interval::{Guarantee, Interval, Tally, Verdict};
+pub use methods::procedure::Goal;
 pub use methods::runs_to_pass;
 pub use paired::{Pairs, ratio_paired};
 pub use parameters::Parameters;
 pub use rise::{Measured, Ratio, Rise, is_sized, ratio_independent, rise};
-pub use rule::{Goal, Rule, RuleKind, rule};
+pub use rule::{Rule, RuleKind, rule};
 pub use special::normal_quantile;

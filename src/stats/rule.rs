@@ -3,24 +3,13 @@
 use serde_json::{Map, Value};
 
 use super::interval::{Interval, Tally, Verdict};
-use super::methods::{Auto, Bht, Biet, FixedSize, Hybrid, Method, Precision, Sprt, Ssp};
+use super::methods::procedure::{Goal, Procedure, Refusal};
+use super::methods::{Auto, Bht, Biet, FixedSize, Hybrid, Precision, Sprt, Ssp};
 use super::mixture::ConfidenceSequence;
 use super::parameters::Parameters;
 use crate::quantity::Probability;
 
-/// What the user asks of one result.
-#[derive(Clone, Copy, Debug)]
-pub struct Goal {
-    /// The limit that a verdict is about; none where only an estimate is wanted.
-    pub max_failure: Option<Probability>,
-    pub confidence: Probability,
-    /// Where [`RuleKind::Precision`] stops.
-    pub relative_error: f64,
-    /// Where [`RuleKind::Mc`] stops.
-    pub runs: Option<u64>,
-}
-
-/// The methods that work on plain, unweighted runs.
+/// The methods that work on Monte Carlo runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RuleKind {
     Auto,
@@ -33,19 +22,6 @@ pub enum RuleKind {
     Mc,
     /// Runs until the goal's relative error is reached.
     Precision,
-}
-
-/// Why a method would be meaningless with this goal and these parameters, and what to change.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Refusal {
-    pub message: String,
-    pub help: String,
-}
-
-impl Refusal {
-    pub(super) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { message: message.into(), help: help.into() }
-    }
 }
 
 /// A method at work on one result.
@@ -114,7 +90,7 @@ fn check(goal: &Goal) -> Result<(), Refusal> {
     }
 }
 
-fn start(method: impl Method + 'static, goal: &Goal) -> Box<dyn Rule> {
+fn start(method: impl Procedure + 'static, goal: &Goal) -> Box<dyn Rule> {
     Box::new(Running { method, goal: *goal, tally: Tally::default(), reached: None })
 }
 
@@ -126,7 +102,7 @@ struct Running<M> {
     reached: Option<Verdict>,
 }
 
-impl<M: Method> Rule for Running<M> {
+impl<M: Procedure> Rule for Running<M> {
     fn observe(&mut self, violated: bool) -> bool {
         self.tally.record(violated);
         if self.reached.is_none() {
@@ -141,10 +117,10 @@ impl<M: Method> Rule for Running<M> {
 
     fn interval(&self) -> Interval {
         let Goal { max_failure, confidence, .. } = self.goal;
-        let interval = match max_failure {
-            _ if M::IS_MONOTONE => Interval::clopper_pearson(self.tally, confidence),
-            None => Interval::anytime(self.tally, confidence),
-            Some(_) => ConfidenceSequence::new(max_failure, confidence).interval(self.tally),
+        let interval = if M::IS_MONOTONE {
+            Interval::clopper_pearson(self.tally, confidence)
+        } else {
+            ConfidenceSequence::new(max_failure, confidence).interval(self.tally)
         };
         self.method.refine(interval)
     }

@@ -79,7 +79,7 @@ impl Coin {
 }
 
 /// One method with its settings, to be tried many times.
-pub struct Experiment {
+pub struct CalibrationSetup {
     pub method: RuleKind,
     pub goal: Goal,
     pub parameters: Parameters,
@@ -97,7 +97,7 @@ pub struct Calibration {
     pub runs: f64,
 }
 
-impl Experiment {
+impl CalibrationSetup {
     pub fn start(&self) -> Box<dyn Rule> {
         rule(self.method, &self.goal, &self.parameters).expect("meaningful settings")
     }

@@ -4,9 +4,9 @@
 //! 1 − confidence at every failure probability. The source is Robbins's method of mixtures; see
 //! [`ConfidenceSequence`].
 
-use super::{Details, Method, forecast, pass_if};
+use super::procedure::{Details, Procedure, forecast, pass_if};
 use crate::quantity::Probability;
-use crate::stats::interval::{Counts, Interval, Tally, Verdict};
+use crate::stats::interval::{Interval, RealTally, Tally, Verdict};
 use crate::stats::mixture::ConfidenceSequence;
 
 pub struct Auto {
@@ -30,7 +30,7 @@ impl Auto {
     }
 }
 
-impl Method for Auto {
+impl Procedure for Auto {
     fn step(&mut self, violated: bool, tally: Tally) -> Option<Verdict> {
         let counts = tally.counts();
         for (evidence, (prior, _)) in self.evidence.iter_mut().zip(self.mixture.priors) {
@@ -56,7 +56,7 @@ impl Method for Auto {
     }
 
     fn runs_to_settle(&self, tally: Tally) -> Option<u64> {
-        let stops = |counts: Counts| self.mixture.excludes(counts)(self.limit);
+        let stops = |counts: RealTally| self.mixture.excludes(counts)(self.limit);
         forecast(tally.counts(), tally.counts().share(), stops)
     }
 

@@ -1,11 +1,10 @@
 //! Bayesian hypothesis testing, by Zuliani, Platzer and Clarke: stop when the Bayes factor of
 //! p ≥ θ against p < θ, the posterior odds over the prior odds, is above T or below 1/T.
 
-use super::{Details, Method, forecast};
+use super::procedure::{Details, Procedure, Refusal, forecast};
 use crate::quantity::Probability;
-use crate::stats::interval::{Counts, Tally, Verdict};
+use crate::stats::interval::{RealTally, Tally, Verdict};
 use crate::stats::parameters::BhtParameters;
-use crate::stats::rule::Refusal;
 use crate::stats::special::Beta;
 
 pub struct Bht {
@@ -13,9 +12,9 @@ pub struct Bht {
     prior: Beta,
     prior_odds: f64,
     decisive: f64,
-    counts: Counts,
+    counts: RealTally,
     /// It cannot stop before it has more of either outcome than this.
-    quiet: Counts,
+    quiet: RealTally,
 }
 
 impl Bht {
@@ -31,15 +30,15 @@ impl Bht {
                 "use a weaker `analysis.bht.prior`, such as [1, 1]",
             ));
         }
-        let (decisive, none) = (parameters.bayes_factor, Counts::default());
+        let (decisive, none) = (parameters.bayes_factor, RealTally::default());
         Ok(Self { limit: limit.0, prior, prior_odds, decisive, counts: none, quiet: none })
     }
 
-    fn bayes_factor(&self, counts: Counts) -> f64 {
+    fn bayes_factor(&self, counts: RealTally) -> f64 {
         odds_of_passing(counts.update(self.prior), self.limit) / self.prior_odds
     }
 
-    fn decide(&self, counts: Counts) -> Option<Verdict> {
+    fn decide(&self, counts: RealTally) -> Option<Verdict> {
         let factor = self.bayes_factor(counts);
         if factor > self.decisive {
             Some(Verdict::Pass)
@@ -58,7 +57,7 @@ fn odds_of_passing(belief: Beta, limit: f64) -> f64 {
     tails.below / tails.above
 }
 
-impl Method for Bht {
+impl Procedure for Bht {
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {
         let counts = tally.counts();
         self.counts = counts;
@@ -68,7 +67,7 @@ impl Method for Bht {
         // The factor rises with each hold and falls with each violation, so no mix of outcomes
         // reaches a bound on fewer of one kind than an unbroken streak needs.
         let streak = |share| self.runs_after(share).unwrap_or(u64::MAX) as f64 - 1.0;
-        self.quiet = Counts {
+        self.quiet = RealTally {
             violations: counts.violations + streak(1.0),
             holds: counts.holds + streak(0.0),
         };

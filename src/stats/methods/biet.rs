@@ -3,11 +3,10 @@
 //!
 //! It stops when a window of fixed width around the posterior mean holds enough of the posterior.
 
-use super::{Details, Method, forecast, pass_if};
+use super::procedure::{Details, Procedure, Refusal, forecast, pass_if};
 use crate::quantity::{Probability, significant};
-use crate::stats::interval::{Counts, Tally, Verdict};
+use crate::stats::interval::{RealTally, Tally, Verdict};
 use crate::stats::parameters::BietParameters;
-use crate::stats::rule::Refusal;
 use crate::stats::special::{Beta, normal_quantile};
 
 #[derive(Clone, Copy)]
@@ -16,15 +15,15 @@ pub struct Biet {
     parameters: BietParameters,
     /// The square of the half-width, in standard deviations, at which a normal posterior stops.
     z_squared: f64,
-    counts: Counts,
+    counts: RealTally,
     /// It cannot stop before it has more of either outcome than this.
-    quiet: Counts,
+    quiet: RealTally,
 }
 
 impl Biet {
     pub fn new(limit: Option<Probability>, parameters: BietParameters) -> Result<Self, Refusal> {
         let z = normal_quantile((1.0 - parameters.coverage) / 2.0);
-        let none = Counts::default();
+        let none = RealTally::default();
         let biet = Self { limit, parameters, z_squared: z * z, counts: none, quiet: none };
         let Some(limit) = limit else { return Ok(biet) };
         for (share, verdict, case) in [(0.0, Verdict::Pass, "no"), (1.0, Verdict::Fail, "every")] {
@@ -75,16 +74,16 @@ impl Biet {
     }
 
     /// How many runs after `counts` it stops, if `share` of them violate.
-    pub(super) fn runs_after(&self, counts: Counts, share: f64) -> Option<u64> {
+    pub(super) fn runs_after(&self, counts: RealTally, share: f64) -> Option<u64> {
         forecast(counts, share, |counts| self.is_narrow(counts))
     }
 
-    fn posterior(&self, counts: Counts) -> Beta {
+    fn posterior(&self, counts: RealTally) -> Beta {
         counts.update(self.parameters.prior.on_failure())
     }
 
     /// The published rule.
-    fn is_narrow(&self, counts: Counts) -> bool {
+    fn is_narrow(&self, counts: RealTally) -> bool {
         let BietParameters { half_width, coverage, .. } = self.parameters;
         let posterior = self.posterior(counts);
         let centre = posterior.mean().clamp(half_width, 1.0 - half_width);
@@ -95,7 +94,7 @@ impl Biet {
 
     /// Spares most runs the incomplete beta function, by a normal approximation with a margin
     /// several times its error.
-    fn is_plainly_wide(&self, counts: Counts) -> bool {
+    fn is_plainly_wide(&self, counts: RealTally) -> bool {
         let posterior = self.posterior(counts);
         let margin = (self.z_squared + 2.0) / posterior.a.min(posterior.b);
         let half_width = self.parameters.half_width;
@@ -103,7 +102,7 @@ impl Biet {
     }
 }
 
-impl Method for Biet {
+impl Procedure for Biet {
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {
         self.advance(tally).then(|| {
             self.limit.map_or(Verdict::Inconclusive, |limit| pass_if(self.mean() <= limit.0))

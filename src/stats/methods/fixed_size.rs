@@ -5,10 +5,9 @@
 
 use libm::log;
 
-use super::{Details, Method, verdict_by_interval};
+use super::procedure::{Details, Goal, Procedure, Refusal, verdict_by_interval};
 use crate::stats::interval::{Tally, Verdict};
 use crate::stats::parameters::ApmcParameters;
-use crate::stats::rule::{Goal, Refusal};
 
 pub struct FixedSize {
     goal: Goal,
@@ -33,7 +32,7 @@ impl FixedSize {
     }
 }
 
-impl Method for FixedSize {
+impl Procedure for FixedSize {
     const IS_MONOTONE: bool = true;
 
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {

@@ -5,17 +5,17 @@ use std::iter::successors;
 
 use serde_json::json;
 
-use super::sprt::USUAL_DELTA;
-use super::{Biet, Details, Method, Sprt, pass_if};
+use super::biet::Biet;
+use super::procedure::{Details, Procedure, Refusal, pass_if};
+use super::sprt::{Sprt, USUAL_DELTA};
 use crate::quantity::Probability;
-use crate::stats::interval::{Counts, Tally, Verdict};
+use crate::stats::interval::{RealTally, Tally, Verdict};
 use crate::stats::parameters::{HybridParameters, Parameters, Risks};
-use crate::stats::rule::Refusal;
 
 pub struct Hybrid {
     limit: Probability,
     parameters: HybridParameters,
-    stages: Vec<Stage>,
+    stages: Vec<HybridStage>,
     /// The stage at work; past the last, BIET is.
     stage: usize,
     fresh_biet: Biet,
@@ -26,7 +26,7 @@ pub struct Hybrid {
 }
 
 /// The SPRTs at one threshold.
-struct Stage {
+struct HybridStage {
     threshold: f64,
     sprt: Sprt,
     trials: u32,
@@ -44,7 +44,7 @@ impl Hybrid {
                     help: format!("{}, or lower `analysis.hybrid.switch_at`", refusal.help),
                     ..refusal
                 })?;
-                Ok(Stage { threshold: 1.0 - rest, sprt, trials: 0, passes: 0, runs: 0 })
+                Ok(HybridStage { threshold: 1.0 - rest, sprt, trials: 0, passes: 0, runs: 0 })
             })
             .collect::<Result<_, _>>()?;
         let biet = Biet::new(Some(limit), all.biet)?;
@@ -93,7 +93,7 @@ impl Hybrid {
     }
 }
 
-impl Method for Hybrid {
+impl Procedure for Hybrid {
     fn step(&mut self, violated: bool, _: Tally) -> Option<Verdict> {
         self.trial.record(violated);
         if self.stage < self.stages.len() { self.step_sprt() } else { self.step_biet() }
@@ -101,7 +101,7 @@ impl Method for Hybrid {
 
     fn details(&self) -> Details {
         let begun = self.stages.iter().filter(|stage| stage.runs > 0);
-        let stages = begun.map(|Stage { threshold, trials, passes, runs, .. }| {
+        let stages = begun.map(|HybridStage { threshold, trials, passes, runs, .. }| {
             json!({ "threshold": threshold, "trials": trials, "passes": passes, "runs": runs })
         });
         vec![
@@ -111,7 +111,7 @@ impl Method for Hybrid {
     }
 
     fn runs_to_settle(&self, tally: Tally) -> Option<u64> {
-        let (none, share) = (Counts::default(), tally.counts().share());
+        let (none, share) = (RealTally::default(), tally.counts().share());
         let remaining = |runs: f64| Some((runs as u64).saturating_sub(self.trial.runs).max(1));
         let mut runs = 0.0;
         for stage in &self.stages[self.stage..] {

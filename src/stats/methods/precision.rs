@@ -3,9 +3,8 @@
 //! With k violations the relative error is √((1 − q) / k), so 1/ε² of them always suffice.
 //! Leaving out the 1 − q makes the rule monotone, and so keeps the tight interval exact.
 
-use super::{Details, Method, verdict_by_interval};
+use super::procedure::{Details, Goal, Procedure, Refusal, verdict_by_interval};
 use crate::stats::interval::{Tally, Verdict};
-use crate::stats::rule::{Goal, Refusal};
 
 pub struct Precision {
     goal: Goal,
@@ -25,7 +24,7 @@ impl Precision {
     }
 }
 
-impl Method for Precision {
+impl Procedure for Precision {
     const IS_MONOTONE: bool = true;
 
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {

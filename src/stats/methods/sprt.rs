@@ -3,11 +3,10 @@
 
 use libm::{log, log1p};
 
-use super::{Details, Method, forecast};
+use super::procedure::{Details, Procedure, Refusal, forecast};
 use crate::quantity::{Probability, significant};
-use crate::stats::interval::{Counts, Tally, Verdict};
+use crate::stats::interval::{RealTally, Tally, Verdict};
 use crate::stats::parameters::Risks;
-use crate::stats::rule::Refusal;
 
 /// The papers' δ, and the default wherever it fits.
 pub const USUAL_DELTA: f64 = 0.03;
@@ -63,7 +62,7 @@ impl Sprt {
         })
     }
 
-    pub(super) fn decide(&self, counts: Counts) -> Option<Verdict> {
+    pub(super) fn decide(&self, counts: RealTally) -> Option<Verdict> {
         let ln_ratio = counts.violations * self.per_violation + counts.holds * self.per_hold;
         if ln_ratio <= self.pass_at {
             Some(Verdict::Pass)
@@ -73,7 +72,7 @@ impl Sprt {
     }
 
     /// How many runs after `counts` it stops, if `share` of them violate.
-    pub(super) fn runs_after(&self, counts: Counts, share: f64) -> u64 {
+    pub(super) fn runs_after(&self, counts: RealTally, share: f64) -> u64 {
         let by_drift = forecast(counts, share, |counts| self.decide(counts).is_some());
         // With no drift, the ratio still wanders to a bound.
         let gap = self.per_violation - self.per_hold;
@@ -83,7 +82,7 @@ impl Sprt {
     }
 }
 
-impl Method for Sprt {
+impl Procedure for Sprt {
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {
         self.decide(tally.counts())
     }

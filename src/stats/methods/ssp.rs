@@ -1,12 +1,11 @@
 //! The single sampling plan of Younes: the fewest runs, fixed in advance, and the violations
 //! allowed in them, that keep both risks at the ends of the indifference region.
 
+use super::procedure::{Details, Procedure, Refusal, pass_if};
 use super::sprt::Indifference;
-use super::{Details, Method, pass_if};
 use crate::quantity::Probability;
 use crate::stats::interval::{Tally, Verdict};
 use crate::stats::parameters::Risks;
-use crate::stats::rule::Refusal;
 use crate::stats::search::least_count;
 use crate::stats::special::{Beta, normal_quantile};
 
@@ -61,7 +60,7 @@ fn smallest_plan(region: Indifference, Risks { alpha, beta, .. }: Risks) -> Opti
     }
 }
 
-impl Method for Ssp {
+impl Procedure for Ssp {
     const IS_MONOTONE: bool = true;
 
     fn step(&mut self, _: bool, tally: Tally) -> Option<Verdict> {

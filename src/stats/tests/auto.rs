@@ -36,7 +36,7 @@ fn the_sequence_rarely_ever_excludes_the_truth() {
 fn auto_is_calibrated_where_hybrid_is_fooled() {
     let calibrate = |method, failure| {
         let parameters = Parameters::default();
-        Experiment { method, goal: goal(0.01), parameters, budget: 20_000, trials: 1000 }
+        CalibrationSetup { method, goal: goal(0.01), parameters, budget: 20_000, trials: 1000 }
             .calibrate(failure)
     };
     for failure in [0.011, 0.0101, 0.01, 0.005] {
@@ -56,7 +56,7 @@ fn auto_needs_at_most_half_the_runs_of_hybrid_on_the_fuel_system() {
         let [auto, hybrid] =
             [(RuleKind::Auto, 3000), (RuleKind::Hybrid, 200)].map(|(method, trials)| {
                 let parameters = Parameters::default();
-                Experiment { method, goal: goal(0.01), parameters, budget: u64::MAX, trials }
+                CalibrationSetup { method, goal: goal(0.01), parameters, budget: u64::MAX, trials }
                     .calibrate(failure)
                     .runs
             });

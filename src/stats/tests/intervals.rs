@@ -1,4 +1,5 @@
 use crate::quantity::Probability;
+use crate::stats::mixture::ConfidenceSequence;
 use crate::stats::testing::*;
 use crate::stats::*;
 
@@ -12,7 +13,8 @@ fn one_sided_counts_give_intervals_with_width() {
     assert_close(none.high, bound, 1e-10);
     assert_close(all.low, 1.0 - bound, 1e-10);
     assert_eq!((all.high, all.relative_error), (1.0, Some(0.001)));
-    for empty in [at_95(0, 0), Interval::anytime(Tally::default(), CONFIDENCE)] {
+    for empty in [at_95(0, 0), ConfidenceSequence::new(None, CONFIDENCE).interval(Tally::default())]
+    {
         assert_eq!((empty.estimate, empty.low, empty.high), (None, 0.0, 1.0));
     }
 }
@@ -20,7 +22,8 @@ fn one_sided_counts_give_intervals_with_width() {
 /// With Jeffreys's prior, two violations in two runs have the average likelihood 3/8.
 #[test]
 fn the_anytime_interval_matches_a_closed_form() {
-    let interval = Interval::anytime(Tally { runs: 2, violations: 2 }, CONFIDENCE);
+    let interval =
+        ConfidenceSequence::new(None, CONFIDENCE).interval(Tally { runs: 2, violations: 2 });
     assert_close(interval.low, (0.01 * 3.0 / 8.0f64).sqrt(), 1e-12);
     assert_eq!(interval.high, 1.0);
 }

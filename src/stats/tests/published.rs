@@ -51,7 +51,7 @@ fn clean_runs_pass_after_the_closed_form_counts() {
 #[test]
 fn sprt_keeps_each_risk_on_its_own_side() {
     let parameters = parameters(&[("sprt", "alpha", 0.2), ("sprt", "beta", 0.02)]);
-    let sprt = Experiment {
+    let sprt = CalibrationSetup {
         method: RuleKind::Sprt,
         goal: goal(0.3),
         parameters,
