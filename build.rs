@@ -109,7 +109,7 @@ fn run(mut command: Command) {
 fn list_fmus(fmus: &[Fmu]) -> String {
     let entries = fmus.iter().map(|Fmu { name, identifier, description, .. }| {
         format!(
-            "Fmu {{ name: {name:?}, identifier: {identifier:?}, description: {description:?}, \
+            "BundledFmu {{ name: {name:?}, identifier: {identifier:?}, description: {description:?}, \
              library: include_bytes!(\"{identifier}.library\") }},\n"
         )
     });

@@ -1,7 +1,10 @@
 //! The FMUs and studies inside the binary. `build.rs` makes them from `fmus/` and `fault_models/`.
 
+/// What starts the `file` of a bundled FMU.
+pub const BUILTIN: &str = "builtin:";
+
 /// An FMI 2.0 co-simulation FMU for this platform.
-pub struct Fmu {
+pub struct BundledFmu {
     /// A study uses it as `file = "builtin:NAME"`.
     pub name: &'static str,
     /// The model identifier, which names the library's file.
@@ -19,6 +22,6 @@ pub struct Example {
     pub text: &'static str,
 }
 
-pub static FMUS: &[Fmu] = include!(concat!(env!("OUT_DIR"), "/fmus.rs"));
+pub static FMUS: &[BundledFmu] = include!(concat!(env!("OUT_DIR"), "/fmus.rs"));
 
 pub static EXAMPLES: &[Example] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::expr::{Expr, Node, Op};
+use super::expr::{Expr, ExprNode, Op};
 use super::program::Program;
 
 #[derive(Clone, Copy, Debug)]
@@ -64,18 +64,18 @@ impl Reading {
 /// `against` is the constant with which `expr` is compared, if that is its only use.
 fn collect(expr: &Expr, against: Option<f64>, readings: &mut BTreeMap<usize, Reading>) {
     match &expr.0 {
-        Node::Number(_) => {}
-        Node::Slot(slot) => {
+        ExprNode::Number(_) => {}
+        ExprNode::Slot(slot) => {
             match (readings.entry(*slot).or_insert(Reading::Compared(Vec::new())), against) {
                 (Reading::Compared(constants), Some(constant)) => constants.push(constant),
                 (reading, _) => *reading = Reading::Computed,
             }
         }
-        Node::Apply(Op::Compare(_), sides) => {
+        ExprNode::Apply(Op::Compare(_), sides) => {
             collect(&sides[0], Program::compile(&sides[1]).constant(), readings);
             collect(&sides[1], Program::compile(&sides[0]).constant(), readings);
         }
-        Node::Apply(op, operands) => {
+        ExprNode::Apply(op, operands) => {
             let against = (!op.takes_numbers()).then_some(0.0);
             operands.iter().for_each(|operand| collect(operand, against, readings));
         }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::circuit::{Circuit, Gate, Wire};
-use super::expr::{Comparison, Expr, Node, Op};
+use super::circuit::{Circuit, GateId, LogicGate};
+use super::expr::{Expr, ExprNode, Op, Relation};
 use super::profile::Profile;
 use super::program::Program;
 use crate::clock::{Clock, Point};
@@ -20,7 +20,7 @@ const NEAR_MISS: f64 = 0.1;
 /// Records a run, and grades it when it is over.
 #[derive(Clone, Debug)]
 pub struct ViolationDistance {
-    plan: Arc<Plan>,
+    plan: Arc<DistancePlan>,
     /// The first point not yet observed.
     next: Point,
     /// One for each of the plan's gauges.
@@ -29,9 +29,9 @@ pub struct ViolationDistance {
 }
 
 #[derive(Debug)]
-struct Plan {
+struct DistancePlan {
     circuit: Circuit,
-    violated: Wire,
+    violated: GateId,
     /// One for each atom gate, in their order.
     gauges: Vec<Gauge>,
     counts_events: bool,
@@ -41,13 +41,14 @@ impl ViolationDistance {
     pub fn new(formula: &Expr, clock: Clock) -> Self {
         let mut circuit = Circuit::new(clock);
         let violated = circuit.add(formula, false);
-        let gauge = |gate: &Gate| match *gate {
-            Gate::Atom(atom, wanted) => Some(Gauge::new(&circuit.atoms[atom], wanted)),
+        let gauge = |gate: &LogicGate| match *gate {
+            LogicGate::Atom(atom, wanted) => Some(Gauge::new(&circuit.atoms[atom], wanted)),
             _ => None,
         };
         let gauges: Vec<Gauge> = circuit.gates.iter().filter_map(gauge).collect();
         let profiles = vec![Profile::default(); gauges.len()];
-        let plan = Plan { counts_events: circuit.counts_events(), circuit, violated, gauges };
+        let plan =
+            DistancePlan { counts_events: circuit.counts_events(), circuit, violated, gauges };
         Self { plan: Arc::new(plan), next: 0, profiles, events: Vec::new() }
     }
 
@@ -82,26 +83,28 @@ impl ViolationDistance {
         let mut wires: Vec<Cow<Profile>> = Vec::new();
         for gate in &self.plan.circuit.gates {
             let profile = match *gate {
-                Gate::Atom(..) => {
+                LogicGate::Atom(..) => {
                     wires.extend(atoms.next().map(Cow::Borrowed));
                     continue;
                 }
-                Gate::Either(a, b) => wires[a].combine(&wires[b], f64::min),
-                Gate::Both(a, b) => wires[a].combine(&wires[b], |a, b| a + b),
-                Gate::Sometime { input, first, last } => wires[input].least(first, last),
-                Gate::Throughout { input, first, last } => wires[input].shortfall(
+                LogicGate::Either(a, b) => wires[a].combine(&wires[b], f64::min),
+                LogicGate::Both(a, b) => wires[a].combine(&wires[b], |a, b| a + b),
+                LogicGate::Sometime { input, first, last } => wires[input].least(first, last),
+                LogicGate::Throughout { input, first, last } => wires[input].shortfall(
                     first,
                     last,
                     self.profiles.iter().map(Profile::starts).kmerge(),
                 ),
-                Gate::Reach { path, goal, within } => {
+                LogicGate::Reach { path, goal, within } => {
                     let in_time = wires[goal].least(0, within);
                     wires[path].leading_to(&wires[goal]).combine(&in_time, f64::max)
                 }
-                Gate::NextEvent(input) => Profile::sampled(self.events.iter().copied(), |point| {
-                    let next = self.events.partition_point(|event| *event <= point);
-                    wires[input].at(self.events.get(next).copied().unwrap_or(point))
-                }),
+                LogicGate::NextEvent(input) => {
+                    Profile::sampled(self.events.iter().copied(), |point| {
+                        let next = self.events.partition_point(|event| *event <= point);
+                        wires[input].at(self.events.get(next).copied().unwrap_or(point))
+                    })
+                }
             };
             wires.push(Cow::Owned(profile));
         }
@@ -116,7 +119,7 @@ enum Gauge {
     Both(Box<[Gauge; 2]>),
     /// The gap between the sides counts in units of `scale`: the constant side, if there is one.
     Compare {
-        comparison: Comparison,
+        comparison: Relation,
         wanted: bool,
         sides: [Program; 2],
         scale: f64,
@@ -139,7 +142,7 @@ impl Gauge {
                 if wanted == (*op == Op::And) { Self::Both(parts) } else { Self::Either(parts) }
             }
             Some(Op::Compare(op)) => compare(*op, wanted, [&operands[0], &operands[1]]),
-            _ => compare(Comparison::Unequal, wanted, [condition, &Expr(Node::Number(0.0))]),
+            _ => compare(Relation::Unequal, wanted, [condition, &Expr(ExprNode::Number(0.0))]),
         }
     }
 
@@ -154,7 +157,7 @@ impl Gauge {
                 }
                 // Sides that must differ and do not, as with a flag that is off, have no gap to measure.
                 let is_flag =
-                    matches!(comparison, Comparison::Equal | Comparison::Unequal) && left == right;
+                    matches!(comparison, Relation::Equal | Relation::Unequal) && left == right;
                 let gap = if is_flag { *scale } else { (left - right).abs() };
                 // `min` also turns the NaN of an infinite gap into 1.
                 NEAR_MISS + (1.0 - NEAR_MISS) * (gap / (gap + scale)).min(1.0)

@@ -13,10 +13,10 @@ pub(super) const MAX_SIZE: usize = 20_000;
 
 /// A formula or an arithmetic expression over slots. Truth is 1, and any number but 0 is true.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Expr(pub(super) Node);
+pub struct Expr(pub(super) ExprNode);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Node {
+pub(super) enum ExprNode {
     Number(f64),
     Slot(usize),
     Apply(Op, Vec<Expr>),
@@ -25,7 +25,7 @@ pub(super) enum Node {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Op {
     Arithmetic(Arithmetic),
-    Compare(Comparison),
+    Compare(Relation),
     Abs,
     Not,
     And,
@@ -49,7 +49,7 @@ pub(super) enum Arithmetic {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Comparison {
+pub(super) enum Relation {
     Equal,
     Unequal,
     Less,
@@ -110,19 +110,19 @@ impl Op {
 impl Expr {
     /// The value in slot `index`.
     pub fn slot(index: usize) -> Self {
-        Self(Node::Slot(index))
+        Self(ExprNode::Slot(index))
     }
 
     pub(super) fn op(&self) -> Option<&Op> {
         match &self.0 {
-            Node::Apply(op, _) => Some(op),
+            ExprNode::Apply(op, _) => Some(op),
             _ => None,
         }
     }
 
     pub(super) fn operands(&self) -> &[Self] {
         match &self.0 {
-            Node::Apply(_, operands) => operands,
+            ExprNode::Apply(_, operands) => operands,
             _ => &[],
         }
     }
@@ -143,7 +143,7 @@ impl Expr {
 
     /// The slots that it reads, each once, in rising order.
     pub fn slots(&self) -> Vec<usize> {
-        let slot = |part: &Self| if let Node::Slot(slot) = part.0 { Some(slot) } else { None };
+        let slot = |part: &Self| if let ExprNode::Slot(slot) = part.0 { Some(slot) } else { None };
         let mut slots: Vec<usize> = self.parts().filter_map(slot).collect();
         slots.sort_unstable();
         slots.dedup();
@@ -153,7 +153,7 @@ impl Expr {
     /// The first slot that it reads outside every temporal operator, and so at the first point only.
     pub fn slot_read_once(&self) -> Option<usize> {
         match &self.0 {
-            Node::Slot(slot) => Some(*slot),
+            ExprNode::Slot(slot) => Some(*slot),
             _ if self.op().is_some_and(Op::is_temporal) => None,
             _ => self.operands().iter().find_map(Self::slot_read_once),
         }
@@ -162,11 +162,12 @@ impl Expr {
     /// The same expression over other slots.
     pub fn map_slots(&self, map: &dyn Fn(usize) -> usize) -> Self {
         Self(match &self.0 {
-            Node::Number(number) => Node::Number(*number),
-            Node::Slot(slot) => Node::Slot(map(*slot)),
-            Node::Apply(op, operands) => {
-                Node::Apply(op.clone(), operands.iter().map(|part| part.map_slots(map)).collect())
-            }
+            ExprNode::Number(number) => ExprNode::Number(*number),
+            ExprNode::Slot(slot) => ExprNode::Slot(map(*slot)),
+            ExprNode::Apply(op, operands) => ExprNode::Apply(
+                op.clone(),
+                operands.iter().map(|part| part.map_slots(map)).collect(),
+            ),
         })
     }
 

@@ -8,9 +8,9 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::circuit::{Circuit, Gate, Wire};
+use super::circuit::{Circuit, GateId, LogicGate};
 use super::expr::Expr;
-use super::spans::{Calm, Piece, Span, Spans};
+use super::spans::{Calm, NewSpan, Span, Spans};
 use crate::clock::{Clock, NEVER, Point};
 
 /// The circuits that prove a formula false and true at point 0.
@@ -19,8 +19,8 @@ pub(super) struct Proofs {
     pub circuit: Circuit,
     /// For each gate, the points at which its output can bear on point 0.
     needed: Vec<Span>,
-    violated: Wire,
-    holds: Wire,
+    violated: GateId,
+    holds: GateId,
 }
 
 impl Proofs {
@@ -40,8 +40,8 @@ impl Proofs {
     }
 }
 
-impl Gate {
-    fn inputs(self) -> [Option<Wire>; 2] {
+impl LogicGate {
+    fn inputs(self) -> [Option<GateId>; 2] {
         match self {
             Self::Atom(..) => [None, None],
             Self::Either(left, right) | Self::Both(left, right) => [Some(left), Some(right)],
@@ -74,7 +74,7 @@ pub(super) struct Truth {
 }
 
 #[derive(Debug)]
-pub(super) struct Knowledge {
+pub(super) struct ProofState {
     /// The first point that no update has covered.
     next: Point,
     /// For each gate, what it remembers of its inputs.
@@ -84,7 +84,7 @@ pub(super) struct Knowledge {
     /// The last event is the last of all.
     no_more_events: bool,
     /// The output of all gates in the last update.
-    pieces: Vec<Piece>,
+    pieces: Vec<NewSpan>,
     outputs: Vec<Output>,
 }
 
@@ -95,7 +95,7 @@ struct Output {
     open_from: Point,
 }
 
-impl Clone for Knowledge {
+impl Clone for ProofState {
     fn clone(&self) -> Self {
         let (memory, events) = (self.memory.clone(), self.events.clone());
         Self { memory, events, pieces: Vec::new(), outputs: Vec::new(), ..*self }
@@ -109,7 +109,7 @@ impl Clone for Knowledge {
     }
 }
 
-impl Knowledge {
+impl ProofState {
     pub fn new(proofs: &Proofs) -> Self {
         Self {
             next: 0,
@@ -135,7 +135,7 @@ impl Knowledge {
 
     /// Takes in the points up to `now`. Gives the verdict, or else the point at which the next
     /// update is due if no atom changes: there is no verdict before that one.
-    pub fn update(&mut self, proofs: &Proofs, atoms: &[Truth], now: Point) -> Progress {
+    pub fn update(&mut self, proofs: &Proofs, atoms: &[Truth], now: Point) -> ProofStatus {
         let Self { next, memory, events, pieces, outputs, .. } = self;
         pieces.clear();
         outputs.clear();
@@ -145,31 +145,31 @@ impl Knowledge {
             proofs.circuit.gates.iter().zip(&proofs.needed).zip(memory)
         {
             let start = pieces.len();
-            let of = |wire: Wire| outputs[wire].pieces.clone();
-            let open = |wire: Wire| outputs[wire].open_from;
+            let of = |wire: GateId| outputs[wire].pieces.clone();
+            let open = |wire: GateId| outputs[wire].open_from;
             let reads = gate.reads(*needed);
             let open_from = match *gate {
-                Gate::Atom(atom, wanted) => {
+                LogicGate::Atom(atom, wanted) => {
                     let (before, growing) =
                         (atoms[atom].before == wanted, atoms[atom].now == wanted);
                     let from = if before { *next } else { now };
                     let to = if growing { now } else { now - 1 };
-                    pieces.extend((from <= to).then_some(Piece { from, to, growing }));
+                    pieces.extend((from <= to).then_some(NewSpan { from, to, growing }));
                     now + 1
                 }
-                Gate::Either(a, b) => {
+                LogicGate::Either(a, b) => {
                     pieces.extend_from_within(of(a));
                     pieces.extend_from_within(of(b));
                     open(a).min(open(b))
                 }
-                Gate::Sometime { input, first, last } => {
+                LogicGate::Sometime { input, first, last } => {
                     pieces.extend_from_within(of(input));
                     for piece in &mut pieces[start..] {
                         (piece.from, piece.to) = (piece.from - last, piece.to - first);
                     }
                     open(input) - last
                 }
-                Gate::Both(a, b) => {
+                LogicGate::Both(a, b) => {
                     left.absorb(&pieces[of(a)], reads, calm);
                     right.absorb(&pieces[of(b)], reads, calm);
                     intersect(left, right, pieces, calm);
@@ -179,13 +179,13 @@ impl Knowledge {
                     right.forget_before(open);
                     open
                 }
-                Gate::Throughout { input, first, last } => {
+                LogicGate::Throughout { input, first, last } => {
                     left.absorb(&pieces[of(input)], reads, calm);
                     throughout(left, first, last, pieces, calm);
                     left.forget_before(open(input));
                     (open(input) - last).max(left.unbroken_before(open(input)) - first)
                 }
-                Gate::Reach { path, goal, within } => {
+                LogicGate::Reach { path, goal, within } => {
                     left.absorb(&pieces[of(path)], reads, calm);
                     right.absorb(&pieces[of(goal)], reads, calm);
                     reach(left, right, within, pieces, calm);
@@ -194,7 +194,7 @@ impl Knowledge {
                     right.forget_before(open);
                     (open - within).max(left.unbroken_before(open))
                 }
-                Gate::NextEvent(input) => {
+                LogicGate::NextEvent(input) => {
                     left.absorb(&pieces[of(input)], reads, calm);
                     next_event(left, events, self.no_more_events, pieces, calm);
                     left.forget_before(open(input));
@@ -213,22 +213,22 @@ impl Knowledge {
         for (root, holds) in [(proofs.violated, false), (proofs.holds, true)] {
             for piece in self.output(root).iter().filter(|piece| piece.from <= 0) {
                 if piece.to >= 0 {
-                    return Progress::Decided(holds);
+                    return ProofStatus::Decided(holds);
                 } else if piece.growing {
                     calm.ends_after(-piece.to);
                 }
             }
         }
-        Progress::Due(now + calm.0)
+        ProofStatus::Due(now + calm.0)
     }
 
-    fn output(&self, wire: Wire) -> &[Piece] {
+    fn output(&self, wire: GateId) -> &[NewSpan] {
         self.outputs.get(wire).map_or(&[], |output| &self.pieces[output.pieces.clone()])
     }
 
     /// After the update that found a violation: the point at which the part to blame fails.
     pub fn blame(&self, proofs: &Proofs) -> Point {
-        let earliest = |wire: Wire, from: Point, to: Point| {
+        let earliest = |wire: GateId, from: Point, to: Point| {
             let inside =
                 self.output(wire).iter().filter(|piece| piece.from <= to && piece.to >= from);
             inside.map(|piece| (wire, piece.from.max(from))).min()
@@ -236,11 +236,11 @@ impl Knowledge {
         let (mut wire, mut point) = (proofs.violated, 0);
         loop {
             let cause = match proofs.circuit.gates[wire] {
-                Gate::Either(a, b) => earliest(a, point, point).or(earliest(b, point, point)),
-                Gate::Sometime { input, first, last } => {
+                LogicGate::Either(a, b) => earliest(a, point, point).or(earliest(b, point, point)),
+                LogicGate::Sometime { input, first, last } => {
                     earliest(input, point + first, point + last)
                 }
-                Gate::Throughout { first, .. } => return point + first,
+                LogicGate::Throughout { first, .. } => return point + first,
                 _ => None,
             };
             match cause {
@@ -257,13 +257,13 @@ impl Knowledge {
     }
 }
 
-pub(super) enum Progress {
+pub(super) enum ProofStatus {
     Decided(bool),
     Due(Point),
 }
 
 /// What is fresh in `one` and known in `other`.
-fn intersect(one: &Spans, other: &Spans, out: &mut Vec<Piece>, calm: &mut Calm) {
+fn intersect(one: &Spans, other: &Spans, out: &mut Vec<NewSpan>, calm: &mut Calm) {
     for piece in &one.fresh {
         for span in other.onward(piece.from).take_while(|span| span.from <= piece.to) {
             let goes_on = other.is_growing(span);
@@ -271,7 +271,11 @@ fn intersect(one: &Spans, other: &Spans, out: &mut Vec<Piece>, calm: &mut Calm) 
             if growing && !goes_on {
                 calm.ends_after(span.to - piece.to);
             }
-            out.push(Piece { from: piece.from.max(span.from), to: piece.to.min(span.to), growing });
+            out.push(NewSpan {
+                from: piece.from.max(span.from),
+                to: piece.to.min(span.to),
+                growing,
+            });
         }
         if piece.growing
             && let Some(start) = other.start_after(piece.to)
@@ -282,13 +286,13 @@ fn intersect(one: &Spans, other: &Spans, out: &mut Vec<Piece>, calm: &mut Calm) 
 }
 
 /// The points whose windows have just been filled.
-fn throughout(input: &Spans, first: Point, last: Point, out: &mut Vec<Piece>, calm: &mut Calm) {
+fn throughout(input: &Spans, first: Point, last: Point, out: &mut Vec<NewSpan>, calm: &mut Calm) {
     for piece in &input.fresh {
         let Some(span) = input.around(piece.to) else { continue };
         let from = (span.from - first).max(piece.from - last);
         let to = (span.to - last).min(piece.to - first);
         if from <= to {
-            out.push(Piece { from, to, growing: piece.growing });
+            out.push(NewSpan { from, to, growing: piece.growing });
         } else if piece.growing {
             calm.ends_after(from - to);
         }
@@ -296,14 +300,14 @@ fn throughout(input: &Spans, first: Point, last: Point, out: &mut Vec<Piece>, ca
 }
 
 /// The points from which a fresh goal, or a fresh part of a path, completes a way to a goal.
-fn reach(path: &Spans, goal: &Spans, within: Point, out: &mut Vec<Piece>, calm: &mut Calm) {
+fn reach(path: &Spans, goal: &Spans, within: Point, out: &mut Vec<NewSpan>, calm: &mut Calm) {
     let way_to = |point: Point| path.unbroken_before(point).max(point - within);
-    out.extend(goal.fresh.iter().map(|piece| Piece { from: way_to(piece.from), ..*piece }));
+    out.extend(goal.fresh.iter().map(|piece| NewSpan { from: way_to(piece.from), ..*piece }));
     for piece in &path.fresh {
         let Some(span) = path.around(piece.to) else { continue };
         let goals = goal.onward(piece.from + 1).map(|goal| goal.from.max(piece.from + 1));
         for to in goals.take_while(|point| *point <= span.to + 1) {
-            out.push(Piece { from: way_to(to), to, growing: false });
+            out.push(NewSpan { from: way_to(to), to, growing: false });
             if to > piece.to {
                 break;
             }
@@ -321,20 +325,20 @@ fn next_event(
     input: &Spans,
     events: &VecDeque<Point>,
     no_more_events: bool,
-    out: &mut Vec<Piece>,
+    out: &mut Vec<NewSpan>,
     calm: &mut Calm,
 ) {
     for piece in &input.fresh {
         let inside = events.partition_point(|event| *event < piece.from);
         let beyond = events.partition_point(|event| *event <= piece.to);
         for index in inside.max(1)..beyond {
-            out.push(Piece { from: events[index - 1], to: events[index] - 1, growing: false });
+            out.push(NewSpan { from: events[index - 1], to: events[index] - 1, growing: false });
         }
         match events.get(beyond) {
             Some(event) if piece.growing => calm.ends_after(event - piece.to),
             // After the last event of all, the next state is the present one.
             None if no_more_events => {
-                out.push(Piece { from: piece.from.max(events[beyond - 1]), ..*piece });
+                out.push(NewSpan { from: piece.from.max(events[beyond - 1]), ..*piece });
             }
             _ => {}
         }

@@ -7,14 +7,14 @@ use winnow::combinator::{alt, delimited, opt, repeat};
 use winnow::prelude::*;
 use winnow::token::{none_of, one_of, take_while};
 
-use super::expr::Comparison::{self, AtLeast, AtMost, Equal, Greater, Less, Unequal};
+use super::expr::Relation::{self, AtLeast, AtMost, Equal, Greater, Less, Unequal};
 use super::syntax::FormulaError;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token {
     Number(f64),
     Name(String),
-    Compare(Comparison),
+    Compare(Relation),
     /// One of `+ - * / ( ) [ ] , :`.
     Mark(char),
     Not,

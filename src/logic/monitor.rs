@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::bands::{Band, Reading};
 use super::expr::Expr;
-use super::knowledge::{Knowledge, Progress, Proofs, Truth};
+use super::knowledge::{ProofState, ProofStatus, Proofs, Truth};
 use super::program::Program;
 use crate::clock::{Clock, NEVER, Point};
 
@@ -26,7 +26,7 @@ pub struct NotFinite {
 
 /// What all copies of a monitor share.
 #[derive(Debug)]
-struct Plan {
+struct MonitorPlan {
     proofs: Proofs,
     atoms: Vec<Program>,
     readings: Vec<(usize, Reading)>,
@@ -37,15 +37,15 @@ struct Plan {
 /// An online monitor. It works only when a condition changes or a window runs out.
 #[derive(Debug)]
 pub struct Monitor {
-    plan: Arc<Plan>,
-    status: Status,
+    plan: Arc<MonitorPlan>,
+    status: MonitorState,
     bands: Vec<Band>,
     truths: Vec<Truth>,
-    knowledge: Knowledge,
+    knowledge: ProofState,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Status {
+struct MonitorState {
     /// The first point not yet observed.
     next: Point,
     /// The first point that needs work even if no atom changes.
@@ -78,7 +78,7 @@ impl Clone for Monitor {
 impl Monitor {
     pub fn new(formula: &Expr, clock: Clock) -> Self {
         let proofs = Proofs::new(formula, clock);
-        let plan = Plan {
+        let plan = MonitorPlan {
             atoms: proofs.circuit.atoms.iter().map(Program::compile).collect(),
             readings: Reading::all(formula),
             premises: formula.premises().map(|(_, premise)| Program::compile(premise)).collect(),
@@ -86,17 +86,17 @@ impl Monitor {
             proofs,
         };
         Self {
-            status: Status::default(),
+            status: MonitorState::default(),
             bands: plan.readings.iter().map(|(slot, _)| Band::empty(*slot)).collect(),
             truths: vec![Truth::default(); plan.atoms.len()],
-            knowledge: Knowledge::new(&plan.proofs),
+            knowledge: ProofState::new(&plan.proofs),
             plan: Arc::new(plan),
         }
     }
 
     /// Makes it ready for a new run.
     pub fn reset(&mut self) {
-        self.status = Status::default();
+        self.status = MonitorState::default();
         self.knowledge.reset();
     }
 
@@ -142,8 +142,8 @@ impl Monitor {
         while self.status.due <= last.min(NEVER - 1) {
             let at = self.status.due;
             match self.knowledge.update(&self.plan.proofs, &self.truths, at) {
-                Progress::Due(due) => self.status.due = due,
-                Progress::Decided(holds) => {
+                ProofStatus::Due(due) => self.status.due = due,
+                ProofStatus::Decided(holds) => {
                     self.status.decision = Some(Decision { holds, at });
                     return self.status.decision;
                 }

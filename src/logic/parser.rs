@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::expr::{Arithmetic, Bounds, Comparison, MAX_DEPTH, MAX_SIZE, Op};
+use super::expr::{Arithmetic, Bounds, MAX_DEPTH, MAX_SIZE, Op, Relation};
 use super::lexer::{Token, tokens};
-use super::syntax::{FormulaError, Kind, Syntax, Term};
+use super::syntax::{FormulaError, Syntax, SyntaxTerm, TermKind};
 use crate::quantity::Seconds;
 
 /// The most parentheses and prefix operators that can be open at once.
@@ -53,7 +53,7 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     /// An expression whose operators bind at least as tightly as `loosest`.
-    fn expression(&mut self, loosest: Level) -> Parsed<Term> {
+    fn expression(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
         if self.nesting > MAX_NESTING {
             let message = format!("the formula is nested more than {MAX_NESTING} deep");
             return Err(self.error(message).help("split it into several"));
@@ -74,7 +74,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Takes the next operator unless it binds too loosely; also gives the level of its right side.
-    fn infix(&mut self, loosest: Level, left: &Term) -> Parsed<Option<(Op, Level)>> {
+    fn infix(&mut self, loosest: Level, left: &SyntaxTerm) -> Parsed<Option<(Op, Level)>> {
         use Arithmetic::{Add, Divide, Multiply, Subtract};
         let (op, level, right_level) = match *self.peek(0) {
             Token::Until if Level::Until >= loosest => {
@@ -98,23 +98,23 @@ impl<'a> Parser<'a> {
         }))
     }
 
-    fn operand(&mut self, loosest: Level) -> Parsed<Term> {
+    fn operand(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
         let span = self.span(0);
-        let leaf = |kind| Term { kind, span: span.clone(), depth: 0, is_temporal: false };
+        let leaf = |kind| SyntaxTerm { kind, span: span.clone(), depth: 0, is_temporal: false };
         match self.peek(0).clone() {
             Token::Not | Token::Next | Token::Eventually | Token::Always => self.prefixed(loosest),
             Token::Name(name) if *self.peek(1) == Token::Mark('(') => self.call(&name),
             Token::Name(name) => {
                 self.next += 1;
-                Ok(leaf(Kind::Name(name, span.clone())))
+                Ok(leaf(TermKind::Name(name, span.clone())))
             }
             Token::Number(number) => {
                 self.next += 1;
-                Ok(leaf(Kind::Number(number)))
+                Ok(leaf(TermKind::Number(number)))
             }
             Token::Mark(sign @ ('-' | '+')) => {
                 self.next += 1;
-                let factor = leaf(Kind::Number(if sign == '-' { -1.0 } else { 1.0 }));
+                let factor = leaf(TermKind::Number(if sign == '-' { -1.0 } else { 1.0 }));
                 let operands = vec![factor, self.expression(Level::Sign)?];
                 self.apply(span.start, Op::Arithmetic(Arithmetic::Multiply), operands)
             }
@@ -122,14 +122,14 @@ impl<'a> Parser<'a> {
                 self.next += 1;
                 let inner = self.expression(Level::Implies)?;
                 self.close(span.clone())?;
-                Ok(Term { span: span.start..self.end(), ..inner })
+                Ok(SyntaxTerm { span: span.start..self.end(), ..inner })
             }
             Token::Until => Err(self.expected("a condition").help(self.reserved_help())),
             _ => Err(self.expected("a signal, a number or `(`")),
         }
     }
 
-    fn prefixed(&mut self, loosest: Level) -> Parsed<Term> {
+    fn prefixed(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
         let start = self.span(0).start;
         let token = self.peek(0).clone();
         if token == Token::Next && *self.peek(1) == Token::Mark('[') {
@@ -156,7 +156,7 @@ impl<'a> Parser<'a> {
         self.apply(start, op, vec![operand])
     }
 
-    fn call(&mut self, name: &str) -> Parsed<Term> {
+    fn call(&mut self, name: &str) -> Parsed<SyntaxTerm> {
         let (start, open) = (self.span(0).start, self.span(1));
         let op = match name {
             "abs" => Op::Abs,
@@ -191,7 +191,7 @@ impl<'a> Parser<'a> {
     fn bounds(&mut self) -> Parsed<Bounds> {
         let (start, operator) = (self.span(0).start, self.spelling(0));
         let (from, to, open_end) = match *self.peek(1) {
-            Token::Compare(comparison @ (Comparison::AtMost | Comparison::Less)) => {
+            Token::Compare(comparison @ (Relation::AtMost | Relation::Less)) => {
                 let as_signal =
                     self.error(format!("`{operator}` has no condition after its bound"));
                 let as_signal = as_signal.help(self.reserved_help());
@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
                 if !self.may_start_operand(0) {
                     return Err(as_signal);
                 }
-                (Seconds(0.0), to, comparison == Comparison::Less)
+                (Seconds(0.0), to, comparison == Relation::Less)
             }
             Token::Mark('[') => {
                 self.next += 2;
@@ -278,7 +278,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The term that runs from `start` to the last token taken.
-    fn apply(&self, start: usize, op: Op, operands: Vec<Term>) -> Parsed<Term> {
+    fn apply(&self, start: usize, op: Op, operands: Vec<SyntaxTerm>) -> Parsed<SyntaxTerm> {
         let span = start..self.end();
         let temporal = operands.iter().find(|operand| operand.is_temporal);
         if let Some(operand) = temporal.filter(|_| op.takes_numbers()) {
@@ -293,7 +293,7 @@ impl<'a> Parser<'a> {
             return Err(FormulaError::new(self.tokens[self.next - 1].1.clone(), message)
                 .help("group a long chain with parentheses"));
         }
-        Ok(Term { kind: Kind::Apply(op, operands), span, depth, is_temporal })
+        Ok(SyntaxTerm { kind: TermKind::Apply(op, operands), span, depth, is_temporal })
     }
 
     fn close(&mut self, open: Range<usize>) -> Parsed<()> {

@@ -1,6 +1,6 @@
 //! Computes an expression at one point.
 
-use super::expr::{Arithmetic, Comparison, Expr, Node, Op};
+use super::expr::{Arithmetic, Expr, ExprNode, Op, Relation};
 
 /// An expression without temporal operators, ready to be computed without allocation.
 ///
@@ -12,15 +12,15 @@ pub struct Program(Code);
 enum Code {
     Number(f64),
     Slot(usize),
-    Binary(Binary, Box<[Code; 2]>),
+    Binary(BinaryOp, Box<[Code; 2]>),
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Binary {
+enum BinaryOp {
     Arithmetic(Arithmetic),
     /// The magnitude of the difference, which is how `abs` is nearly always used.
     Distance,
-    Compare(Comparison),
+    Compare(Relation),
     And,
     Or,
     Implies,
@@ -46,9 +46,9 @@ impl Program {
 impl Code {
     fn compile(expr: &Expr) -> Self {
         let (op, operands) = match &expr.0 {
-            Node::Number(number) => return Self::Number(*number),
-            Node::Slot(slot) => return Self::Slot(*slot),
-            Node::Apply(op, operands) => (op, operands),
+            ExprNode::Number(number) => return Self::Number(*number),
+            ExprNode::Slot(slot) => return Self::Slot(*slot),
+            ExprNode::Apply(op, operands) => (op, operands),
         };
         let left = Self::compile(&operands[0]);
         // `!` and `abs` work against a right side of 0.
@@ -57,17 +57,17 @@ impl Code {
         let binary = |op, left| Self::Binary(op, Box::new([left, right]));
         let code = match op {
             Op::Abs => match left {
-                Self::Binary(Binary::Arithmetic(Arithmetic::Subtract), sides) => {
-                    Self::Binary(Binary::Distance, sides)
+                Self::Binary(BinaryOp::Arithmetic(Arithmetic::Subtract), sides) => {
+                    Self::Binary(BinaryOp::Distance, sides)
                 }
-                _ => binary(Binary::Distance, left),
+                _ => binary(BinaryOp::Distance, left),
             },
-            Op::Arithmetic(op) => binary(Binary::Arithmetic(*op), left),
-            Op::Compare(op) => binary(Binary::Compare(*op), left),
-            Op::Not => binary(Binary::Compare(Comparison::Equal), left),
-            Op::And => binary(Binary::And, left),
-            Op::Or => binary(Binary::Or, left),
-            Op::Implies(_) => binary(Binary::Implies, left),
+            Op::Arithmetic(op) => binary(BinaryOp::Arithmetic(*op), left),
+            Op::Compare(op) => binary(BinaryOp::Compare(*op), left),
+            Op::Not => binary(BinaryOp::Compare(Relation::Equal), left),
+            Op::And => binary(BinaryOp::And, left),
+            Op::Or => binary(BinaryOp::Or, left),
+            Op::Implies(_) => binary(BinaryOp::Implies, left),
             Op::Next | Op::Eventually(_) | Op::Always(_) | Op::Until(_) => Self::Number(f64::NAN),
         };
         if is_constant { Self::Number(code.eval(&[])) } else { code }
@@ -84,7 +84,7 @@ impl Code {
     }
 }
 
-impl Binary {
+impl BinaryOp {
     fn eval(self, [left, right]: &[Code; 2], values: &[f64]) -> f64 {
         let (left, right) = (left.eval(values), right.eval(values));
         match self {
@@ -104,7 +104,7 @@ impl Binary {
     }
 }
 
-impl Comparison {
+impl Relation {
     #[inline]
     pub(super) fn holds(self, left: f64, right: f64) -> bool {
         match self {

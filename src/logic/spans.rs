@@ -13,7 +13,7 @@ pub(super) struct Span {
 
 /// Points that have become known.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Piece {
+pub(super) struct NewSpan {
     pub from: Point,
     pub to: Point,
     /// While no atom changes, `to` moves on by one with each point observed.
@@ -36,7 +36,7 @@ pub(super) struct Spans {
     /// In order, with a gap between any two.
     spans: VecDeque<Span>,
     /// What the last [`absorb`](Self::absorb) added, and the end of each span that is growing.
-    pub fresh: Vec<Piece>,
+    pub fresh: Vec<NewSpan>,
     growing_ends: Vec<Point>,
 }
 
@@ -57,7 +57,7 @@ impl Spans {
     }
 
     /// Adds what lies inside `needed` of `pieces`.
-    pub fn absorb(&mut self, pieces: &[Piece], needed: Span, calm: &mut Calm) {
+    pub fn absorb(&mut self, pieces: &[NewSpan], needed: Span, calm: &mut Calm) {
         self.fresh.clear();
         self.growing_ends.clear();
         for piece in pieces {
@@ -69,7 +69,7 @@ impl Spans {
             }
         }
         let is_front =
-            |piece: &&Piece| piece.growing && (needed.from..needed.to).contains(&piece.to);
+            |piece: &&NewSpan| piece.growing && (needed.from..needed.to).contains(&piece.to);
         let fronts = pieces.iter().filter(is_front).map(|piece| piece.to);
         for front in fronts.clone() {
             let index = self.index(front);
@@ -79,7 +79,7 @@ impl Spans {
             self.growing_ends.push(front);
             match self.fresh.iter_mut().rfind(|piece| piece.to == front) {
                 Some(piece) => piece.growing = true,
-                None => self.fresh.push(Piece { from: front, to: front, growing: true }),
+                None => self.fresh.push(NewSpan { from: front, to: front, growing: true }),
             }
             if let Some(next) = self.spans.get(index + 1) {
                 calm.ends_after(next.from - 1 - front);
@@ -97,7 +97,7 @@ impl Spans {
     fn insert(&mut self, from: Point, to: Point) {
         let first = self.index(from - 1);
         let mut merged = Span { from, to };
-        let mut new = Piece { from, to, growing: false };
+        let mut new = NewSpan { from, to, growing: false };
         let mut end = first;
         while let Some(span) = self.spans.get(end).filter(|span| span.from <= to + 1) {
             if span.from <= from {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::expr::{Expr, Node, Op};
+use super::expr::{Expr, ExprNode, Op};
 
 /// A mistake in the text of a formula.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,22 +25,22 @@ impl FormulaError {
 
 /// A well-formed formula.
 #[derive(Clone, Debug)]
-pub struct Syntax(pub(super) Term);
+pub struct Syntax(pub(super) SyntaxTerm);
 
 #[derive(Clone, Debug)]
-pub(super) struct Term {
-    pub kind: Kind,
+pub(super) struct SyntaxTerm {
+    pub kind: TermKind,
     pub span: Range<usize>,
     pub depth: usize,
     pub is_temporal: bool,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Kind {
+pub(super) enum TermKind {
     Number(f64),
     /// With the place of the name itself, without any parentheses around it.
     Name(String, Range<usize>),
-    Apply(Op, Vec<Term>),
+    Apply(Op, Vec<SyntaxTerm>),
 }
 
 impl Syntax {
@@ -48,7 +48,7 @@ impl Syntax {
     pub fn names(&self) -> Vec<(&str, Range<usize>)> {
         let mut names = Vec::new();
         self.0.visit(&mut |term| {
-            if let Kind::Name(name, span) = &term.kind {
+            if let TermKind::Name(name, span) = &term.kind {
                 names.push((name.as_str(), span.clone()));
             }
             true
@@ -60,8 +60,8 @@ impl Syntax {
     pub fn conditions(&self) -> Vec<(Self, Range<usize>)> {
         let mut conditions = Vec::new();
         self.0.visit(&mut |term| match &term.kind {
-            Kind::Number(_) => false,
-            Kind::Apply(op, _) if !op.takes_numbers() => true,
+            TermKind::Number(_) => false,
+            TermKind::Apply(op, _) if !op.takes_numbers() => true,
             _ => {
                 conditions.push((Self(term.clone()), term.span.clone()));
                 false
@@ -76,21 +76,21 @@ impl Syntax {
     }
 }
 
-impl Term {
+impl SyntaxTerm {
     /// Shows `enter` this term, and then its parts if it returns true.
     fn visit<'a>(&'a self, enter: &mut dyn FnMut(&'a Self) -> bool) {
-        if let (true, Kind::Apply(_, operands)) = (enter(self), &self.kind) {
+        if let (true, TermKind::Apply(_, operands)) = (enter(self), &self.kind) {
             operands.iter().for_each(|operand| operand.visit(enter));
         }
     }
 
     fn bind(&self, lookup: &mut dyn FnMut(&str) -> Expr) -> Expr {
         match &self.kind {
-            Kind::Number(number) => Expr(Node::Number(*number)),
-            Kind::Name(name, _) => lookup(name),
-            Kind::Apply(op, operands) => {
+            TermKind::Number(number) => Expr(ExprNode::Number(*number)),
+            TermKind::Name(name, _) => lookup(name),
+            TermKind::Apply(op, operands) => {
                 let operands = operands.iter().map(|operand| operand.bind(lookup)).collect();
-                Expr(Node::Apply(op.clone(), operands))
+                Expr(ExprNode::Apply(op.clone(), operands))
             }
         }
     }

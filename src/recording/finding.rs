@@ -22,7 +22,7 @@ pub struct Finding {
     pub formula: String,
     pub verdict: Outcome,
     /// Where the check ended, unless the trace ended first.
-    pub decision: Option<Moment>,
+    pub decision: Option<DecidingRow>,
     /// For a violation: where the stretch begins that ends with the decision.
     pub violated_from: Option<Seconds>,
     /// The length of trace that settles the formula whatever the values.
@@ -35,12 +35,12 @@ pub struct Finding {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Moment {
+pub struct DecidingRow {
     pub time: Seconds,
     /// The line whose values hold at that time.
     pub line: u64,
     pub conditions: Vec<Condition>,
-    pub signals: Vec<Signal>,
+    pub signals: Vec<SignalValue>,
 }
 
 /// A comparison or a lone signal of the formula.
@@ -53,7 +53,7 @@ pub struct Condition {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Signal {
+pub struct SignalValue {
     pub name: String,
     pub value: f64,
 }
@@ -97,7 +97,7 @@ impl fmt::Display for Finding {
 }
 
 impl Finding {
-    fn explain(&self, moment: &Moment, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn explain(&self, moment: &DecidingRow, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let place = format!("{} (line {})", stamp(moment.time), moment.line);
         match (self.verdict, self.violated_from) {
             (Outcome::Holds, _) => return writeln!(f, "Decided at {place}."),
@@ -117,8 +117,9 @@ impl Finding {
                 None => writeln!(f, "  {text} is not a number")?,
             }
         }
-        let line =
-            |Signal { name, value }: &Signal| writeln!(f, "  {name} = {}", significant(*value, 15));
+        let line = |SignalValue { name, value }: &SignalValue| {
+            writeln!(f, "  {name} = {}", significant(*value, 15))
+        };
         moment.signals.iter().try_for_each(line)
     }
 }

@@ -14,14 +14,14 @@ use std::path::Path;
 
 use tempfile::NamedTempFile;
 
-use self::finding::{Condition, Moment, Signal};
+use self::finding::{Condition, DecidingRow, SignalValue};
 pub use self::finding::{Finding, Outcome};
-use self::sampling::Sampling;
+use self::sampling::RowSpacing;
 use crate::clock::{Clock, Point};
 use crate::diagnostic::{Diagnostic, Place, Source};
 use crate::logic::{self, Decision, Expr, Monitor, NotFinite, Program, Syntax};
 use crate::quantity::Seconds;
-use crate::table::Table;
+use crate::table::TableReader;
 use crate::text;
 use crate::warning::{Warning, WarningCode};
 
@@ -35,7 +35,7 @@ pub fn check(formula: &str, trace: &Path) -> Result<Finding, Diagnostic> {
         help: error.help,
     })?;
     let copy = copy_of_pipe(trace)?;
-    let open = || Table::open(copy.as_ref().map_or(trace, NamedTempFile::path), trace);
+    let open = || TableReader::open(copy.as_ref().map_or(trace, NamedTempFile::path), trace);
     let mut table = open()?;
     let mut columns = HashMap::new();
     for (name, span) in syntax.names() {
@@ -43,7 +43,7 @@ pub fn check(formula: &str, trace: &Path) -> Result<Finding, Diagnostic> {
     }
     let bind = |syntax: &Syntax| syntax.bind(&mut |name| Expr::slot(columns[name]));
     let expr = bind(&syntax);
-    let sampling = Sampling::survey(open)?;
+    let sampling = RowSpacing::survey(open)?;
     let mut watch = Watch::new(&expr, &sampling);
     for (condition, span) in syntax.conditions() {
         watch.follow(&formula[span], &bind(&condition));
@@ -88,8 +88,8 @@ fn tidy(time: Seconds) -> Seconds {
 
 fn warnings(
     formula: &Expr,
-    table: &Table,
-    sampling: &Sampling,
+    table: &TableReader,
+    sampling: &RowSpacing,
     verdict: Outcome,
     triggered: u64,
 ) -> Vec<Warning> {
@@ -127,7 +127,7 @@ type Observed = Result<Option<Decision>, NotFinite>;
 
 /// A monitor, with the row that it is being shown and what is needed to explain its verdict.
 struct Watch<'a> {
-    sampling: &'a Sampling,
+    sampling: &'a RowSpacing,
     monitor: Monitor,
     conditions: Vec<(Program, Condition)>,
     /// The columns that the formula reads; each is its own slot.
@@ -138,7 +138,7 @@ struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    fn new(formula: &Expr, sampling: &'a Sampling) -> Self {
+    fn new(formula: &Expr, sampling: &'a RowSpacing) -> Self {
         let columns = formula.slots();
         Self {
             sampling,
@@ -159,7 +159,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Shows each row to the monitor once the next one tells how long it holds.
-    fn run(&mut self, table: &mut Table) -> Result<Observed, Diagnostic> {
+    fn run(&mut self, table: &mut TableReader) -> Result<Observed, Diagnostic> {
         let mut point = 0;
         while let Some(time) = table.next_row()? {
             let next = match self.sampling.clock {
@@ -206,12 +206,12 @@ impl<'a> Watch<'a> {
         tidy(Seconds(self.sampling.start.0 + self.sampling.clock.time_of(point).0))
     }
 
-    fn into_moment(self, at: Point, table: &Table) -> Moment {
-        let signal = |&column: &usize| Signal {
+    fn into_moment(self, at: Point, table: &TableReader) -> DecidingRow {
+        let signal = |&column: &usize| SignalValue {
             name: table.heading(column).into(),
             value: self.values[column],
         };
-        Moment {
+        DecidingRow {
             time: self.time_of(at),
             line: self.line,
             signals: self.columns.iter().map(signal).collect(),

@@ -3,14 +3,14 @@
 use crate::clock::Clock;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
-use crate::table::Table;
+use crate::table::TableReader;
 
 /// However coarsely times are printed, one farther than this share of a step from its place is uneven.
 const MAX_ROUNDING: f64 = 0.05;
 
 /// The times of a trace.
 #[derive(Debug)]
-pub struct Sampling {
+pub struct RowSpacing {
     pub clock: Clock,
     pub start: Seconds,
     pub end: Seconds,
@@ -19,9 +19,9 @@ pub struct Sampling {
     pub repeats: u64,
 }
 
-impl Sampling {
+impl RowSpacing {
     /// Reads through the table twice.
-    pub fn survey(open: impl Fn() -> Result<Table, Diagnostic>) -> Result<Self, Diagnostic> {
+    pub fn survey(open: impl Fn() -> Result<TableReader, Diagnostic>) -> Result<Self, Diagnostic> {
         let mut table = open()?;
         let mut ends: Option<(Seconds, Seconds)> = None;
         let (mut rows, mut repeats, mut digits) = (0, 0, 0);
@@ -39,7 +39,7 @@ impl Sampling {
         Ok(sampling)
     }
 
-    fn step(&self, mut table: Table, digits: i32) -> Result<Option<Seconds>, Diagnostic> {
+    fn step(&self, mut table: TableReader, digits: i32) -> Result<Option<Seconds>, Diagnostic> {
         let steps = self.rows.saturating_sub(self.repeats + 1) as f64;
         let length = self.end.0 - self.start.0;
         let step = length / steps;

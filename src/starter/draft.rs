@@ -1,8 +1,7 @@
 //! The text of a first study. Nothing is known of how its FMUs behave, so its fault is mild, its
 //! requirement weak and its runs short.
 
-use super::Fmu;
-use super::wiring::{self, Input, Port};
+use super::wiring::{self, FmuPort, Input, NamedFmu};
 use crate::clock::whole;
 use crate::fmi::{Causality, Kind, Variable};
 use crate::logic::quote_name;
@@ -22,14 +21,14 @@ const RUNS_PER_FAULT: f64 = 5.0;
 /// How long the fault lasts, as a share of a run.
 const FAULT_SHARE: f64 = 0.2;
 
-struct Timing {
+struct DraftTiming {
     step: f64,
     /// Whether every FMU's own step is a whole multiple of `step`.
     suits_all: bool,
     horizon: f64,
 }
 
-pub fn study(fmus: &[Fmu]) -> String {
+pub fn study(fmus: &[NamedFmu]) -> String {
     let timing = timing(fmus);
     let inputs = wiring::inputs(fmus);
     let outputs = wiring::ports(fmus, Causality::Output);
@@ -43,7 +42,7 @@ pub fn study(fmus: &[Fmu]) -> String {
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
-fn timing(fmus: &[Fmu]) -> Timing {
+fn timing(fmus: &[NamedFmu]) -> DraftTiming {
     let steps: Vec<f64> =
         fmus.iter().filter_map(|fmu| Some(own_step(&fmu.description)?.0)).collect();
     let shortest = steps.iter().copied().reduce(f64::min).unwrap_or(DEFAULT_STEP);
@@ -52,10 +51,10 @@ fn timing(fmus: &[Fmu]) -> Timing {
     let common = (1..=100).map(|parts| shortest / f64::from(parts)).find(divides_all);
     let stops = fmus.iter().filter_map(|fmu| Some(fmu.description.default_stop?.0));
     let horizon = stops.fold(MAX_STEPS * shortest, f64::min).max(MIN_STEPS * longest);
-    Timing { step: common.unwrap_or(shortest), suits_all: common.is_some(), horizon }
+    DraftTiming { step: common.unwrap_or(shortest), suits_all: common.is_some(), horizon }
 }
 
-fn head(fmus: &[Fmu], timing: &Timing) -> String {
+fn head(fmus: &[NamedFmu], timing: &DraftTiming) -> String {
     let is_suggested = fmus.iter().any(|fmu| own_step(&fmu.description).is_some());
     let origin = if is_suggested { "from the FMUs" } else { "a guess, as no FMU suggests one" };
     let mut text = format!(
@@ -74,7 +73,7 @@ fn head(fmus: &[Fmu], timing: &Timing) -> String {
         text += "# To step them in turn, controller first, so that it acts with no added delay:\n";
         text += &format!("# order = [{}]\n", names.join(", "));
     }
-    for Fmu { name, file, description } in fmus {
+    for NamedFmu { name, file, description } in fmus {
         text += &format!("\n[fmus.{name}]\nfile = {}\n", toml_string(file));
         if let Some(own) =
             own_step(description).filter(|own| timing.suits_all && own.0 != timing.step)
@@ -109,7 +108,7 @@ fn constants(inputs: &[Input]) -> String {
     let line = |Input { port, matches }: &Input| {
         let mut notes = Vec::from_iter(port.variable.unit.as_deref().map(printable));
         if !matches.is_empty() {
-            let names: Vec<String> = matches.iter().map(Port::name).collect();
+            let names: Vec<String> = matches.iter().map(FmuPort::name).collect();
             notes.push(format!("or connect it to {}", names.join(" or ")));
         }
         let comment =
@@ -131,8 +130,8 @@ fn constants(inputs: &[Input]) -> String {
 }
 
 /// A frozen value is one that the FMU has taken before, so it is unlikely to break it.
-fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
-    let freeze = |port: &Port<'_>| (key(*port), r#""freeze""#.to_owned());
+fn fault(inputs: &[Input], outputs: &[FmuPort], horizon: f64) -> String {
+    let freeze = |port: &FmuPort<'_>| (key(*port), r#""freeze""#.to_owned());
     let wired =
         inputs.iter().find(|input| input.matches.len() == 1).map(|input| freeze(&input.port));
     let constant = inputs.iter().find_map(|Input { port, .. }| {
@@ -163,11 +162,11 @@ fn fault(inputs: &[Input], outputs: &[Port], horizon: f64) -> String {
     )
 }
 
-fn watched<'a, 'u>(outputs: &'a [Port<'u>]) -> Option<&'a Port<'u>> {
+fn watched<'a, 'u>(outputs: &'a [FmuPort<'u>]) -> Option<&'a FmuPort<'u>> {
     outputs.iter().find(|port| port.variable.port.kind.is_float()).or(outputs.first())
 }
 
-fn property(outputs: &[Port], horizon: f64) -> String {
+fn property(outputs: &[FmuPort], horizon: f64) -> String {
     let signal = watched(outputs).map_or("fault.glitch".into(), |port| quote_name(&port.name()));
     let formula = format!("G[0,{}] (abs({signal}) < 1e12)", significant(horizon, 2));
     format!(
@@ -194,7 +193,7 @@ fn start(variable: &Variable) -> Option<String> {
     })
 }
 
-fn key(port: Port) -> String {
+fn key(port: FmuPort) -> String {
     toml_string(&port.name())
 }
 

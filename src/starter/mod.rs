@@ -8,20 +8,12 @@ mod wiring;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
 
-use crate::bundled;
+use self::wiring::NamedFmu;
+use crate::bundled::{self, BUILTIN};
 use crate::diagnostic::Diagnostic;
-use crate::fmi::{Description, write_archive};
-use crate::study::{BUILTIN, Loader, Study};
-
-struct Fmu {
-    /// Needs no quotes in TOML or in a formula.
-    name: String,
-    /// As the study will spell it.
-    file: String,
-    description: Arc<Description>,
-}
+use crate::fmi::write_archive;
+use crate::study::{Loader, Study};
 
 /// Writes `study.toml` for these FMUs into `dir`, once it is known to load.
 pub fn from_fmus(
@@ -31,12 +23,12 @@ pub fn from_fmus(
 ) -> Result<Vec<PathBuf>, Diagnostic> {
     let written = vec![dir.join("study.toml")];
     refuse_existing(&written)?;
-    let mut fmus: Vec<Fmu> = Vec::new();
+    let mut fmus: Vec<NamedFmu> = Vec::new();
     for path in files {
         let file = utf8(path)?;
         let description = loader.package(file)?.description;
         let name = fmu_name(Path::new(file.strip_prefix(BUILTIN).unwrap_or(file)), &fmus);
-        fmus.push(Fmu { name, file: file.into(), description });
+        fmus.push(NamedFmu { name, file: file.into(), description });
     }
     fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error))?;
     for fmu in fmus.iter_mut().filter(|fmu| !fmu.file.starts_with(BUILTIN)) {
@@ -79,14 +71,14 @@ pub fn example(name: &str, dir: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
 }
 
 /// The file's own name as a plain word that no earlier FMU has.
-fn fmu_name(file: &Path, earlier: &[Fmu]) -> String {
+fn fmu_name(file: &Path, earlier: &[NamedFmu]) -> String {
     let stem = file.file_stem().unwrap_or_default().to_string_lossy();
     let words = stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     let mut words: Vec<&str> = words.collect();
     if words == ["fault"]
         || !words.first().is_some_and(|word| word.starts_with(char::is_alphabetic))
     {
-        words.insert(0, "unit");
+        words.insert(0, "fmu");
     }
     let plain = words.join("_");
     let (mut name, mut number) = (plain.clone(), 1);

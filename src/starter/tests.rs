@@ -82,9 +82,9 @@ fn odd_names_stay_text() {
     let file = fmu(root.path().join("1 \"é\".fmu"), "", &names[1..2], &[names[0], names[2]]);
     let design = start(&[file.clone(), file], root.path());
     let name = |slot: usize| &design.model.signals[slot].name;
-    assert_eq!(name(design.model.formulas[0].slots()[0]), "unit_1.<script>\"&'`\\");
-    assert_eq!(name(design.model.faults[0].targets[0]), "unit_1.=1+1 # ]");
-    assert_eq!(design.model.fmus[1].name, "unit_1_2");
+    assert_eq!(name(design.model.formulas[0].slots()[0]), "fmu_1.<script>\"&'`\\");
+    assert_eq!(name(design.model.faults[0].targets[0]), "fmu_1.=1+1 # ]");
+    assert_eq!(design.model.fmus[1].name, "fmu_1_2");
 }
 
 #[test]

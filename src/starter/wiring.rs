@@ -1,40 +1,48 @@
 //! Which output each input is probably meant to read, going by their names.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use super::Fmu;
-use crate::fmi::{Causality, Variable};
+use crate::fmi::{Causality, Description, Variable};
 use crate::study::can_wire;
 
 /// Words that say which way a port points, not what it carries.
 const DIRECTIONS: [&str; 8] =
     ["in", "out", "input", "output", "inputs", "outputs", "inport", "outport"];
 
+pub struct NamedFmu {
+    /// Needs no quotes in TOML or in a formula.
+    pub name: String,
+    /// As the study will spell it.
+    pub file: String,
+    pub description: Arc<Description>,
+}
+
 #[derive(Clone, Copy)]
-pub struct Port<'a> {
+pub struct FmuPort<'a> {
     pub fmu: &'a str,
     pub variable: &'a Variable,
 }
 
 /// An input with the outputs that match it best. It is connected where there is just one.
 pub struct Input<'a> {
-    pub port: Port<'a>,
-    pub matches: Vec<Port<'a>>,
+    pub port: FmuPort<'a>,
+    pub matches: Vec<FmuPort<'a>>,
 }
 
-impl Port<'_> {
+impl FmuPort<'_> {
     pub fn name(&self) -> String {
         format!("{}.{}", self.fmu, self.variable.name)
     }
 }
 
 /// The ports that a study can name, without their aliases.
-pub fn ports(fmus: &[Fmu], causality: Causality) -> Vec<Port<'_>> {
+pub fn ports(fmus: &[NamedFmu], causality: Causality) -> Vec<FmuPort<'_>> {
     let all = fmus.iter().flat_map(|fmu| {
         let variables = fmu.description.variables.iter().filter(move |v| v.causality == causality);
-        variables.map(|variable| Port { fmu: &fmu.name, variable })
+        variables.map(|variable| FmuPort { fmu: &fmu.name, variable })
     });
-    let is_usable = |Port { variable, .. }: &Port| {
+    let is_usable = |FmuPort { variable, .. }: &FmuPort| {
         let is_writable = causality != Causality::Input || variable.can_set_while_stepping();
         is_writable && variable.port.kind.is_numeric() && !variable.name.contains(char::is_control)
     };
@@ -42,12 +50,12 @@ pub fn ports(fmus: &[Fmu], causality: Causality) -> Vec<Port<'_>> {
     all.filter(is_usable).filter(|port| seen.insert((port.fmu, port.variable.port))).collect()
 }
 
-pub fn inputs(fmus: &[Fmu]) -> Vec<Input<'_>> {
-    let mut outputs: HashMap<String, Vec<Port>> = HashMap::new();
+pub fn inputs(fmus: &[NamedFmu]) -> Vec<Input<'_>> {
+    let mut outputs: HashMap<String, Vec<FmuPort>> = HashMap::new();
     for output in ports(fmus, Causality::Output) {
         outputs.entry(essence(&output.variable.name)).or_default().push(output);
     }
-    let input = |port: Port<'_>| {
+    let input = |port: FmuPort<'_>| {
         let (name, kind) = (&port.variable.name, port.variable.port.kind);
         let mut matches = outputs.get(&essence(name)).cloned().unwrap_or_default();
         matches

@@ -19,13 +19,13 @@ const MAX_WEARING: u32 = 1000;
 /// A rate and the ends of its range may be spelt in different units.
 const RATE_ROUNDING: f64 = 1e-12;
 
-pub struct Reader<'a, 's> {
+pub struct FaultReader<'a, 's> {
     pub layers: &'a Layers<'a>,
     pub scope: &'a Scope<'s>,
     pub clock: Clock,
 }
 
-impl Reader<'_, '_> {
+impl FaultReader<'_, '_> {
     pub fn read(&self, warnings: &mut Vec<Warning>) -> Result<Vec<Fault>, Diagnostic> {
         let mut faults = Vec::new();
         for (name, table) in self.layers.root.section("faults") {

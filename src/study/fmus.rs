@@ -34,7 +34,7 @@ pub fn listed<'a>(layers: &'a Layers) -> Result<Vec<(&'a str, &'a Node, &'a Node
             return Err(error.help("export several as one FMU"));
         }
         if name == "fault" {
-            let error = table.key.error("a FMU cannot be named `fault`");
+            let error = table.key.error("an FMU cannot be named `fault`");
             return Err(error.help("`fault.NAME` counts a fault in formulas: choose another name"));
         }
         let remedy = r#"add `file = "model.fmu"`"#;
@@ -118,11 +118,11 @@ impl Opened<'_> {
         let (name, description) = (self.name, self.description());
         let notes = self.package.warnings.iter().chain(&description.warnings);
         warnings.extend(
-            notes.map(|note| Warning::new(WarningCode::File, format!("unit `{name}`: {note}"))),
+            notes.map(|note| Warning::new(WarningCode::File, format!("FMU `{name}`: {note}"))),
         );
         if description.capabilities.needs_tool {
             let tool = description.tool.as_deref().unwrap_or("the tool that exported it");
-            let message = format!("unit `{name}` runs only where {tool} is installed");
+            let message = format!("FMU `{name}` runs only where {tool} is installed");
             warnings.push(Warning::new(WarningCode::NeedsTool, message));
         }
 
@@ -143,7 +143,7 @@ impl Opened<'_> {
             step,
             pace,
             saves_state: description.capabilities.saves_state,
-            parameters: parameters::read(self)?,
+            parameters: parameters::read(name, self.table, description)?,
         })
     }
 
@@ -167,7 +167,7 @@ impl Opened<'_> {
         let own = description.default_step.filter(|own| is_fixed && !is_same(*own, step));
         Ok(own.map(|own| {
             let message = format!(
-                "unit `{name}` was exported with a step of {own} and is given {step}; some \
+                "FMU `{name}` was exported with a step of {own} and is given {step}; some \
                  fixed-step exports then run at the wrong speed. To be sure, write `step = {:?}` \
                  under [fmus.{}]",
                 own.0,

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::design::UsedFile;
 use super::layers::Layers;
 use super::parameters::{can_hold, cannot_hold, value_for};
-use super::signals::{Found, Role, Signals, start_value};
+use super::signals::{Found, PortRole, Signals, start_value};
 use super::tree::Node;
 use crate::clock::whole;
 use crate::diagnostic::Diagnostic;
@@ -34,7 +34,7 @@ pub fn read(layers: &Layers, signals: &mut Signals, length: Seconds) -> Result<I
     let mut writers = HashMap::new();
     for section in ["inputs", "connections"] {
         for (name, node) in layers.root.section(section) {
-            let input = signals.port(name, &node.key, Role::Input)?;
+            let input = signals.port(name, &node.key, PortRole::Input)?;
             signals.keep(input, false);
             if let Some((other, alias)) = writers.insert(signals.slot(input), (section, name)) {
                 let message = format!("`{name}` is fed twice: here, and as `{alias}` in [{other}]");
@@ -63,7 +63,7 @@ impl Inputs {
         input: Found,
         node: &Node,
     ) -> Result<Feed, Diagnostic> {
-        let output = signals.port(node.text(), &node.place, Role::Output)?;
+        let output = signals.port(node.text(), &node.place, PortRole::Output)?;
         signals.keep(output, false);
         let (from, to) = (signals.name(output), signals.name(input));
         let (from_kind, to_kind) = (output.variable.port.kind, input.variable.port.kind);
@@ -132,7 +132,7 @@ impl Inputs {
     ) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
         let (file, path) = (csv.text(), layers.study.locate(csv.text()));
         let column = table.get("column").map(Node::text);
-        let table::Series { points, guess } =
+        let table::Column { points, guess } =
             table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
         self.warnings.extend(guess.map(|guess| Warning::new(WarningCode::File, guess)));
         if let Some((time, value)) = points.iter().find(|(_, v)| !can_hold(variable, *v)) {

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use super::design::Method;
-use super::shape::{Context, Key, Range, Shape};
+use super::shape::{Context, Range, Shape, TableKey};
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
 use crate::stats::Parameters;
@@ -54,7 +54,7 @@ pub fn check_override(layer: Node, folder: &Path) -> Result<Node, Diagnostic> {
     DESIGN.check(layer, Context { name: "", about: "", folder: Some(folder) })
 }
 
-fn design_keys() -> [Key; 11] {
+fn design_keys() -> [TableKey; 11] {
     let verdict = || words(["pass", "fail", "inconclusive"]);
     let stop = Shape::Time((Included(0.0), Included(LONGEST_TIME)));
     [
@@ -215,24 +215,24 @@ fn analysis() -> Shape {
     table(own.into_iter().chain(tests).chain(schedules))
 }
 
-fn key(name: &'static str, shape: Shape, about: &'static str) -> Key {
-    Key { name, shape, about, rivals: Vec::new() }
+fn key(name: &'static str, shape: Shape, about: &'static str) -> TableKey {
+    TableKey { name, shape, about, rivals: Vec::new() }
 }
 
-impl Key {
+impl TableKey {
     fn excluding(self, rivals: &[&'static str]) -> Self {
         Self { rivals: rivals.into(), ..self }
     }
 }
 
-fn table(keys: impl IntoIterator<Item = Key>) -> Shape {
+fn table(keys: impl IntoIterator<Item = TableKey>) -> Shape {
     Shape::Table { keys: keys.into_iter().collect(), is_choice: false }
 }
 
 /// A table that holds exactly one of `keys`.
-fn choice<const N: usize>(keys: [Key; N]) -> Shape {
+fn choice<const N: usize>(keys: [TableKey; N]) -> Shape {
     let names = keys.each_ref().map(|key| key.name);
-    let keys = keys.map(|key| Key {
+    let keys = keys.map(|key| TableKey {
         rivals: names.into_iter().filter(|name| *name != key.name).collect(),
         ..key
     });

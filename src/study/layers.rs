@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::keys::{self, DESIGN};
 use super::overrides::Override;
-use super::tree::{Node, Table, Value, toml_document};
+use super::tree::{Entries, Node, Toml, toml_document};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::text;
 use crate::warning::{Warning, WarningCode};
@@ -23,7 +23,7 @@ pub struct Study {
     pub(super) warnings: Vec<Warning>,
     folder: PathBuf,
     base: Node,
-    designs: Table,
+    designs: Entries,
 }
 
 /// One design as a single tree.
@@ -83,8 +83,8 @@ impl Study {
         }
         let mut base = keys::check_study(Node::document(source)?)?;
         let designs = match base.remove("designs").map(|designs| designs.value) {
-            Some(Value::Table(designs)) => designs,
-            _ => Table::new(),
+            Some(Toml::Table(designs)) => designs,
+            _ => Entries::new(),
         };
         if let Some(design) = designs.get(BASE) {
             let error = design.key.error("`base` is the name of the study as written");

@@ -15,14 +15,12 @@ use super::signals::Signals;
 use super::tree::Node;
 use super::{analysis, cautions, faults, inputs};
 use crate::bundled;
+pub use crate::bundled::BUILTIN;
 use crate::clock::Clock;
 use crate::diagnostic::Diagnostic;
 use crate::fmi::{Binary, Package};
 use crate::quantity::Seconds;
 use crate::sim::{Model, Origin};
-
-/// What starts the `file` of a bundled FMU.
-pub const BUILTIN: &str = "builtin:";
 
 pub struct Loader {
     scratch: PathBuf,
@@ -62,7 +60,7 @@ impl Loader {
 
         let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
         let faults =
-            faults::Reader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
+            faults::FaultReader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
         let (mut properties, formulas) = properties::read(&layers, &scope, clock)?;
         let mut last = formulas.iter().map(|formula| formula.horizon(clock)).max().unwrap_or(0);
         if let Some(stop) = root.get("stop") {
@@ -139,7 +137,7 @@ fn open(file: &Path, scratch: &Path) -> Result<Package, Diagnostic> {
 }
 
 /// The FMU that `builtin:NAME` means.
-fn bundled_fmu(name: &str) -> Result<&'static bundled::Fmu, Diagnostic> {
+fn bundled_fmu(name: &str) -> Result<&'static bundled::BundledFmu, Diagnostic> {
     bundled::FMUS.iter().find(|fmu| fmu.name == name).ok_or_else(|| {
         let error = Diagnostic::new(format!("there is no bundled FMU `{name}`"));
         error.suggest(name, bundled::FMUS.iter().map(|fmu| fmu.name))

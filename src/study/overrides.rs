@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::keys;
-use super::tree::{MAX_NESTING, Node, Value, spelling, too_deep};
+use super::tree::{MAX_NESTING, Node, Toml, spelling, too_deep};
 use crate::diagnostic::{Diagnostic, Place, Source};
 
 /// One key and its value, checked as far as can be without the study.
@@ -82,7 +82,7 @@ impl Override {
                 );
             }
             Err(_) => {
-                Node { value: Value::Text(text.into()), place: value.clone(), key: value.clone() }
+                Node { value: Toml::Text(text.into()), place: value.clone(), key: value.clone() }
             }
         };
         let layer =

@@ -2,32 +2,40 @@
 
 use std::collections::HashMap;
 
-use super::fmus::Opened;
-use super::tree::{Node, Value as Written, spelling};
+use super::tree::{Node, Toml, spelling};
 use crate::diagnostic::Diagnostic;
 use crate::faults::Distribution;
-use crate::fmi::{Causality, Kind, Value, Variable};
+use crate::fmi::{Causality, Description, Kind, Value, Variable};
 use crate::sim::{Parameter, Setting};
 
-pub fn read(fmu: &Opened) -> Result<Vec<Parameter>, Diagnostic> {
+/// The `parameters` in the `table` of the FMU that the study calls `fmu`.
+pub fn read(
+    fmu: &str,
+    table: &Node,
+    description: &Description,
+) -> Result<Vec<Parameter>, Diagnostic> {
     let mut names = HashMap::new();
     let parameter = |(name, node)| {
-        let variable = settable(fmu, name, node)?;
+        let variable = settable(fmu, description, name, node)?;
         if let Some(alias) = names.insert(variable.port, name) {
             let error = node.key.error(format!("`{name}` and `{alias}` name the same parameter"));
             return Err(error.help("set only one of them"));
         }
         let setting = setting(node, variable)?;
-        Ok(Parameter { name: format!("{}.{name}", fmu.name), port: variable.port, setting })
+        Ok(Parameter { name: format!("{fmu}.{name}"), port: variable.port, setting })
     };
-    fmu.table.section("parameters").map(parameter).collect()
+    table.section("parameters").map(parameter).collect()
 }
 
-fn settable<'a>(fmu: &'a Opened, name: &str, node: &Node) -> Result<&'a Variable, Diagnostic> {
-    let description = fmu.description();
+fn settable<'a>(
+    fmu: &str,
+    description: &'a Description,
+    name: &str,
+    node: &Node,
+) -> Result<&'a Variable, Diagnostic> {
     let Some(variable) = description.find(name) else {
         let settable = description.variables.iter().filter(|v| v.can_set_before_start());
-        let error = node.key.error(format!("`{}` has no parameter `{name}`", fmu.name));
+        let error = node.key.error(format!("`{fmu}` has no parameter `{name}`"));
         let error = error.help("it has none at all: export it with tunable parameters");
         return Err(error.suggest(name, settable.map(|variable| &variable.name)));
     };
@@ -93,7 +101,7 @@ pub fn ascending<T: PartialOrd>(pair: &Node, read: fn(&Node) -> T) -> Result<[T;
 pub fn value_for(node: &Node, variable: &Variable) -> Result<f64, Diagnostic> {
     let item = variable.items.iter().find(|(name, _)| node.as_text() == Some(name));
     let number = match node.value {
-        Written::Flag(flag) => Some(flag.into()),
+        Toml::Flag(flag) => Some(flag.into()),
         _ => item.map(|(_, value)| *value as f64).or(node.as_number()),
     };
     let kind = variable.port.kind;

@@ -5,7 +5,7 @@ use std::ops::Bound::{Excluded, Included};
 use serde_json::{Map, Value as Json, json};
 
 use super::keys::{DESIGN, STUDY};
-use super::shape::{Key, Range, Shape};
+use super::shape::{Range, Shape, TableKey};
 
 /// The contents of `schemas/study.schema.json`.
 pub fn schema() -> Json {
@@ -59,7 +59,7 @@ fn convert(shape: &Shape, name: &str, definitions: &mut Map<String, Json>) -> Js
             table
         }
         Shape::Table { keys, .. } => {
-            let property = |key: &Key| {
+            let property = |key: &TableKey| {
                 let mut schema = convert(&key.shape, key.name, definitions);
                 if !key.about.is_empty() {
                     schema["description"] = key.about.into();

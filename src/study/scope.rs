@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use indexmap::IndexSet;
 
 use super::layers::Layers;
-use super::signals::{Found, Role, Signals, TIME};
+use super::signals::{Found, PortRole, Signals, TIME};
 use super::tree::Node;
 use crate::clock::Clock;
 use crate::diagnostic::{Diagnostic, Place};
@@ -165,8 +165,7 @@ impl<'a> Scope<'a> {
         if let Some(fault) = self.fault(name) {
             return Ok(Meaning::Fault(fault));
         }
-        let is_one_port =
-            || matches!(self.signals.candidates(name)[..], [found] if found.role != Role::Other);
+        let is_one_port = || matches!(self.signals.candidates(name)[..], [found] if found.role != PortRole::Other);
         if name == "time" && !is_one_port() {
             return self.clock.step().map(|_| Meaning::Time).ok_or_else(|| {
                 let error =

@@ -4,7 +4,8 @@ use std::ops::Bound::{self, Excluded, Included};
 use std::ops::{RangeBounds, RangeInclusive};
 use std::path::Path;
 
-use super::tree::{MAX_NESTING, Node, Table, Value, spelling, too_deep};
+use super::tree::{Entries, MAX_NESTING, Node, Toml, spelling, too_deep};
+use crate::bundled::BUILTIN;
 use crate::diagnostic::{Diagnostic, Place};
 use crate::quantity::significant;
 
@@ -25,7 +26,7 @@ pub enum Shape {
     Pair(Box<[Shape; 2]>),
     /// In a `choice`, one alternative is needed, and another brings a whole new table.
     Table {
-        keys: Vec<Key>,
+        keys: Vec<TableKey>,
         is_choice: bool,
     },
     /// A table whose keys the user chooses.
@@ -37,7 +38,7 @@ pub enum Shape {
 }
 
 #[derive(Clone)]
-pub struct Key {
+pub struct TableKey {
     pub name: &'static str,
     pub shape: Shape,
     /// For editors, and as the help of an error in its value.
@@ -71,31 +72,31 @@ impl Shape {
             let shapes = shapes.iter().cycle();
             let items =
                 items.into_iter().zip(shapes).map(|(item, shape)| shape.check(item, context));
-            items.collect::<Result<_, _>>().map(Value::List)
+            items.collect::<Result<_, _>>().map(Toml::List)
         };
         node.value = match (shape, node.value) {
-            (Self::List(item), Value::List(items)) => check_all(items, std::slice::from_ref(item))?,
-            (Self::Pair(pair), Value::List(items)) => check_all(items, &**pair)?,
-            (Self::Table { keys, is_choice }, Value::Table(table)) => {
+            (Self::List(item), Toml::List(items)) => check_all(items, std::slice::from_ref(item))?,
+            (Self::Pair(pair), Toml::List(items)) => check_all(items, &**pair)?,
+            (Self::Table { keys, is_choice }, Toml::Table(table)) => {
                 if *is_choice && table.is_empty() {
                     let names: Vec<_> = keys.iter().map(|key| key.name).collect();
                     let help = format!("give one of `{}`", names.join("`, `"));
                     return Err(node.place.error("this table is empty").help(help));
                 }
-                Value::Table(check_keys(keys, table, context)?)
+                Toml::Table(check_keys(keys, table, context)?)
             }
-            (Self::Named(each), Value::Table(table)) => each.check_named(table, context)?,
-            (Self::Dotted(each), Value::Table(table)) => {
-                let mut joined = Table::new();
+            (Self::Named(each), Toml::Table(table)) => each.check_named(table, context)?,
+            (Self::Dotted(each), Toml::Table(table)) => {
+                let mut joined = Entries::new();
                 each.join_names(None, table, &mut joined)?;
                 each.check_named(joined, context)?
             }
-            (Self::File, Value::Text(file)) => Value::Text(path(file, &node.place, context.folder)),
-            (Self::Text | Self::File, Value::Flag(_) | Value::Whole(_) | Value::Number(_)) => {
+            (Self::File, Toml::Text(file)) => Toml::Text(path(file, &node.place, context.folder)),
+            (Self::Text | Self::File, Toml::Flag(_) | Toml::Whole(_) | Toml::Number(_)) => {
                 let text = spelling(&node.place).to_owned();
-                return shape.check(Node { value: Value::Text(text), ..node }, context);
+                return shape.check(Node { value: Toml::Text(text), ..node }, context);
             }
-            (Self::Word(words), Value::Text(word)) if !words.contains(&word.as_str()) => {
+            (Self::Word(words), Toml::Text(word)) if !words.contains(&word.as_str()) => {
                 // A lone word is the exception among other values, as "random" is among seeds.
                 if words.len() == 1 {
                     return Err(wrong(&node.place));
@@ -137,12 +138,12 @@ impl Shape {
         let takes = match (self, &node.value) {
             (Self::Either(shapes), _) => return shapes.iter().find_map(|shape| shape.taking(node)),
             (Self::Table { .. } | Self::Named(_) | Self::Dotted(_), _) => node.is_table(),
-            (Self::Pair(_), Value::List(items)) => items.len() == 2,
-            (Self::List(_), Value::List(_)) => true,
-            (_, Value::List(_) | Value::Table(_)) => false,
+            (Self::Pair(_), Toml::List(items)) => items.len() == 2,
+            (Self::List(_), Toml::List(_)) => true,
+            (_, Toml::List(_) | Toml::Table(_)) => false,
             (Self::Whole(_) | Self::Number(_), _) => node.as_number().is_some(),
             (Self::Time(_) | Self::Rate(_) | Self::Text | Self::File, _) => true,
-            (Self::Flag, Value::Flag(_)) | (Self::Word(_), Value::Text(_)) => true,
+            (Self::Flag, Toml::Flag(_)) | (Self::Word(_), Toml::Text(_)) => true,
             _ => false,
         };
         takes.then_some(self)
@@ -150,7 +151,7 @@ impl Shape {
 
     /// Lays the checked layer `upper` over `lower`.
     pub fn overlay(&self, lower: &mut Node, upper: &Node) {
-        let (Some(shape), Value::Table(table)) = (self.taking(upper), &mut lower.value) else {
+        let (Some(shape), Toml::Table(table)) = (self.taking(upper), &mut lower.value) else {
             return lower.clone_from(upper);
         };
         let key = |name: &str| shape.keys().iter().find(|key| key.name == name);
@@ -173,7 +174,7 @@ impl Shape {
     }
 
     /// The keys of this table, or of the table among its alternatives.
-    fn keys(&self) -> &[Key] {
+    fn keys(&self) -> &[TableKey] {
         match self {
             Self::Table { keys, .. } => keys,
             Self::Either(shapes) => {
@@ -183,7 +184,7 @@ impl Shape {
         }
     }
 
-    fn check_named(&self, table: Table, context: Context) -> Result<Value, Diagnostic> {
+    fn check_named(&self, table: Entries, context: Context) -> Result<Toml, Diagnostic> {
         let entry = |(name, node): (String, Node)| {
             if name.trim().is_empty() || name.contains(char::is_control) {
                 let error = node.key.error("a name cannot be blank or hold control characters");
@@ -192,30 +193,30 @@ impl Shape {
             let node = self.check(node, Context { name: &name, ..context })?;
             Ok((name, node))
         };
-        table.into_iter().map(entry).collect::<Result<_, _>>().map(Value::Table)
+        table.into_iter().map(entry).collect::<Result<_, _>>().map(Toml::Table)
     }
 
     /// Turns the tables that bare dotted names make into single keys that hold this shape.
     fn join_names(
         &self,
         prefix: Option<&str>,
-        table: Table,
-        into: &mut Table,
+        table: Entries,
+        into: &mut Entries,
     ) -> Result<(), Diagnostic> {
         for (part, node) in table {
             let name = prefix.map_or_else(|| part.clone(), |prefix| format!("{prefix}.{part}"));
             // A list is no value of a variable, so its key was meant as one of ours.
             let is_ours = |(name, entry): (&str, &Node)| {
-                let takes = |key: &Key| match key.shape {
+                let takes = |key: &TableKey| match key.shape {
                     Self::Text | Self::File => entry.as_text().is_some(),
                     _ => key.shape.taking(entry).is_some(),
                 };
-                let is_list = matches!(entry.value, Value::List(_));
+                let is_list = matches!(entry.value, Toml::List(_));
                 self.keys().iter().any(|key| is_list || key.name == name && takes(key))
             };
             let is_value = node.entries().next().is_none() || node.entries().any(is_ours);
             match node.value {
-                Value::Table(inner) if !is_value => self.join_names(Some(&name), inner, into)?,
+                Toml::Table(inner) if !is_value => self.join_names(Some(&name), inner, into)?,
                 _ => insert(into, name, node)?,
             }
         }
@@ -251,8 +252,8 @@ impl Shape {
     }
 }
 
-fn check_keys(keys: &[Key], table: Table, context: Context) -> Result<Table, Diagnostic> {
-    let mut nested = Table::new();
+fn check_keys(keys: &[TableKey], table: Entries, context: Context) -> Result<Entries, Diagnostic> {
+    let mut nested = Entries::new();
     for (name, node) in table {
         // No key of ours has a dot, so `"faults.a.rate"` can only mean `faults.a.rate`.
         let key = node.key.clone();
@@ -267,7 +268,7 @@ fn check_keys(keys: &[Key], table: Table, context: Context) -> Result<Table, Dia
             parts.rfold(node, |node, part| node.under(part.into(), &key)),
         )?;
     }
-    let mut checked = Table::new();
+    let mut checked = Entries::new();
     for (name, node) in nested {
         let Some(key) = keys.iter().find(|key| key.name == name) else {
             let message = match context.name {
@@ -288,10 +289,10 @@ fn check_keys(keys: &[Key], table: Table, context: Context) -> Result<Table, Dia
 }
 
 /// Adds to a table in which another spelling of `name` may stand already.
-fn insert(table: &mut Table, name: String, node: Node) -> Result<(), Diagnostic> {
+fn insert(table: &mut Entries, name: String, node: Node) -> Result<(), Diagnostic> {
     match (table.get_mut(&name).map(|earlier| &mut earlier.value), node.value) {
         (None, value) => _ = table.insert(name, Node { value, ..node }),
-        (Some(Value::Table(earlier)), Value::Table(later)) => {
+        (Some(Toml::Table(earlier)), Toml::Table(later)) => {
             later.into_iter().try_for_each(|(name, node)| insert(earlier, name, node))?;
         }
         _ => {
@@ -311,9 +312,7 @@ fn path(mut file: String, place: &Place, folder: Option<&Path>) -> String {
         file = raw.into();
     }
     match folder {
-        Some(folder) if !file.starts_with(super::BUILTIN) => {
-            folder.join(file).display().to_string()
-        }
+        Some(folder) if !file.starts_with(BUILTIN) => folder.join(file).display().to_string(),
         _ => file,
     }
 }

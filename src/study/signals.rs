@@ -17,12 +17,12 @@ pub const TIME: usize = 0;
 pub struct Found<'a> {
     pub fmu: usize,
     pub variable: &'a Variable,
-    pub role: Role,
+    pub role: PortRole,
 }
 
 /// What a variable is to the master; an alias has the role of the port that it stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Role {
+pub enum PortRole {
     Input,
     Output,
     Other,
@@ -31,10 +31,10 @@ pub enum Role {
 /// The signals of the FMUs. Slots are final once every name has been passed to [`Self::keep`].
 pub struct Signals<'a> {
     fmus: &'a [Opened<'a>],
-    kept: Vec<IndexMap<(Port, Role), Kept<'a>>>,
+    kept: Vec<IndexMap<(Port, PortRole), KeptPort<'a>>>,
 }
 
-struct Kept<'a> {
+struct KeptPort<'a> {
     /// The variable that the port was exported as, where there is one.
     variable: &'a Variable,
     /// The first name that the study uses for it.
@@ -44,7 +44,7 @@ struct Kept<'a> {
     is_target: bool,
 }
 
-impl<'a> Kept<'a> {
+impl<'a> KeptPort<'a> {
     fn new(variable: &'a Variable) -> Self {
         Self { variable, used_as: None, names: IndexSet::new(), is_target: false }
     }
@@ -58,11 +58,11 @@ impl<'a> Signals<'a> {
             for variable in fmu.description().variables.iter().filter(|v| v.port.kind.is_numeric())
             {
                 let role = match variable.causality {
-                    Causality::Input if variable.can_set_while_stepping() => Role::Input,
-                    Causality::Output => Role::Output,
+                    Causality::Input if variable.can_set_while_stepping() => PortRole::Input,
+                    Causality::Output => PortRole::Output,
                     _ => continue,
                 };
-                let port = kept.entry((variable.port, role)).or_insert(Kept::new(variable));
+                let port = kept.entry((variable.port, role)).or_insert(KeptPort::new(variable));
                 port.names.insert(&variable.name);
             }
             kept
@@ -84,13 +84,13 @@ impl<'a> Signals<'a> {
         Some(search(true)).filter(|found| !found.is_empty()).unwrap_or_else(|| search(false))
     }
 
-    fn role(&self, fmu: usize, variable: &Variable) -> Role {
+    fn role(&self, fmu: usize, variable: &Variable) -> PortRole {
         let has = |role| self.kept[fmu].contains_key(&(variable.port, role));
         match variable.causality {
-            Causality::Output => Role::Output,
-            _ if has(Role::Input) => Role::Input,
-            _ if has(Role::Output) && !variable.can_set_while_stepping() => Role::Output,
-            _ => Role::Other,
+            Causality::Output => PortRole::Output,
+            _ if has(PortRole::Input) => PortRole::Input,
+            _ if has(PortRole::Output) && !variable.can_set_while_stepping() => PortRole::Output,
+            _ => PortRole::Other,
         }
     }
 
@@ -122,18 +122,18 @@ impl<'a> Signals<'a> {
     }
 
     /// The input or output `name`.
-    pub fn port(&self, name: &str, place: &Place, role: Role) -> Result<Found<'a>, Diagnostic> {
-        let wanted = if role == Role::Input { Causality::Input } else { Causality::Output };
+    pub fn port(&self, name: &str, place: &Place, role: PortRole) -> Result<Found<'a>, Diagnostic> {
+        let wanted = if role == PortRole::Input { Causality::Input } else { Causality::Output };
         let found = self.find(name, || place.clone(), || self.names(|v| v.causality == wanted))?;
         if found.role == role {
             return Ok(found);
         }
         let message = format!("`{name}` is not an {wanted}: it is {}", nature(found.variable));
         Err(place.error(message).help(match found.role {
-            Role::Other if role == Role::Input && found.variable.can_set_before_start() => {
+            PortRole::Other if role == PortRole::Input && found.variable.can_set_before_start() => {
                 "set it in its FMU's `parameters`"
             }
-            Role::Other => "`rarefault inspect` lists an FMU's ports",
+            PortRole::Other => "`rarefault inspect` lists an FMU's ports",
             _ => r#"only inputs are fed, and a connection is written input = "output""#,
         }))
     }
@@ -143,7 +143,7 @@ impl<'a> Signals<'a> {
         let can_fail =
             |v: &Variable| v.can_set_while_stepping() || v.causality == Causality::Output;
         let found = self.find(node.text(), || node.place.clone(), || self.names(can_fail))?;
-        if found.role != Role::Other || found.variable.can_set_while_stepping() {
+        if found.role != PortRole::Other || found.variable.can_set_while_stepping() {
             return Ok(found);
         }
         let (name, nature) = (node.text(), nature(found.variable));
@@ -169,11 +169,11 @@ impl<'a> Signals<'a> {
     /// Makes sure that `found` has a signal.
     pub fn keep(&mut self, found: Found<'a>, is_target: bool) {
         let Found { fmu, variable, role } = found;
-        let new = Kept { is_target, ..Kept::new(variable) };
+        let new = KeptPort { is_target, ..KeptPort::new(variable) };
         let kept = self.kept[fmu].entry((variable.port, role)).or_insert(new);
         kept.used_as.get_or_insert(&variable.name);
         kept.names.insert(&variable.name);
-        if is_target && role == Role::Other {
+        if is_target && role == PortRole::Other {
             (kept.variable, kept.is_target) = (variable, true);
         }
     }
@@ -197,12 +197,12 @@ impl<'a> Signals<'a> {
     pub fn list(&self) -> Vec<Signal> {
         let mut signals = vec![Signal::new("time".into(), Origin::Time)];
         for (fmu, kept) in self.kept.iter().enumerate() {
-            for (&(port, role), Kept { variable, used_as, names, is_target }) in kept {
+            for (&(port, role), KeptPort { variable, used_as, names, is_target }) in kept {
                 let start = start_value(variable);
                 let origin = match role {
-                    Role::Input => Origin::Input { fmu, port, feed: Feed::Start(start) },
-                    Role::Other if *is_target => Origin::Tunable { fmu, port, start },
-                    _ => Origin::Read { fmu, port, is_output: role == Role::Output },
+                    PortRole::Input => Origin::Input { fmu, port, feed: Feed::Start(start) },
+                    PortRole::Other if *is_target => Origin::Tunable { fmu, port, start },
+                    _ => Origin::Read { fmu, port, is_output: role == PortRole::Output },
                 };
                 let name = used_as.unwrap_or(&variable.name);
                 let full = |name: &str| format!("{}.{name}", self.fmus[fmu].name);

@@ -16,28 +16,28 @@ pub const MAX_NESTING: usize = 32;
 
 #[derive(Clone, Debug)]
 pub struct Node {
-    pub value: Value,
+    pub value: Toml,
     pub place: Place,
     /// The key that holds it, or that holds its list.
     pub key: Place,
 }
 
 #[derive(Clone, Debug)]
-pub enum Value {
+pub enum Toml {
     Flag(bool),
     Whole(i64),
     Number(f64),
     Text(String),
     List(Vec<Node>),
-    Table(Table),
+    Table(Entries),
 }
 
-pub type Table = IndexMap<String, Node>;
+pub type Entries = IndexMap<String, Node>;
 
 impl Node {
     /// Parses a whole TOML document.
     pub fn document(source: &Arc<Source>) -> Result<Self, Diagnostic> {
-        let reader = Reader { source, offset: 0 };
+        let reader = TreeBuilder { source, offset: 0 };
         let document = Document::parse(source.text.as_str()).map_err(|e| reader.error(&e))?;
         let start = Place { source: source.clone(), span: 0..0 };
         let value = reader.table(document.as_table(), &start, 0)?;
@@ -49,7 +49,7 @@ impl Node {
         // Only a document keeps the spans of its values.
         const PREFIX: &str = "v=";
         let offset = place.span.start.wrapping_sub(PREFIX.len());
-        let reader = Reader { source: &place.source, offset };
+        let reader = TreeBuilder { source: &place.source, offset };
         let text = format!("{PREFIX}{}", spelling(place));
         let document = Document::parse(text.as_str()).map_err(|e| reader.error(&e))?;
         let node = reader.item(&document["v"], key, 0)?;
@@ -63,7 +63,7 @@ impl Node {
     /// This node as the only entry of a table.
     pub fn under(self, name: String, key: &Place) -> Self {
         let entry = Self { key: key.clone(), ..self };
-        Self { value: Value::Table([(name, entry)].into()), place: key.clone(), key: key.clone() }
+        Self { value: Toml::Table([(name, entry)].into()), place: key.clone(), key: key.clone() }
     }
 
     pub fn get(&self, name: &str) -> Option<&Self> {
@@ -72,21 +72,21 @@ impl Node {
 
     pub fn entry(&self, name: &str) -> Option<(&str, &Self)> {
         match &self.value {
-            Value::Table(table) => table.get_key_value(name).map(|(name, node)| (&**name, node)),
+            Toml::Table(table) => table.get_key_value(name).map(|(name, node)| (&**name, node)),
             _ => None,
         }
     }
 
     pub fn remove(&mut self, name: &str) -> Option<Self> {
         match &mut self.value {
-            Value::Table(table) => table.shift_remove(name),
+            Toml::Table(table) => table.shift_remove(name),
             _ => None,
         }
     }
 
     /// The entries of a table, in the order of the file.
     pub fn entries(&self) -> impl Iterator<Item = (&str, &Self)> {
-        let table = if let Value::Table(table) = &self.value { Some(table) } else { None };
+        let table = if let Toml::Table(table) = &self.value { Some(table) } else { None };
         table.into_iter().flatten().map(|(name, node)| (name.as_str(), node))
     }
 
@@ -98,29 +98,29 @@ impl Node {
     /// The items of a list. Any other value is a list of one.
     pub fn items(&self) -> &[Self] {
         match &self.value {
-            Value::List(items) => items,
+            Toml::List(items) => items,
             _ => std::slice::from_ref(self),
         }
     }
 
     pub fn is_table(&self) -> bool {
-        matches!(self.value, Value::Table(_))
+        matches!(self.value, Toml::Table(_))
     }
 
     pub fn is_true(&self) -> bool {
-        matches!(self.value, Value::Flag(true))
+        matches!(self.value, Toml::Flag(true))
     }
 
     pub fn as_text(&self) -> Option<&str> {
-        if let Value::Text(text) = &self.value { Some(text) } else { None }
+        if let Toml::Text(text) = &self.value { Some(text) } else { None }
     }
 
     /// Text counts too: JSON has no other way to hold `nan`, nor TOML a 64-bit seed.
     pub fn as_number(&self) -> Option<f64> {
         match &self.value {
-            Value::Whole(whole) => Some(*whole as f64),
-            Value::Number(number) => Some(*number),
-            Value::Text(text) => text.trim().parse().ok(),
+            Toml::Whole(whole) => Some(*whole as f64),
+            Toml::Number(number) => Some(*number),
+            Toml::Text(text) => text.trim().parse().ok(),
             _ => None,
         }
     }
@@ -128,8 +128,8 @@ impl Node {
     pub fn as_whole(&self) -> Option<i128> {
         const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
         match &self.value {
-            Value::Whole(whole) => Some((*whole).into()),
-            Value::Text(text) if text.parse::<i128>().is_ok() => text.parse().ok(),
+            Toml::Whole(whole) => Some((*whole).into()),
+            Toml::Text(text) if text.parse::<i128>().is_ok() => text.parse().ok(),
             _ => self.as_number().filter(|n| n.fract() == 0.0 && n.abs() <= EXACT).map(|n| n as _),
         }
     }
@@ -151,13 +151,13 @@ impl Node {
 
     pub fn to_json(&self) -> Json {
         match &self.value {
-            Value::Flag(flag) => (*flag).into(),
-            Value::Whole(whole) => (*whole).into(),
-            Value::Number(number) if number.is_finite() => (*number).into(),
-            Value::Number(number) => number.to_string().to_lowercase().into(),
-            Value::Text(text) => text.as_str().into(),
-            Value::List(items) => items.iter().map(Self::to_json).collect(),
-            Value::Table(_) => self.entries().map(|(name, node)| (name, node.to_json())).collect(),
+            Toml::Flag(flag) => (*flag).into(),
+            Toml::Whole(whole) => (*whole).into(),
+            Toml::Number(number) if number.is_finite() => (*number).into(),
+            Toml::Number(number) => number.to_string().to_lowercase().into(),
+            Toml::Text(text) => text.as_str().into(),
+            Toml::List(items) => items.iter().map(Self::to_json).collect(),
+            Toml::Table(_) => self.entries().map(|(name, node)| (name, node.to_json())).collect(),
         }
     }
 }
@@ -232,13 +232,13 @@ fn raw_offset(raw: &str, text: &str, index: usize) -> usize {
     raw.len() - rest.len()
 }
 
-struct Reader<'a> {
+struct TreeBuilder<'a> {
     source: &'a Arc<Source>,
     /// From the parser's positions to the source's; it wraps where that is backwards.
     offset: usize,
 }
 
-impl Reader<'_> {
+impl TreeBuilder<'_> {
     fn place(&self, span: Range<usize>) -> Place {
         let span = span.start.wrapping_add(self.offset)..span.end.wrapping_add(self.offset);
         Place { source: self.source.clone(), span }
@@ -258,13 +258,13 @@ impl Reader<'_> {
         }
     }
 
-    fn table(&self, table: &dyn TableLike, at: &Place, depth: usize) -> Result<Value, Diagnostic> {
+    fn table(&self, table: &dyn TableLike, at: &Place, depth: usize) -> Result<Toml, Diagnostic> {
         let entry = |(name, item): (&str, &Item)| {
             let span = table.key(name).and_then(|key| key.span());
             let key = span.map_or_else(|| at.clone(), |span| self.place(span));
             Ok((name.to_owned(), self.item(item, &key, depth + 1)?))
         };
-        table.iter().map(entry).collect::<Result<_, _>>().map(Value::Table)
+        table.iter().map(entry).collect::<Result<_, _>>().map(Toml::Table)
     }
 
     fn item(&self, item: &Item, key: &Place, depth: usize) -> Result<Node, Diagnostic> {
@@ -287,21 +287,21 @@ impl Reader<'_> {
         key: &Place,
         depth: usize,
     ) -> Result<Node, Diagnostic> {
-        use toml_edit::Value as Toml;
+        use toml_edit::Value as Parsed;
         if depth > MAX_NESTING {
             return Err(too_deep(key));
         }
         let place = toml.span().map_or_else(|| key.clone(), |span| self.place(span));
         let value = match toml {
-            Toml::Boolean(flag) => Value::Flag(*flag.value()),
-            Toml::Integer(whole) => Value::Whole(*whole.value()),
-            Toml::Float(number) => Value::Number(*number.value()),
-            Toml::String(text) => Value::Text(text.value().clone()),
-            Toml::Datetime(_) => Value::Text(spelling(&place).into()),
-            Toml::InlineTable(table) => self.table(table, key, depth)?,
-            Toml::Array(items) => {
+            Parsed::Boolean(flag) => Toml::Flag(*flag.value()),
+            Parsed::Integer(whole) => Toml::Whole(*whole.value()),
+            Parsed::Float(number) => Toml::Number(*number.value()),
+            Parsed::String(text) => Toml::Text(text.value().clone()),
+            Parsed::Datetime(_) => Toml::Text(spelling(&place).into()),
+            Parsed::InlineTable(table) => self.table(table, key, depth)?,
+            Parsed::Array(items) => {
                 let items = items.iter().map(|item| self.value(item, key, depth + 1));
-                Value::List(items.collect::<Result<_, _>>()?)
+                Toml::List(items.collect::<Result<_, _>>()?)
             }
         };
         Ok(Node { value, place, key: key.clone() })

@@ -10,21 +10,21 @@ mod tests;
 use std::path::Path;
 
 pub use header::guard;
-pub use reader::Table;
+pub use reader::TableReader;
 
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 
 /// The times and values of one column.
-pub struct Series {
+pub struct Column {
     pub points: Vec<(Seconds, f64)>,
-    /// See [`Table::guess`].
+    /// See [`TableReader::guess`].
     pub guess: Option<String>,
 }
 
 /// Reads one column. It need not be named if it is the only one beside the time.
-pub fn read_series(path: &Path, column: Option<&str>) -> Result<Series, Diagnostic> {
-    let mut table = Table::open(path, path)?;
+pub fn read_series(path: &Path, column: Option<&str>) -> Result<Column, Diagnostic> {
+    let mut table = TableReader::open(path, path)?;
     let column = match column {
         Some(name) => table.column(name)?,
         None => table.only_column()?,
@@ -33,5 +33,5 @@ pub fn read_series(path: &Path, column: Option<&str>) -> Result<Series, Diagnost
     while let Some(time) = table.next_row()? {
         points.push((time, table.finite_number(column)?));
     }
-    Ok(Series { points, guess: table.guess() })
+    Ok(Column { points, guess: table.guess() })
 }

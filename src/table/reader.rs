@@ -17,7 +17,7 @@ const START_LINES: usize = 200;
 const MAX_ROW_BYTES: u64 = 16 << 20;
 
 /// A CSV file with a column of times that never fall.
-pub struct Table {
+pub struct TableReader {
     /// The file, as messages call it.
     name: String,
     layout: Layout,
@@ -28,7 +28,7 @@ pub struct Table {
     time: Option<Seconds>,
 }
 
-impl Table {
+impl TableReader {
     /// Opens `path`, which holds the contents of what the user knows as `name`.
     pub fn open(path: &Path, name: &Path) -> Result<Self, Diagnostic> {
         let mut rest = BufReader::new(LineFeeds { text: text::open(path)?, last: b'\n' });
@@ -83,14 +83,14 @@ impl Table {
         &self.layout.headings[column]
     }
 
-    /// The column that `name` means. A heading's `[unit]`, and the `unit.` before a variable, can be
+    /// The column that `name` means. A heading's `[unit]`, and the `fmu.` before a variable, can be
     /// left out where only one column fits.
     pub fn column(&self, name: &str) -> Result<usize, Diagnostic> {
         fn bare(heading: &str) -> &str {
             split_unit(heading).map_or(heading, |(name, _)| name)
         }
         let is_variable = |heading: &str| {
-            heading.split_once('.').is_some_and(|(unit, rest)| unit != "fault" && rest == name)
+            heading.split_once('.').is_some_and(|(fmu, rest)| fmu != "fault" && rest == name)
         };
         type Fits<'a> = &'a dyn Fn(usize, &str) -> bool;
         let ways: [Fits; 4] = [

@@ -3,19 +3,19 @@ use proptest::test_runner::RngSeed;
 
 use super::formula;
 use crate::clock::{Clock, NEVER};
-use crate::logic::expr::{Node, Op};
+use crate::logic::expr::{ExprNode, Op};
 use crate::logic::{Expr, Monitor, Program, parse, quote_name};
 use crate::quantity::Seconds;
 
 /// The tree without the texts that it keeps for messages.
 fn meaning(Expr(node): Expr) -> Expr {
-    let Node::Apply(mut op, operands) = node else { return Expr(node) };
+    let ExprNode::Apply(mut op, operands) = node else { return Expr(node) };
     match &mut op {
         Op::Implies(text) => text.clear(),
         Op::Eventually(bounds) | Op::Always(bounds) | Op::Until(bounds) => bounds.text.clear(),
         _ => {}
     }
-    Expr(Node::Apply(op, operands.into_iter().map(meaning).collect()))
+    Expr(ExprNode::Apply(op, operands.into_iter().map(meaning).collect()))
 }
 
 const SAME: [(&str, &str); 16] = [

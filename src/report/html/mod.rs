@@ -1,6 +1,7 @@
 //! `report.html`: one file that needs no network and no script.
 
 mod chart;
+mod markup;
 mod overview;
 mod plot;
 mod record;
@@ -10,14 +11,11 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
-use indexmap::IndexSet;
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{DOCTYPE, PreEscaped, html};
 
 pub use self::plot::Plot;
 use super::{Grade, Question, Report, words};
-use crate::analysis::Finding;
 use crate::quantity::Seconds;
-use crate::stats::Verdict;
 
 /// A second fence around users' text: the page may load nothing and run nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
@@ -46,7 +44,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                 style { (PreEscaped(include_str!("style.css"))) }
             }
             body {
-                header.(grade_tone(overall)) {
+                header.(markup::grade_tone(overall)) {
                     p.note { (title) }
                     h1 { (words::headline(report)) }
                     p.note {
@@ -76,46 +74,4 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
 /// Names can hold characters that HTML forbids, or that would turn the text around them backwards.
 fn without_control_characters(page: &str) -> String {
     page.lines().map(|line| words::printable(&line.replace('\t', " ")) + "\n").collect()
-}
-
-fn grade_tone(grade: Grade) -> &'static str {
-    match grade {
-        Grade::Fine => "good",
-        Grade::Unsettled => "unsure",
-        Grade::Unexpected | Grade::Aborted => "bad",
-    }
-}
-
-/// The class that colours a result. Only a pass is green: an expected failure is still a failure.
-fn tone(report: &Report, finding: &Finding) -> &'static str {
-    match (report.grade(finding), finding.verdict) {
-        (Grade::Fine, None) => "plain",
-        (Grade::Fine, Some(Verdict::Fail)) if report.question == Question::Check => "muted",
-        (Grade::Fine, Some(Verdict::Fail)) => "bad",
-        (grade, _) => grade_tone(grade),
-    }
-}
-
-fn warning_codes(finding: &Finding) -> String {
-    let codes: IndexSet<_> =
-        finding.warnings.iter().map(|warning| warning.code.to_string()).collect();
-    Vec::from_iter(codes).join(", ")
-}
-
-/// A message, with what it has between backticks set as code.
-fn prose(message: &str) -> Markup {
-    let pieces: Vec<_> = message.split('`').collect();
-    // A name that has backticks of its own would lose them.
-    if pieces.len() % 2 == 0 || message.contains("``") {
-        return html! { (message) };
-    }
-    html! {
-        @for (index, piece) in pieces.iter().enumerate() {
-            @if index % 2 == 1 { code { (piece) } } @else { (piece) }
-        }
-    }
-}
-
-fn badge(report: &Report, finding: &Finding) -> Markup {
-    html! { span.badge { (words::verdict(report, finding)) } }
 }

@@ -3,8 +3,9 @@
 use indexmap::IndexMap;
 use maud::{Markup, html};
 
+use super::chart;
+use super::markup::{badge, prose, tone, warning_codes};
 use super::scale::Scale;
-use super::{badge, chart, prose, tone, warning_codes};
 use crate::analysis::{Finding, Standing};
 use crate::report::{Report, ResultId, words};
 use crate::stats::{Interval, Ratio};

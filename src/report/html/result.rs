@@ -6,8 +6,10 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::chart::{self, Chart};
+use super::markup::{badge, prose, tone, warning_codes};
+use super::plot::Plot;
+use super::record;
 use super::scale::{Scale, range};
-use super::{Plot, badge, prose, record, tone, warning_codes};
 use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
