@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use std::{env, fs, thread};
 
 // The models describe themselves here, on the host, so a library built for the target is never run.
+#[allow(unsafe_code)]
 #[path = "fmus/lib.rs"]
 pub mod fmus;
 

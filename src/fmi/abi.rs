@@ -2,21 +2,21 @@
 
 use std::ffi::{c_char, c_int, c_void};
 
-use super::description::Version;
 use super::variable::Kind;
+use super::version::Version;
 
 /// An instance, or a saved state.
 pub type Handle = *mut c_void;
 pub type Text = *const c_char;
 
 /// A plain integer, as an FMU may return a code that the standard does not have.
-pub type Status = c_int;
-pub const OK: Status = 0;
-pub const WARNING: Status = 1;
-pub const DISCARD: Status = 2;
-pub const ERROR: Status = 3;
-pub const FATAL: Status = 4;
-pub const PENDING: Status = 5;
+pub type FmiStatus = c_int;
+pub const OK: FmiStatus = 0;
+pub const WARNING: FmiStatus = 1;
+pub const DISCARD: FmiStatus = 2;
+pub const ERROR: FmiStatus = 3;
+pub const FATAL: FmiStatus = 4;
+pub const PENDING: FmiStatus = 5;
 
 pub const CO_SIMULATION: c_int = 1;
 
@@ -25,23 +25,23 @@ pub const STEP_STATUS: c_int = 0;
 pub const LAST_SUCCESSFUL_TIME: c_int = 2;
 pub const TERMINATED: c_int = 3;
 
-pub type Plain = unsafe extern "C" fn(Handle) -> Status;
+pub type Plain = unsafe extern "C" fn(Handle) -> FmiStatus;
 pub type Free = unsafe extern "C" fn(Handle);
-pub type UpdateState = unsafe extern "C" fn(Handle, *mut Handle) -> Status;
-pub type SetState = unsafe extern "C" fn(Handle, Handle) -> Status;
-pub type Query<T> = unsafe extern "C" fn(Handle, c_int, *mut T) -> Status;
+pub type UpdateState = unsafe extern "C" fn(Handle, *mut Handle) -> FmiStatus;
+pub type SetState = unsafe extern "C" fn(Handle, Handle) -> FmiStatus;
+pub type Query<T> = unsafe extern "C" fn(Handle, c_int, *mut T) -> FmiStatus;
 
 /// `B` is the version's Boolean.
-pub type SetLogging<B> = unsafe extern "C" fn(Handle, B, usize, *const Text) -> Status;
-pub type Experiment<B> = unsafe extern "C" fn(Handle, B, f64, f64, B, f64) -> Status;
+pub type SetLogging<B> = unsafe extern "C" fn(Handle, B, usize, *const Text) -> FmiStatus;
+pub type SetUp<B> = unsafe extern "C" fn(Handle, B, f64, f64, B, f64) -> FmiStatus;
 
-pub type Log2 = unsafe extern "C" fn(*mut c_void, Text, Status, Text, Text, ...);
+pub type Log2 = unsafe extern "C" fn(*mut c_void, Text, FmiStatus, Text, Text, ...);
 pub type Instantiate2 =
     unsafe extern "C" fn(Text, c_int, Text, Text, *const Callbacks, c_int, c_int) -> Handle;
-pub type Step2 = unsafe extern "C" fn(Handle, f64, f64, c_int) -> Status;
-pub type Transfer2 = unsafe extern "C" fn(Handle, *const u32, usize, *mut c_void) -> Status;
+pub type Step2 = unsafe extern "C" fn(Handle, f64, f64, c_int) -> FmiStatus;
+pub type Transfer2 = unsafe extern "C" fn(Handle, *const u32, usize, *mut c_void) -> FmiStatus;
 
-pub type Log3 = unsafe extern "C" fn(*mut c_void, Status, Text, Text);
+pub type Log3 = unsafe extern "C" fn(*mut c_void, FmiStatus, Text, Text);
 pub type Instantiate3 = unsafe extern "C" fn(
     name: Text,
     token: Text,
@@ -66,8 +66,9 @@ pub type Step3 = unsafe extern "C" fn(
     terminates: *mut u8,
     returned_early: *mut u8,
     reached: *mut f64,
-) -> Status;
-pub type Transfer3 = unsafe extern "C" fn(Handle, *const u32, usize, *mut c_void, usize) -> Status;
+) -> FmiStatus;
+pub type Transfer3 =
+    unsafe extern "C" fn(Handle, *const u32, usize, *mut c_void, usize) -> FmiStatus;
 
 /// FMI 2.0's `fmi2CallbackFunctions`.
 #[repr(C)]
@@ -91,8 +92,15 @@ impl Callbacks {
 
 // Defined in logger.c.
 unsafe extern "C" {
-    fn rarefault_log_fmi2(_: *mut c_void, name: Text, _: Status, category: Text, format: Text, ...);
-    pub fn rarefault_log_fmi3(name: *mut c_void, _: Status, category: Text, message: Text);
+    fn rarefault_log_fmi2(
+        _: *mut c_void,
+        name: Text,
+        _: FmiStatus,
+        category: Text,
+        format: Text,
+        ...
+    );
+    pub fn rarefault_log_fmi3(name: *mut c_void, _: FmiStatus, category: Text, message: Text);
 }
 
 /// The kind whose C type carries `kind`.

@@ -33,12 +33,12 @@ pub struct Contents {
     /// `None` for a folder.
     archive: Option<ZipArchive<BufReader<File>>>,
     /// The name of a folder ends in `/`.
-    entries: BTreeMap<String, Entry>,
+    entries: BTreeMap<String, ListedFile>,
     pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct ListedFile {
     index: usize,
     size: u64,
     is_executable: bool,
@@ -112,7 +112,7 @@ impl Contents {
     }
 
     /// The limits were checked on the listed sizes, so a file must keep to its own.
-    fn copy(&mut self, name: &str, entry: Entry, to: &mut impl Write) -> io::Result<()> {
+    fn copy(&mut self, name: &str, entry: ListedFile, to: &mut impl Write) -> io::Result<()> {
         let file: Box<dyn Read> = match &mut self.archive {
             Some(archive) => Box::new(archive.by_index(entry.index)?),
             None => Box::new(File::open(self.path.join(name))?),
@@ -143,7 +143,7 @@ impl Contents {
             } else if !name.is_empty() {
                 name.extend(given.ends_with(['/', '\\']).then_some('/'));
                 let is_executable = file.unix_mode().is_some_and(|mode| mode & 0o100 != 0);
-                self.entries.insert(name, Entry { index, size: file.size(), is_executable });
+                self.entries.insert(name, ListedFile { index, size: file.size(), is_executable });
             }
         }
         if has_backslashes {
@@ -183,9 +183,11 @@ impl Contents {
         let file = path.metadata().map_err(failed)?;
         let is_executable = loader::is_executable(&file);
         if file.is_file() {
-            self.entries.insert(name.into(), Entry { index: 0, size: file.len(), is_executable });
+            self.entries
+                .insert(name.into(), ListedFile { index: 0, size: file.len(), is_executable });
         } else if file.is_dir() {
-            self.entries.insert(format!("{name}/"), Entry { index: 0, size: 0, is_executable });
+            self.entries
+                .insert(format!("{name}/"), ListedFile { index: 0, size: 0, is_executable });
             for child in path.read_dir().map_err(failed)? {
                 let child = child.map_err(failed)?.file_name();
                 self.list_folder(&format!("{name}/{}", child.display()))?;

@@ -6,10 +6,10 @@ use std::ffi::CString;
 use std::ptr;
 use std::rc::Rc;
 
-use super::abi::{self, Callbacks, Handle, Status, Text};
-use super::description::Version;
+use super::abi::{self, Callbacks, FmiStatus, Handle, Text};
 use super::error::FmiError;
 use super::library::{Loaded, OwnFunctions};
+use super::version::Version;
 
 /// The standard's log categories for what goes wrong.
 const TROUBLE: [&str; 4] =
@@ -109,12 +109,12 @@ impl Component {
 
     /// The result of a call to `function`, which is named without its `fmi2` or `fmi3`.
     #[inline]
-    pub fn check(&self, status: Status, function: &str) -> Result<(), FmiError> {
+    pub fn check(&self, status: FmiStatus, function: &str) -> Result<(), FmiError> {
         if succeeded(status) { Ok(()) } else { Err(self.failure(status, function)) }
     }
 
     #[cold]
-    pub fn failure(&self, status: Status, function: &str) -> FmiError {
+    pub fn failure(&self, status: FmiStatus, function: &str) -> FmiError {
         self.is_stepping.set(false);
         let function = abi::full_name(self.version(), function);
         let returned = |what: &str| format!("`{}`: {function} returned {what}", self.name());
@@ -186,7 +186,7 @@ impl Drop for Component {
 }
 
 #[inline]
-pub fn succeeded(status: Status) -> bool {
+pub fn succeeded(status: FmiStatus) -> bool {
     matches!(status, abi::OK | abi::WARNING)
 }
 

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::fmt;
 
 use roxmltree::Node;
 use serde::{Deserialize, Serialize};
 
 use super::model_variables::{self, Counts};
 use super::variable::Variable;
+use super::version::Version;
 use super::xml::{self, EXPORT_AGAIN, XmlFile};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
@@ -16,14 +16,6 @@ use crate::quantity::Seconds;
 const MAX_WARNINGS: usize = 10;
 
 const EXPORT_FOR_US: &str = "export the model for co-simulation, as FMI 2.0 or 3.0";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Version {
-    #[serde(rename = "2.0")]
-    Fmi2,
-    #[serde(rename = "3.0")]
-    Fmi3,
-}
 
 /// What an FMU says that it can do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -183,13 +175,4 @@ fn index(variables: &[Variable], warnings: &mut Vec<String>) -> HashMap<String, 
         }
     }
     by_name
-}
-
-impl fmt::Display for Version {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Fmi2 => "2.0",
-            Self::Fmi3 => "3.0",
-        })
-    }
 }

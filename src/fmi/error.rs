@@ -3,10 +3,10 @@
 /// It is one pointer wide, so that a successful call returns in a register.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.message)]
-pub struct FmiError(Box<Failure>);
+pub struct FmiError(Box<ErrorDetails>);
 
 #[derive(Debug)]
-struct Failure {
+struct ErrorDetails {
     message: String,
     is_fatal: bool,
 }
@@ -14,12 +14,12 @@ struct Failure {
 impl FmiError {
     #[cold]
     pub(super) fn new(message: String) -> Self {
-        Self(Box::new(Failure { message, is_fatal: false }))
+        Self(Box::new(ErrorDetails { message, is_fatal: false }))
     }
 
     #[cold]
     pub(super) fn fatal(message: String) -> Self {
-        Self(Box::new(Failure { message, is_fatal: true }))
+        Self(Box::new(ErrorDetails { message, is_fatal: true }))
     }
 
     /// Whether the library is corrupt, so that the process must not run it again.

@@ -6,7 +6,7 @@ use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use self::Direction::{Get, Set};
-use super::abi::{self, Handle, Status};
+use super::abi::{self, FmiStatus, Handle};
 use super::component::{Component, succeeded};
 use super::error::FmiError;
 use super::library::{Fmi2Functions, Library, OwnFunctions, StateFunctions, Transfer};
@@ -60,20 +60,20 @@ impl Instance {
 
     /// Runs start at 0. They have no stop time, which rounding could overstep.
     fn set_up(&self) -> Result<(), FmiError> {
-        let unit = &*self.component;
-        let OwnFunctions::Fmi2(own) = &unit.library.functions.own else { return Ok(()) };
+        let fmu = &*self.component;
+        let OwnFunctions::Fmi2(own) = &fmu.library.functions.own else { return Ok(()) };
         // SAFETY: the instance is live.
-        unit.check(unsafe { (own.set_up)(unit.handle, 0, 0.0, 0.0, 0, 0.0) }, "SetupExperiment")
+        fmu.check(unsafe { (own.set_up)(fmu.handle, 0, 0.0, 0.0, 0, 0.0) }, "SetupExperiment")
     }
 
     /// Sets one value of any kind. It allocates, so it is not for the stepping loop.
     pub fn set_start(&mut self, port: Port, value: &Value) -> Result<(), FmiError> {
-        let unit = &*self.component;
+        let fmu = &*self.component;
         let kind = port.kind;
         match value {
             Value::Number(number) => match kind.narrow(*number) {
                 Some(number) => self.set(&mut Ports::new(&[port]), &[number]),
-                None => Err(unit.error(&format!("a variable of type {kind} cannot hold {number}"))),
+                None => Err(fmu.error(&format!("a variable of type {kind} cannot hold {number}"))),
             },
             Value::Text(text) => match CString::new(text.as_str()) {
                 Ok(text) if kind == Kind::String && port.length == 0 => {
@@ -83,41 +83,41 @@ impl Instance {
                         self.transfer(Set, kind, &[port.reference], (&raw mut first).cast(), 1)
                     }
                 }
-                _ => Err(unit.error(&format!("a variable of type {kind} cannot hold {text:?}"))),
+                _ => Err(fmu.error(&format!("a variable of type {kind} cannot hold {text:?}"))),
             },
         }
     }
 
     pub fn enter_initialization(&mut self) -> Result<(), FmiError> {
-        let unit = &*self.component;
+        let fmu = &*self.component;
         // SAFETY: the instance is live.
         let status = unsafe {
-            match &unit.library.functions.own {
-                OwnFunctions::Fmi2(own) => (own.enter_initialization)(unit.handle),
+            match &fmu.library.functions.own {
+                OwnFunctions::Fmi2(own) => (own.enter_initialization)(fmu.handle),
                 OwnFunctions::Fmi3(own) => {
-                    (own.enter_initialization)(unit.handle, false, 0.0, 0.0, false, 0.0)
+                    (own.enter_initialization)(fmu.handle, false, 0.0, 0.0, false, 0.0)
                 }
             }
         };
-        unit.check(status, "EnterInitializationMode")
+        fmu.check(status, "EnterInitializationMode")
     }
 
     pub fn exit_initialization(&mut self) -> Result<(), FmiError> {
-        let unit = &*self.component;
+        let fmu = &*self.component;
         // SAFETY: the instance is live.
-        let status = unsafe { (unit.library.functions.exit_initialization)(unit.handle) };
-        unit.is_stepping.set(true);
-        unit.check(status, "ExitInitializationMode")
+        let status = unsafe { (fmu.library.functions.exit_initialization)(fmu.handle) };
+        fmu.is_stepping.set(true);
+        fmu.check(status, "ExitInitializationMode")
     }
 
     /// Asks the FMU to be as new. Not every FMU that says it is, is.
     pub fn reset(&mut self) -> Result<(), FmiError> {
-        let unit = &*self.component;
-        let reset = unit.library.functions.reset.ok_or_else(|| unit.lacks("Reset"))?;
-        unit.terminate()?;
+        let fmu = &*self.component;
+        let reset = fmu.library.functions.reset.ok_or_else(|| fmu.lacks("Reset"))?;
+        fmu.terminate()?;
         self.written.clear();
         // SAFETY: the instance is live.
-        unit.check(unsafe { reset(unit.handle) }, "Reset")?;
+        fmu.check(unsafe { reset(fmu.handle) }, "Reset")?;
         self.set_up()
     }
 
@@ -195,7 +195,7 @@ impl Instance {
     }
 
     #[cold]
-    fn not_transferred(&self, status: Status, direction: Direction, kind: Kind) -> FmiError {
+    fn not_transferred(&self, status: FmiStatus, direction: Direction, kind: Kind) -> FmiError {
         let name = format!("{direction:?}{}", abi::suffix(self.component.version(), kind));
         match self.function(direction, kind) {
             Transfer::Missing => self.component.lacks(&name),
@@ -206,11 +206,11 @@ impl Instance {
     /// Advances from `time` by `step`.
     #[inline(always)]
     pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
-        let unit = &*self.component;
-        match &unit.library.functions.own {
+        let fmu = &*self.component;
+        match &fmu.library.functions.own {
             OwnFunctions::Fmi2(own) => {
                 // SAFETY: the instance is live.
-                let status = unsafe { (own.step)(unit.handle, time, step, NEVER_GOES_BACK.into()) };
+                let status = unsafe { (own.step)(fmu.handle, time, step, NEVER_GOES_BACK.into()) };
                 if succeeded(status) { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
             }
             OwnFunctions::Fmi3(own) => {
@@ -218,7 +218,7 @@ impl Instance {
                 // SAFETY: the instance is live, and each result has a place.
                 let status = unsafe {
                     (own.step)(
-                        unit.handle,
+                        fmu.handle,
                         time,
                         step,
                         NEVER_GOES_BACK,
@@ -241,7 +241,7 @@ impl Instance {
     fn finish2(
         &self,
         own: &Fmi2Functions,
-        mut status: Status,
+        mut status: FmiStatus,
         time: f64,
     ) -> Result<Stepped, FmiError> {
         while status == abi::PENDING {
@@ -272,7 +272,7 @@ impl Instance {
     #[cold]
     fn finish3(
         &self,
-        status: Status,
+        status: FmiStatus,
         stops: bool,
         reached: f64,
         share: f64,
@@ -297,34 +297,34 @@ impl Instance {
 
     /// Saves into the memory of an earlier state.
     pub fn save_over(&mut self, state: &mut State) -> Result<(), FmiError> {
-        let (unit, functions) = (&*self.component, self.state_functions()?);
+        let (fmu, functions) = (&*self.component, self.state_functions()?);
         if !self.owns(state) {
             *state = self.empty_state();
         }
         let mut handle = std::mem::replace(&mut state.handle, ptr::null_mut());
-        unit.states.borrow_mut().remove(&handle);
+        fmu.states.borrow_mut().remove(&handle);
         // SAFETY: the instance is live, and the handle is null or one of its states. After a
         // failure it is not known to be valid, so it is forgotten rather than freed.
-        unit.check(unsafe { (functions.get)(unit.handle, &mut handle) }, "GetFMUstate")?;
+        fmu.check(unsafe { (functions.get)(fmu.handle, &mut handle) }, "GetFMUstate")?;
         if handle.is_null() {
-            return Err(unit.error("it was asked for its state, and gave none"));
+            return Err(fmu.error("it was asked for its state, and gave none"));
         }
-        unit.states.borrow_mut().insert(handle);
+        fmu.states.borrow_mut().insert(handle);
         state.handle = handle;
-        state.is_stepping = unit.is_stepping.get();
+        state.is_stepping = fmu.is_stepping.get();
         state.written.clone_from(&self.written);
         Ok(())
     }
 
     /// Goes back to a state that this instance saved. The state can be used again.
     pub fn restore(&mut self, state: &State) -> Result<(), FmiError> {
-        let (unit, functions) = (&*self.component, self.state_functions()?);
-        if !self.owns(state) || !unit.states.borrow().contains(&state.handle) {
-            return Err(unit.error("the state to restore is not one that it saved"));
+        let (fmu, functions) = (&*self.component, self.state_functions()?);
+        if !self.owns(state) || !fmu.states.borrow().contains(&state.handle) {
+            return Err(fmu.error("the state to restore is not one that it saved"));
         }
         // SAFETY: the instance is live, and the state is in its list.
-        unit.check(unsafe { (functions.set)(unit.handle, state.handle) }, "SetFMUstate")?;
-        unit.is_stepping.set(state.is_stepping);
+        fmu.check(unsafe { (functions.set)(fmu.handle, state.handle) }, "SetFMUstate")?;
+        fmu.is_stepping.set(state.is_stepping);
         self.written.clone_from(&state.written);
         Ok(())
     }

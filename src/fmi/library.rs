@@ -7,11 +7,11 @@ use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::rc::Rc;
 
-use super::abi::{self, Handle, Status};
-use super::description::Version;
+use super::abi::{self, FmiStatus, Handle};
 use super::error::FmiError;
 use super::package::Binary;
 use super::variable::Kind;
+use super::version::Version;
 use crate::os::loader::SharedLibrary;
 
 /// A loaded library. It is unloaded when its last clone and its last instance are gone.
@@ -52,10 +52,10 @@ pub enum OwnFunctions {
 pub struct Fmi2Functions {
     pub instantiate: abi::Instantiate2,
     pub set_logging: Option<abi::SetLogging<c_int>>,
-    pub set_up: abi::Experiment<c_int>,
+    pub set_up: abi::SetUp<c_int>,
     pub enter_initialization: abi::Plain,
     pub step: abi::Step2,
-    pub status: Option<abi::Query<Status>>,
+    pub status: Option<abi::Query<FmiStatus>>,
     pub real_status: Option<abi::Query<f64>>,
     pub boolean_status: Option<abi::Query<c_int>>,
 }
@@ -63,7 +63,7 @@ pub struct Fmi2Functions {
 pub struct Fmi3Functions {
     pub instantiate: abi::Instantiate3,
     pub set_logging: Option<abi::SetLogging<bool>>,
-    pub enter_initialization: abi::Experiment<bool>,
+    pub enter_initialization: abi::SetUp<bool>,
     pub step: abi::Step3,
 }
 
@@ -93,7 +93,7 @@ impl Transfer {
         references: &[u32],
         values: *mut c_void,
         count: usize,
-    ) -> Status {
+    ) -> FmiStatus {
         let (first, length) = (references.as_ptr(), references.len());
         // SAFETY: this function's own contract.
         unsafe {

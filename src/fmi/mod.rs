@@ -4,6 +4,8 @@
 //! Its [`Binary`] goes to a worker process, which loads it as a [`Library`] and steps an
 //! [`Instance`].
 
+#![allow(unsafe_code)]
+
 mod abi;
 mod archive;
 mod component;
@@ -16,13 +18,14 @@ mod package;
 mod ports;
 mod sources;
 mod variable;
+mod version;
 mod xml;
 
 #[cfg(test)]
 mod tests;
 
 pub use archive::write_archive;
-pub use description::{Capabilities, Description, Version};
+pub use description::{Capabilities, Description};
 pub use error::FmiError;
 pub use instance::{Instance, State, Stepped};
 pub use library::Library;
@@ -30,3 +33,4 @@ pub use model_variables::Counts;
 pub use package::{Binary, Package};
 pub use ports::Ports;
 pub use variable::{Causality, Kind, Port, Value, Variability, Variable};
+pub use version::Version;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use roxmltree::Node;
 use serde::Serialize;
 
-use super::description::Version;
 use super::variable::{Causality, Kind, Port, Value, Variability, Variable};
+use super::version::Version;
 use super::xml;
 
 /// The longest array whose elements become variables.
@@ -30,7 +30,7 @@ pub struct Counts {
 
 /// Reads every variable that can be used, with a warning for each that cannot.
 pub fn read(root: Node, version: Version, warnings: &mut Vec<String>) -> (Vec<Variable>, Counts) {
-    let mut reader = Reader {
+    let mut reader = VariableReader {
         version,
         types: xml::list(root, "TypeDefinitions").filter_map(|t| named_type(t, version)).collect(),
         sizes: xml::list(root, "ModelVariables").filter_map(size).collect(),
@@ -75,7 +75,7 @@ impl<'a> Type<'a> {
     }
 }
 
-struct Reader<'a, 'w> {
+struct VariableReader<'a, 'w> {
     version: Version,
     types: HashMap<&'a str, Type<'a>>,
     /// The values that can size an array, by value reference.
@@ -85,7 +85,7 @@ struct Reader<'a, 'w> {
     warnings: &'w mut Vec<String>,
 }
 
-impl<'a> Reader<'a, '_> {
+impl<'a> VariableReader<'a, '_> {
     fn add(&mut self, element: Node<'a, '_>) -> Result<(), String> {
         let (typed, kind) = typed(element, self.version).ok_or("its type is unknown")?;
         let variable = self.scalar(element, typed, kind)?;

@@ -8,9 +8,10 @@ use std::{fs, io};
 use serde::{Deserialize, Serialize};
 
 use super::archive::{Contents, DESCRIPTION, Hash};
-use super::description::{Description, Version};
+use super::description::Description;
 use super::sources;
 use super::variable::{Port, Value};
+use super::version::Version;
 use crate::diagnostic::Diagnostic;
 use crate::os::loader;
 
@@ -38,6 +39,7 @@ pub struct Binary {
     pub(super) name: String,
     pub(super) identifier: String,
     pub(super) token: String,
+    /// Of the FMU that it comes from: a checkpoint knows it by this alone.
     sha256: String,
     folder: PathBuf,
     pub(super) library: PathBuf,
@@ -51,11 +53,6 @@ pub struct Binary {
 }
 
 impl Binary {
-    /// Of the FMU that it comes from.
-    pub fn sha256(&self) -> &str {
-        &self.sha256
-    }
-
     /// The folder that holds all its files.
     pub fn folder(&self) -> &Path {
         &self.folder
@@ -177,7 +174,7 @@ impl Package {
 
 /// A folder whose name is unique, and needs no encoding in a URI.
 fn new_folder(scratch: &Path) -> io::Result<PathBuf> {
-    let folder = tempfile::Builder::new().prefix("unit-").tempdir_in(scratch)?.keep();
+    let folder = tempfile::Builder::new().prefix("fmu-").tempdir_in(scratch)?.keep();
     fs::create_dir(folder.join("resources"))?;
     Ok(folder)
 }

@@ -4,20 +4,20 @@ use std::collections::BTreeMap;
 use std::ffi::c_void;
 
 use super::abi;
-use super::description::Version;
 use super::variable::{Kind, Port};
+use super::version::Version;
 
 /// Numeric ports that are read or written together.
 #[derive(Clone, Debug, Default)]
 pub struct Ports {
     /// The `Float64` scalars that lead the list, whose values need no conversion.
     pub(super) direct: Vec<u32>,
-    pub(super) batches: Vec<Batch>,
+    pub(super) batches: Vec<KindGroup>,
 }
 
 /// The other ports of one kind.
 #[derive(Clone, Debug)]
-pub struct Batch {
+pub struct KindGroup {
     pub kind: Kind,
     pub references: Vec<u32>,
     /// Room for the C values of every variable, arrays whole. None is wider than a cell.
@@ -47,7 +47,7 @@ impl Ports {
         let mut firsts = BTreeMap::new();
         for (index, port) in ports.iter().enumerate().skip(direct.len()) {
             assert!(port.kind.is_numeric() && port.element < port.length.max(1), "{port:?}");
-            let batch = batches.entry(port.kind).or_insert_with(|| Batch::new(port.kind));
+            let batch = batches.entry(port.kind).or_insert_with(|| KindGroup::new(port.kind));
             let first =
                 firsts.entry(Port { element: 0, ..*port }).or_insert_with(|| batch.add(port));
             batch.places.push((index, *first + port.element as usize));
@@ -76,7 +76,7 @@ macro_rules! with_cells {
     };
 }
 
-impl Batch {
+impl KindGroup {
     fn new(kind: Kind) -> Self {
         Self { kind, references: vec![], cells: vec![], places: vec![], arrays: vec![] }
     }

@@ -5,7 +5,8 @@ use std::process::{Command, Stdio};
 use std::{env, fs, io};
 
 use super::archive::{Hash, inner_path};
-use super::description::{Description, Version};
+use super::description::Description;
+use super::version::Version;
 use super::xml::{self, XmlFile};
 use crate::os::loader;
 

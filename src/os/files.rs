@@ -2,23 +2,20 @@
 
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use super::checked;
-
 /// Waits for a line that says all is well. If its input ends without one, the tool has died, so it
 /// removes the folder: twice if a dying worker was still writing there.
-const JANITOR: &str =
+const CLEANER: &str =
     r#"trap '' HUP INT TERM; read -r _ || rm -rf "$1" || { sleep 1; rm -rf "$1"; }"#;
 
-/// The temporary folder of a job. It is removed on drop, or by a janitor if the tool is killed.
+/// The temporary folder of a job. It is removed on drop, or by a cleaner if the tool is killed.
 pub struct Scratch {
     path: PathBuf,
-    janitor: Option<Child>,
+    cleaner: Option<Child>,
 }
 
 impl Scratch {
@@ -36,8 +33,8 @@ impl Scratch {
             within(Path::new("/tmp")).or_else(|_| within(&usual))?
         };
         let path = folder.keep();
-        let janitor = Command::new("/bin/sh")
-            .args(["-c", JANITOR, "janitor"])
+        let cleaner = Command::new("/bin/sh")
+            .args(["-c", CLEANER, "janitor"])
             .arg(&path)
             .env("PATH", "/usr/bin:/bin")
             .stdin(Stdio::piped())
@@ -45,7 +42,7 @@ impl Scratch {
             .stderr(Stdio::null())
             .process_group(0)
             .spawn();
-        Ok(Self { path, janitor: janitor.ok() })
+        Ok(Self { path, cleaner: cleaner.ok() })
     }
 
     pub fn path(&self) -> &Path {
@@ -56,11 +53,11 @@ impl Scratch {
 impl Drop for Scratch {
     fn drop(&mut self) {
         let is_removed = std::fs::remove_dir_all(&self.path).is_ok();
-        if let Some(janitor) = &mut self.janitor {
-            if let Some(mut input) = janitor.stdin.take().filter(|_| is_removed) {
+        if let Some(cleaner) = &mut self.cleaner {
+            if let Some(mut input) = cleaner.stdin.take().filter(|_| is_removed) {
                 let _ = input.write_all(b"\n");
             }
-            let _ = janitor.wait();
+            let _ = cleaner.wait();
         }
     }
 }
@@ -94,33 +91,17 @@ pub fn write_atomically(
     Ok(())
 }
 
-/// Waits for an exclusive lock, which lasts until `file` is closed.
-pub fn lock(file: &File) -> io::Result<()> {
-    flock(file, libc::LOCK_EX)
-}
-
-/// Takes an exclusive lock; false if another process holds it. A file system without locks refuses nobody.
-pub fn try_lock(file: &File) -> bool {
-    let result = flock(file, libc::LOCK_EX | libc::LOCK_NB);
-    !result.is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
-}
-
-fn flock(file: &File, operation: libc::c_int) -> io::Result<()> {
-    // SAFETY: the descriptor stays open while `file` is borrowed.
-    checked(unsafe { libc::flock(file.as_raw_fd(), operation) }).map(drop)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn the_janitor_removes_the_folder_of_a_tool_that_died() {
+    fn the_cleaner_removes_the_folder_of_a_tool_that_died() {
         let mut scratch = Scratch::new().unwrap();
         std::fs::write(scratch.path().join("left"), "behind").unwrap();
-        let mut janitor = scratch.janitor.take().unwrap();
-        drop(janitor.stdin.take());
-        janitor.wait().unwrap();
+        let mut cleaner = scratch.cleaner.take().unwrap();
+        drop(cleaner.stdin.take());
+        cleaner.wait().unwrap();
         assert!(!scratch.path().exists());
     }
 

@@ -1,12 +1,14 @@
 //! All that is particular to Unix: libraries, processes, signals and temporary files.
 
+#![allow(unsafe_code)]
+
 mod files;
 pub mod loader;
 mod process;
 mod signals;
 mod streams;
 
-pub use files::{Scratch, lock, try_lock, write_atomically};
+pub use files::{Scratch, write_atomically};
 pub use process::{
     Death, Footprint, Forked, SharedWords, adopt_orphans, flush_c_streams, peak_memory,
 };

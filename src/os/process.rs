@@ -121,11 +121,8 @@ fn reap(pid: libc::pid_t) -> Option<Death> {
 }
 
 fn die_with(parent: u32) {
-    // SAFETY: plain numbers.
     #[cfg(target_os = "linux")]
-    unsafe {
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong)
-    };
+    let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL));
     if std::os::unix::process::parent_id() != parent {
         // SAFETY: `_exit` runs nothing of this process.
         unsafe { libc::_exit(1) }
@@ -134,11 +131,8 @@ fn die_with(parent: u32) {
 
 /// Makes this process the one that waits for its grandchildren, since a container may have no other.
 pub fn adopt_orphans() {
-    // SAFETY: plain numbers.
     #[cfg(target_os = "linux")]
-    unsafe {
-        libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong)
-    };
+    let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
 }
 
 /// What ended a process.

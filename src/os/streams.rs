@@ -9,6 +9,8 @@ use std::process::{Child, Command};
 use std::sync::Once;
 use std::time::Duration;
 
+use rustix::process::{Resource, getrlimit, setrlimit};
+
 use super::checked;
 
 /// The two ends of a two-way stream.
@@ -36,15 +38,10 @@ pub fn spawn_connected(mut command: Command) -> io::Result<(Child, File)> {
 
 /// The usual limit of 1024 open files is too low for a large cluster.
 fn allow_many_files() {
-    const WANTED: libc::rlim_t = 16_384;
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: both calls get a valid `rlimit`.
-    unsafe {
-        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 && limit.rlim_cur < WANTED {
-            limit.rlim_cur = limit.rlim_max.min(WANTED);
-            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
-        }
-    }
+    let mut limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.unwrap_or(u64::MAX).min(16_384);
+    limit.current = limit.current.map(|current| current.max(wanted));
+    let _ = setrlimit(Resource::Nofile, limit);
 }
 
 /// What to wait for on one stream.

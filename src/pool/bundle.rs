@@ -9,8 +9,6 @@ use sha2::{Digest, Sha256};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use crate::os;
-
 /// An archive that lies in a node's scratch folder, under the name of its SHA-256.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Bundle {
@@ -46,7 +44,7 @@ impl Bundle {
     pub fn unpack(&self, scratch: &Path) -> io::Result<()> {
         let path = scratch.join(&self.digest);
         let (archive, receipt) = (File::open(&path)?, path.with_extension("unpacked"));
-        os::lock(&archive)?;
+        archive.lock()?;
         if receipt.exists() {
             return Ok(());
         }
@@ -74,20 +72,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_parcel_is_unpacked_only_if_it_arrived_whole() {
+    fn a_bundle_is_unpacked_only_if_it_arrived_whole() {
         let [home, node] = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let (home, node) = (home.path(), node.path());
-        fs::create_dir_all(home.join("unit/resources")).unwrap();
-        fs::write(home.join("unit/modèle.so"), "code").unwrap();
-        let bundle = Bundle::pack(home, &["unit".into()], &home.join("parcel")).unwrap();
-        let bytes = fs::read(home.join("parcel")).unwrap();
+        fs::create_dir_all(home.join("fmu/resources")).unwrap();
+        fs::write(home.join("fmu/modèle.so"), "code").unwrap();
+        let bundle = Bundle::pack(home, &["fmu".into()], &home.join("bundle")).unwrap();
+        let bytes = fs::read(home.join("bundle")).unwrap();
 
         fs::write(node.join(&bundle.digest), &bytes[1..]).unwrap();
         assert!(bundle.unpack(node).unwrap_err().to_string().contains("damaged"));
 
         fs::write(node.join(&bundle.digest), &bytes).unwrap();
         bundle.unpack(node).unwrap();
-        assert_eq!(fs::read(node.join("unit/modèle.so")).unwrap(), b"code");
-        assert!(node.join("unit/resources").is_dir());
+        assert_eq!(fs::read(node.join("fmu/modèle.so")).unwrap(), b"code");
+        assert!(node.join("fmu/resources").is_dir());
     }
 }

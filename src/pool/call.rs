@@ -6,12 +6,13 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::keys::Key;
+use super::checkpoint::Keys;
+use super::keys::ContentKey;
 use super::packed::Packed;
 use super::protocol::{Notice, Order, Work};
 use super::reuse::{Reuse, Way};
-use super::schedule::{Distance, Pace, Schedule};
-use super::workers::{Briefing, News, Workers};
+use super::schedule::{Granularity, RunTimes, Scheduler};
+use super::workers::{SharedOrder, WorkerEvent, Workers};
 use crate::faults::Sampling;
 use crate::sim::{Halt, Model};
 
@@ -21,34 +22,37 @@ const TICK: Duration = Duration::from_millis(10);
 /// The model of the latest call, with all that would be slow to work out for each.
 pub struct ActiveModel {
     pub model: Arc<Model>,
-    pub briefing: Briefing,
-    pub key: Key,
-    pub fmus_key: Key,
-    pub task: Briefing,
+    pub shared_order: SharedOrder,
+    /// For a checkpoint, once one needs them.
+    pub keys: Option<Keys>,
+    pub fmus_key: ContentKey,
+    pub task: SharedOrder,
     /// Tilted and scripted runs may take a thousand times as long as Monte Carlo ones, most of them known.
-    pub paces: HashMap<Discriminant<Sampling>, Pace>,
+    pub run_times: HashMap<Discriminant<Sampling>, RunTimes>,
 }
 
 /// Has the first worker that is ready carry out a probe, and another if that one is lost.
-pub fn ask_one(workers: &mut Workers, subject: &ActiveModel, order: &Order) -> Result<Reuse, Halt> {
-    workers.provide(&subject.model)?;
+pub fn ask_one(workers: &mut Workers, active: &ActiveModel, order: &Order) -> Result<Reuse, Halt> {
+    workers.provide(&active.model)?;
     let mut prober = None;
     loop {
         // A cluster's workers are slow to start, and all will be needed.
         workers.grow(if workers.is_remote() { workers.size } else { 1 })?;
         if prober.is_none() {
             prober = workers.ready().next();
-            let briefings = std::slice::from_ref(&subject.briefing);
-            prober.iter().for_each(|&seat| workers.order(seat, briefings, order));
+            let shared_orders = std::slice::from_ref(&active.shared_order);
+            prober.iter().for_each(|&id| workers.order(id, shared_orders, order));
         }
-        for (seat, news) in workers.listen(TICK)? {
-            match news {
-                News::Found(Notice::Probed(reuse)) => {
-                    workers.release(seat);
+        for (id, events) in workers.listen(TICK)? {
+            match events {
+                WorkerEvent::Notice(Notice::Probed(reuse)) => {
+                    workers.release(id);
                     return Ok(reuse);
                 }
-                News::Found(Notice::Unloadable(reason)) => return Err(Halt::Unloadable(reason)),
-                News::Lost if prober == Some(seat) => prober = None,
+                WorkerEvent::Notice(Notice::Unloadable(reason)) => {
+                    return Err(Halt::Unloadable(reason));
+                }
+                WorkerEvent::Lost if prober == Some(id) => prober = None,
                 _ => {}
             }
         }
@@ -71,28 +75,28 @@ pub struct Call {
 }
 
 impl Call {
-    /// Keeps `crew` at work on `runs` until all are delivered or `deliver` breaks.
+    /// Keeps `workers` at work on `runs` until all are delivered or `deliver` breaks.
     pub fn share_out(
         &self,
         workers: &mut Workers,
-        subject: &mut ActiveModel,
+        active: &mut ActiveModel,
         runs: Range<u64>,
         deliver: &mut dyn FnMut(u64, Packed) -> ControlFlow<()>,
     ) -> Result<Option<Mismatch>, Halt> {
-        workers.provide(&subject.model)?;
-        let briefings = [subject.briefing.clone(), subject.task.clone()];
-        let distance = Distance::new(workers.is_remote(), workers.size);
-        let pace = subject.paces.entry(self.sampling).or_default();
-        let mut schedule = Schedule::new(runs, pace, distance, Instant::now());
+        workers.provide(&active.model)?;
+        let shared_orders = [active.shared_order.clone(), active.task.clone()];
+        let granularity = Granularity::new(workers.is_remote(), workers.size);
+        let run_times = active.run_times.entry(self.sampling).or_default();
+        let mut schedule = Scheduler::new(runs, run_times, granularity, Instant::now());
         while !schedule.is_done() {
-            let (now, seats) = (Instant::now(), Vec::from_iter(workers.ready()));
-            if self.repeatable && seats.iter().any(|&seat| schedule.is_idle(seat)) {
+            let (now, ids) = (Instant::now(), Vec::from_iter(workers.ready()));
+            if self.repeatable && ids.iter().any(|&id| schedule.is_idle(id)) {
                 schedule.relieve_laggard(now);
             }
-            for (seat, runs) in schedule.assign(&seats, now) {
+            for (id, runs) in schedule.assign(&ids, now) {
                 let work = Work::Runs { runs, way: self.way };
                 let order = Order::Work { call: workers.call(), work, timeout: self.timeout };
-                workers.order(seat, &briefings, &order);
+                workers.order(id, &shared_orders, &order);
             }
             workers.grow(schedule.workers_wanted(now))?;
             while let Some((first, outcomes)) = schedule.take() {
@@ -100,22 +104,22 @@ impl Call {
                     return Ok(None);
                 }
             }
-            for (seat, news) in workers.listen(TICK)? {
-                match news {
-                    News::Found(Notice::Outcomes(done)) => {
-                        schedule.deliver(seat, done, Instant::now());
-                        if schedule.is_idle(seat) {
-                            workers.release(seat);
+            for (id, events) in workers.listen(TICK)? {
+                match events {
+                    WorkerEvent::Notice(Notice::Outcomes(done)) => {
+                        schedule.deliver(id, done, Instant::now());
+                        if schedule.is_idle(id) {
+                            workers.release(id);
                         }
                     }
-                    News::Found(Notice::Mismatch { index, deterministic }) => {
+                    WorkerEvent::Notice(Notice::Mismatch { index, deterministic }) => {
                         return Ok(Some(Mismatch { index, deterministic }));
                     }
-                    News::Found(Notice::Unloadable(reason)) => {
+                    WorkerEvent::Notice(Notice::Unloadable(reason)) => {
                         return Err(Halt::Unloadable(reason));
                     }
-                    News::Lost => schedule.lose(seat),
-                    News::Found(Notice::Probed(_)) => {}
+                    WorkerEvent::Lost => schedule.lose(id),
+                    WorkerEvent::Notice(Notice::Probed(_)) => {}
                 }
             }
         }

@@ -29,13 +29,14 @@ pub use reuse::Reuse;
 pub use worker::serve;
 
 use self::call::{ActiveModel, Call, Mismatch, ask_one};
-use self::keys::{Key, key_of};
+use self::checkpoint::Keys;
+use self::keys::ContentKey;
 use self::link::frame;
 use self::packed::Packed;
 use self::protocol::{Order, Work};
 use self::reuse::{Start, Way};
 use self::slurm::Slurm;
-use self::workers::{Briefing, Workers};
+use self::workers::{SharedOrder, Workers};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 use crate::sim::{Halt, Model, Outcome, Record, RunSeries, Runner};
@@ -61,7 +62,7 @@ pub struct Options {
 }
 
 /// What is known about a set of FMUs.
-struct Knowledge {
+struct ProbedFmus {
     reuse: Reuse,
     /// Outcomes have been handed out that rest on it.
     is_relied_on: bool,
@@ -73,11 +74,13 @@ pub struct Pool {
     cluster: Option<Workers>,
     timeout: Option<Duration>,
     checkpoint: Option<Checkpoint>,
-    subject: Option<ActiveModel>,
-    knowledge: HashMap<Key, Knowledge>,
+    active: Option<ActiveModel>,
+    probed: HashMap<ContentKey, ProbedFmus>,
     may_start_over: bool,
     /// The runs that were taken from the checkpoint.
     pub resumed_runs: u64,
+    /// Whether runs of an earlier release's checkpoint were made again, since they might differ now.
+    pub has_remade_runs: bool,
 }
 
 impl Pool {
@@ -98,10 +101,11 @@ impl Pool {
             options,
             timeout: None,
             checkpoint: None,
-            subject: None,
-            knowledge: HashMap::new(),
+            active: None,
+            probed: HashMap::new(),
             may_start_over: false,
             resumed_runs: 0,
+            has_remade_runs: false,
         })
     }
 
@@ -132,15 +136,15 @@ impl Pool {
 
     /// How the FMUs of `model` can be reused. A first probe from here tries every way.
     pub fn reuse(&mut self, model: &Arc<Model>) -> Result<Reuse, Halt> {
-        let subject = self.take_subject(model);
-        let reuse = self.probe(&subject, true).map(|known| known.reuse.clone());
-        self.subject = Some(subject);
+        let active = self.activate(model);
+        let reuse = self.probe(&active, true).map(|known| known.reuse.clone());
+        self.active = Some(active);
         reuse
     }
 
     /// What the runs of `model` so far give reason to say.
     pub fn warnings(&self, model: &Arc<Model>) -> Vec<Warning> {
-        let known = self.knowledge.get(&keys::of_fmus(model));
+        let known = self.probed.get(&keys::of_fmus(model));
         let warning = known.filter(|known| !known.reuse.deterministic).map(|_| {
             let message = "the same run gives different values each time, so a seed does not \
                 repeat these results, and every run takes a process of its own; if an FMU has \
@@ -150,44 +154,44 @@ impl Pool {
         warning.into_iter().collect()
     }
 
-    fn take_subject(&mut self, model: &Arc<Model>) -> ActiveModel {
-        if let Some(subject) = self.subject.take_if(|last| Arc::ptr_eq(&last.model, model)) {
-            return subject;
+    fn activate(&mut self, model: &Arc<Model>) -> ActiveModel {
+        if let Some(active) = self.active.take_if(|last| Arc::ptr_eq(&last.model, model)) {
+            return active;
         }
-        let briefing: Briefing = frame(&Order::Model(model.clone())).into();
-        match self.subject.take() {
-            Some(equal) if equal.briefing == briefing => {
+        let shared_order: SharedOrder = frame(&Order::Model(model.clone())).into();
+        match self.active.take() {
+            Some(equal) if equal.shared_order == shared_order => {
                 ActiveModel { model: model.clone(), ..equal }
             }
             _ => ActiveModel {
                 model: model.clone(),
-                briefing,
-                key: keys::of_model(model),
+                shared_order,
+                keys: None,
                 fmus_key: keys::of_fmus(model),
-                task: Briefing::default(),
-                paces: HashMap::new(),
+                task: SharedOrder::default(),
+                run_times: HashMap::new(),
             },
         }
     }
 
-    fn probe(&mut self, subject: &ActiveModel, thorough: bool) -> Result<&mut Knowledge, Halt> {
-        let entry = match self.knowledge.entry(subject.fmus_key) {
+    fn probe(&mut self, active: &ActiveModel, thorough: bool) -> Result<&mut ProbedFmus, Halt> {
+        let entry = match self.probed.entry(active.fmus_key) {
             Entry::Occupied(known) => return Ok(known.into_mut()),
             Entry::Vacant(entry) => entry,
         };
         let workers = self.cluster.as_mut().unwrap_or(&mut self.local);
-        let work = Work::Probe { horizon: keys::horizon(&subject.model), thorough };
+        let work = Work::Probe { horizon: keys::horizon(&active.model), thorough };
         let order = Order::Work { call: workers.call(), work, timeout: self.timeout };
-        let reuse = ask_one(workers, subject, &order);
+        let reuse = ask_one(workers, active, &order);
         workers.end_call();
-        Ok(entry.insert(Knowledge { reuse: reuse?, is_relied_on: false }))
+        Ok(entry.insert(ProbedFmus { reuse: reuse?, is_relied_on: false }))
     }
 
     /// The way for some runs of `job`, and whether a run may be made twice.
     fn choose(
         &mut self,
         series: &RunSeries,
-        subject: &ActiveModel,
+        active: &ActiveModel,
         few: bool,
     ) -> Result<(Way, bool), Halt> {
         if matches!(series.task.record, Record::Trace(_)) {
@@ -196,10 +200,10 @@ impl Pool {
         if series.model.fmus.is_empty() {
             return Ok((Way::whole(Start::Instantiate), true));
         }
-        if few && !self.knowledge.contains_key(&subject.fmus_key) {
+        if few && !self.probed.contains_key(&active.fmus_key) {
             return Ok((Way::FRESH, false));
         }
-        let Reuse { chosen, deterministic, .. } = self.probe(subject, false)?.reuse;
+        let Reuse { chosen, deterministic, .. } = self.probe(active, false)?.reuse;
         let way = match self.options {
             Options { fresh_processes: true, .. } => Way::FRESH,
             Options { shortcuts: false, .. } => Way::whole(chosen.start),
@@ -208,27 +212,31 @@ impl Pool {
         Ok((way, deterministic))
     }
 
-    fn run_subject(
+    fn run_active(
         &mut self,
         series: &RunSeries,
-        subject: &mut ActiveModel,
+        active: &mut ActiveModel,
         runs: Range<u64>,
         sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
-        let task: Briefing = frame(&Order::Task(Arc::new(series.task.clone()))).into();
-        if subject.task != task {
-            subject.task = task;
+        let task: SharedOrder = frame(&Order::Task(Arc::new(series.task.clone()))).into();
+        if active.task != task {
+            active.task = task;
         }
         let is_trace = matches!(series.task.record, Record::Trace(_));
         let few = is_trace || runs.end - runs.start <= FEW_RUNS;
-        let (way, repeatable) = self.choose(series, subject, few)?;
-        let key = key_of(&[&subject.key, &subject.task]);
-        let mut checkpoint = self.checkpoint.as_mut().filter(|_| !is_trace);
+        let (way, repeatable) = self.choose(series, active, few)?;
+        let mut stored = self.checkpoint.as_mut().filter(|_| !is_trace).map(|checkpoint| {
+            let of_model = active.keys.get_or_insert_with(|| Keys::of_model(&series.model));
+            let keys = of_model.with(&series.task, checkpoint.has_format_1());
+            self.has_remade_runs |= checkpoint.has_format_1() && of_model.format1.is_none();
+            (checkpoint, keys)
+        });
         let mut next = runs.start;
-        while let Some(outcomes) =
-            checkpoint.as_mut().and_then(|checkpoint| checkpoint.recall(key, next))
-        {
-            self.knowledge.entry(subject.fmus_key).and_modify(|known| known.is_relied_on = true);
+        while let Some(outcomes) = stored.as_mut().and_then(|(checkpoint, keys)| {
+            checkpoint.recall(keys.current, next).or_else(|| checkpoint.recall(keys.format1?, next))
+        }) {
+            self.probed.entry(active.fmus_key).and_modify(|known| known.is_relied_on = true);
             let wanted = next..runs.end;
             let mut wanted = outcomes.outcomes().filter(|(index, _)| wanted.contains(index));
             let flow = wanted.try_for_each(|(index, outcome)| {
@@ -243,26 +251,26 @@ impl Pool {
                 return Err(Halt::Interrupted);
             }
         }
-        let mut known = self.knowledge.get_mut(&subject.fmus_key);
+        let mut known = self.probed.get_mut(&active.fmus_key);
         let mut deliver = |first: u64, outcomes: Packed| {
             known.iter_mut().for_each(|known| known.is_relied_on = true);
-            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.append(key, &outcomes));
+            stored.iter_mut().for_each(|(file, keys)| file.append(keys.current, &outcomes));
             let mut new = outcomes.outcomes().skip_while(|(index, _)| *index < first);
             new.try_for_each(|(index, outcome)| sink(index, outcome))
         };
         let sampling = std::mem::discriminant(&series.task.sampling);
-        let is_brief = subject.paces.get(&sampling).is_some_and(|p| p.is_brief(runs.end - next));
+        let is_brief = active.run_times.get(&sampling).is_some_and(|p| p.is_brief(runs.end - next));
         let workers =
             self.cluster.as_mut().filter(|_| !few && !is_brief).unwrap_or(&mut self.local);
         let call = Call { way, repeatable, timeout: self.timeout, sampling };
-        let ending = call.share_out(workers, subject, next..runs.end, &mut deliver);
+        let ending = call.share_out(workers, active, next..runs.end, &mut deliver);
         workers.end_call();
         let Some(Mismatch { index, deterministic }) = ending? else { return Ok(()) };
 
-        let fallback = Knowledge { reuse: Reuse::unproven(deterministic), is_relied_on: false };
-        let old = self.knowledge.insert(subject.fmus_key, fallback);
+        let fallback = ProbedFmus { reuse: Reuse::unproven(deterministic), is_relied_on: false };
+        let old = self.probed.insert(active.fmus_key, fallback);
         if !old.is_some_and(|known| known.is_relied_on) {
-            return self.run_subject(series, subject, runs, sink);
+            return self.run_active(series, active, runs, sink);
         }
         self.checkpoint.iter_mut().for_each(Checkpoint::clear);
         self.may_start_over = true;
@@ -283,9 +291,9 @@ impl Runner for Pool {
         if runs.is_empty() {
             return Ok(());
         }
-        let mut subject = self.take_subject(&series.model);
-        let result = self.run_subject(series, &mut subject, runs, sink);
-        self.subject = Some(subject);
+        let mut active = self.activate(&series.model);
+        let result = self.run_active(series, &mut active, runs, sink);
+        self.active = Some(active);
         result
     }
 }

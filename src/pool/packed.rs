@@ -1,16 +1,20 @@
 //! The outcomes of consecutive runs in little space: a row of equal ones is stored once.
+//!
+//! Checkpoints hold these bytes. An outcome that was stored before a field was added at the end of
+//! [`Outcome`] is read with that field zero, false, empty or `None`.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
+use serde_bytes::Bytes;
 
-use super::link::encode;
+use super::link::{encode, frame};
 use crate::sim::Outcome;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Packed {
     pub runs: Range<u64>,
-    /// Pairs of an outcome and the length of its row.
+    /// Pairs of an encoded outcome and the length of its row.
     #[serde(with = "serde_bytes")]
     rows: Vec<u8>,
 }
@@ -42,17 +46,23 @@ impl Packed {
         std::mem::replace(self, Self::empty_at(self.runs.end))
     }
 
-    fn empty_at(index: u64) -> Self {
+    pub fn empty_at(index: u64) -> Self {
         Self { runs: index..index, rows: Vec::new() }
+    }
+
+    pub fn push_row(&mut self, outcome: &[u8], runs: usize) {
+        encode(&(Bytes::new(outcome), runs), &mut self.rows);
+        self.runs.end += runs as u64;
     }
 
     /// Each run's index and outcome. Damaged bytes end it early.
     pub fn outcomes(&self) -> impl Iterator<Item = (u64, Outcome)> {
         let mut rest = self.rows.as_slice();
         let rows = std::iter::from_fn(move || {
-            let (outcome, length);
+            let (outcome, length): (&[u8], usize);
             ((outcome, length), rest) = postcard::take_from_bytes(rest).ok()?;
-            Some(std::iter::repeat_n(outcome, length))
+            let padded = |_| postcard::from_bytes(&[outcome, &[0; 256][..]].concat());
+            Some(std::iter::repeat_n(postcard::from_bytes(outcome).or_else(padded).ok()?, length))
         });
         self.runs.clone().zip(rows.flatten())
     }
@@ -63,6 +73,7 @@ pub struct Packer {
     packed: Packed,
     /// The row that may still grow, and its length.
     row: (Outcome, usize),
+    encoded: Vec<u8>,
 }
 
 impl Packer {
@@ -78,7 +89,6 @@ impl Packer {
             self.row.0.clone_from(outcome);
         }
         self.row.1 += 1;
-        self.packed.runs.end += 1;
     }
 
     /// All that was pushed since the last call.
@@ -89,15 +99,43 @@ impl Packer {
 
     fn close_row(&mut self) {
         if self.row.1 > 0 {
-            encode(&self.row, &mut self.packed.rows);
-            self.row.1 = 0;
+            self.encoded.clear();
+            encode(&self.row.0, &mut self.encoded);
+            self.packed.push_row(&self.encoded, std::mem::take(&mut self.row.1));
         }
     }
+}
+
+/// Whether two outcomes agree bit for bit, whatever the FMUs printed on the way.
+pub fn is_same(one: &Outcome, other: &Outcome) -> bool {
+    let bits = |outcome: &Outcome| {
+        let mut outcome = outcome.clone();
+        outcome.failure.iter_mut().for_each(|failure| failure.log.clear());
+        frame(&outcome)
+    };
+    bits(one) == bits(other)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_outcome_that_was_stored_with_fewer_fields_reads_as_if_the_rest_were_unset() {
+        let (mut bytes, mut packed) = (Vec::new(), Packed::empty_at(0));
+        encode(&([0u8; 2], 1.5, 2.5, 7u64, 9i128, true), &mut bytes);
+        packed.push_row(&bytes, 1);
+        let (log_weight, distance, stopped_early) = (1.5, 2.5, true);
+        let known = Outcome {
+            log_weight,
+            distance,
+            digest: 7,
+            last: 9,
+            stopped_early,
+            ..Outcome::default()
+        };
+        assert!(packed.outcomes().eq([(0, known)]));
+    }
 
     #[test]
     fn rows_of_equal_outcomes_take_no_space_and_come_back_whole() {

@@ -41,10 +41,10 @@ pub fn identity(binary: &std::path::Path, by_hash: bool) -> io::Result<String> {
 /// A worker carries these out in turn, but heeds [`Order::Abandon`] at once.
 #[derive(Serialize, Deserialize)]
 pub enum Order {
-    /// Always the first. A `vigilant` worker audits more often while a model is new.
-    Settle {
+    /// Always the first. With `audits_early` it audits more often while a model is new.
+    Setup {
         scratch: PathBuf,
-        vigilant: bool,
+        audits_early: bool,
     },
     Unpack(Bundle),
     Model(Arc<Model>),
@@ -82,13 +82,13 @@ pub enum Reply {
         result: Notice,
     },
     /// The worker cannot go on, for this reason.
-    Farewell(String),
+    GaveUp(String),
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum Notice {
     /// The next outcomes of the oldest batch.
-    Outcomes(Yield),
+    Outcomes(TimedOutcomes),
     Probed(Reuse),
     Unloadable(String),
     /// An audit got another outcome for this run in a fresh process.
@@ -100,7 +100,7 @@ pub enum Notice {
 
 /// Outcomes, and what they cost.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Yield {
+pub struct TimedOutcomes {
     pub outcomes: Packed,
     pub steps: u64,
     pub time: Duration,

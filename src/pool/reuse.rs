@@ -17,7 +17,7 @@ pub enum Start {
     Process,
 }
 
-/// A way to start a run from a checkpoint of the golden run.
+/// A way to start a run from a snapshot of the golden run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Branch {

@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::packed::Packed;
-use super::protocol::Yield;
-use super::workers::Seat;
+use super::protocol::TimedOutcomes;
+use super::workers::WorkerId;
 
 /// A worker has the next batch at hand while it works on one.
 const DEPTH: usize = 2;
@@ -23,7 +23,7 @@ const ROUND_TRIP: Duration = Duration::from_millis(44);
 
 /// What has been measured of a model's runs.
 #[derive(Default)]
-pub struct Pace {
+pub struct RunTimes {
     /// Sums over about the last [`Self::MEMORY`].
     runs: f64,
     seconds: f64,
@@ -31,12 +31,12 @@ pub struct Pace {
     longest: Duration,
 }
 
-impl Pace {
+impl RunTimes {
     const MEMORY: f64 = 0.25;
     /// A few runs say little, however long they took: most runs may cost nothing.
     const MIN_RUNS: f64 = 64.0;
 
-    fn add(&mut self, done: &Yield) {
+    fn add(&mut self, done: &TimedOutcomes) {
         if self.seconds > Self::MEMORY && self.runs > Self::MIN_RUNS {
             (self.runs, self.seconds) = (self.runs / 2.0, self.seconds / 2.0);
         }
@@ -64,7 +64,7 @@ impl Pace {
 
 /// The times that depend on where the workers are.
 #[derive(Clone, Copy)]
-pub struct Distance {
+pub struct Granularity {
     /// The length of a batch: long beside a message's journey, short beside a job.
     batch: Duration,
     /// Less work than this is not worth sharing.
@@ -73,7 +73,7 @@ pub struct Distance {
     start: Duration,
 }
 
-impl Distance {
+impl Granularity {
     pub fn new(is_remote: bool, workers: usize) -> Self {
         let micros = Duration::from_micros;
         // The coordinator's share of a batch, times the workers, stays small beside the batch.
@@ -87,7 +87,7 @@ impl Distance {
     }
 }
 
-struct Load {
+struct Queue {
     batches: VecDeque<Range<u64>>,
     /// When it last reported, or got work after having none.
     since: Instant,
@@ -95,9 +95,9 @@ struct Load {
     is_lagging: bool,
 }
 
-pub struct Schedule<'a> {
-    pace: &'a mut Pace,
-    distance: Distance,
+pub struct Scheduler<'a> {
+    run_times: &'a mut RunTimes,
+    granularity: Granularity,
     began: Instant,
     /// The first run that has not been taken.
     next: u64,
@@ -105,23 +105,28 @@ pub struct Schedule<'a> {
     unassigned: Range<u64>,
     /// Runs to hand out again, as start and end.
     returned: BTreeMap<u64, u64>,
-    loads: Vec<Load>,
+    queues: Vec<Queue>,
     waiting: BTreeMap<u64, Packed>,
     waiting_bytes: usize,
 }
 
-impl<'a> Schedule<'a> {
-    pub fn new(runs: Range<u64>, pace: &'a mut Pace, distance: Distance, now: Instant) -> Self {
-        let (returned, loads, waiting) = Default::default();
+impl<'a> Scheduler<'a> {
+    pub fn new(
+        runs: Range<u64>,
+        run_times: &'a mut RunTimes,
+        granularity: Granularity,
+        now: Instant,
+    ) -> Self {
+        let (returned, queues, waiting) = Default::default();
         let (next, unassigned) = (runs.start, runs);
         Self {
-            pace,
-            distance,
+            run_times,
+            granularity,
             began: now,
             next,
             unassigned,
             returned,
-            loads,
+            queues,
             waiting,
             waiting_bytes: 0,
         }
@@ -131,39 +136,40 @@ impl<'a> Schedule<'a> {
         self.next >= self.unassigned.end
     }
 
-    pub fn is_idle(&self, seat: Seat) -> bool {
-        self.loads.get(seat).is_none_or(|load| load.batches.is_empty())
+    pub fn is_idle(&self, id: WorkerId) -> bool {
+        self.queues.get(id).is_none_or(|queue| queue.batches.is_empty())
     }
 
     /// How many workers the rest of the runs are worth.
     pub fn workers_wanted(&self, now: Instant) -> usize {
         let left = (self.unassigned.end - self.next) as f64;
-        let (each, start) = (self.pace.seconds_per_run(), self.distance.start.as_secs_f64());
+        let (each, start) =
+            (self.run_times.seconds_per_run(), self.granularity.start.as_secs_f64());
         // Without a measurement, the time that has passed is the least that a run takes.
         let each = each.unwrap_or_else(|| (now - self.began).as_secs_f64());
         left.min(1.0 + left * each / start) as usize
     }
 
-    /// New batches for the workers in `seats`.
-    pub fn assign(&mut self, seats: &[Seat], now: Instant) -> Vec<(Seat, Range<u64>)> {
-        let load = || Load { batches: VecDeque::new(), since: now, is_lagging: false };
-        self.loads.resize_with(self.loads.len().max(seats.last().map_or(0, |s| s + 1)), load);
+    /// New batches for the workers in `ids`.
+    pub fn assign(&mut self, ids: &[WorkerId], now: Instant) -> Vec<(WorkerId, Range<u64>)> {
+        let queue = || Queue { batches: VecDeque::new(), since: now, is_lagging: false };
+        self.queues.resize_with(self.queues.len().max(ids.last().map_or(0, |s| s + 1)), queue);
         let mut assigned = Vec::new();
         // Every worker gets one batch before any gets a second.
         for depth in 0..DEPTH {
-            for &seat in seats {
-                if self.loads[seat].batches.len() > depth || self.loads[seat].is_lagging {
+            for &id in ids {
+                if self.queues[id].batches.len() > depth || self.queues[id].is_lagging {
                     continue;
                 }
-                let Some(batch) = self.cut_batch(seats.len() as u64, depth > 0) else {
+                let Some(batch) = self.cut_batch(ids.len() as u64, depth > 0) else {
                     return assigned;
                 };
-                let load = &mut self.loads[seat];
-                if load.batches.is_empty() {
-                    load.since = now;
+                let queue = &mut self.queues[id];
+                if queue.batches.is_empty() {
+                    queue.since = now;
                 }
-                load.batches.push_back(batch.clone());
-                assigned.push((seat, batch));
+                queue.batches.push_back(batch.clone());
+                assigned.push((id, batch));
             }
         }
         assigned
@@ -176,8 +182,10 @@ impl<'a> Schedule<'a> {
             }
         }
         let Range { start, end } = self.unassigned;
-        let (full, least) =
-            (self.pace.runs_in(self.distance.batch), self.pace.runs_in(self.distance.least));
+        let (full, least) = (
+            self.run_times.runs_in(self.granularity.batch),
+            self.run_times.runs_in(self.granularity.least),
+        );
         // The last long runs go to whoever is free first, perhaps a worker that is still starting.
         let is_held_back = is_spare && full == 1 && end - start < workers + 1;
         let is_too_far = start - self.next > LOOKAHEAD * workers * full;
@@ -191,14 +199,14 @@ impl<'a> Schedule<'a> {
     }
 
     /// Takes in the next outcomes of a worker's oldest batch.
-    pub fn deliver(&mut self, seat: Seat, done: Yield, now: Instant) {
-        self.pace.add(&done);
-        let (load, outcomes) = (&mut self.loads[seat], done.outcomes);
-        (load.since, load.is_lagging) = (now, false);
-        if let Some(batch) = load.batches.front_mut() {
+    pub fn deliver(&mut self, id: WorkerId, done: TimedOutcomes, now: Instant) {
+        self.run_times.add(&done);
+        let (queue, outcomes) = (&mut self.queues[id], done.outcomes);
+        (queue.since, queue.is_lagging) = (now, false);
+        if let Some(batch) = queue.batches.front_mut() {
             batch.start = outcomes.runs.end;
             if batch.is_empty() {
-                load.batches.pop_front();
+                queue.batches.pop_front();
             }
         }
         // Runs that were handed out twice may come twice.
@@ -222,33 +230,34 @@ impl<'a> Schedule<'a> {
     }
 
     /// Hands the batches of a lost worker to the others.
-    pub fn lose(&mut self, seat: Seat) {
-        if seat < self.loads.len() {
-            self.give_back(seat);
-            self.loads[seat].batches.clear();
-            self.loads[seat].is_lagging = false;
+    pub fn lose(&mut self, id: WorkerId) {
+        if id < self.queues.len() {
+            self.give_back(id);
+            self.queues[id].batches.clear();
+            self.queues[id].is_lagging = false;
         }
     }
 
     /// Hands out again the batches of the worker that all others wait for, if it is overdue.
     pub fn relieve_laggard(&mut self, now: Instant) {
-        let patience = Duration::from_secs(1) + 4 * self.pace.longest.max(self.distance.batch);
-        let holds_up = |load: &Load| {
-            let is_oldest = load.batches.iter().any(|batch| batch.contains(&self.next));
-            is_oldest && now - load.since > patience
+        let limits =
+            Duration::from_secs(1) + 4 * self.run_times.longest.max(self.granularity.batch);
+        let holds_up = |queue: &Queue| {
+            let is_oldest = queue.batches.iter().any(|batch| batch.contains(&self.next));
+            is_oldest && now - queue.since > limits
         };
-        let mut laggards = (0..self.loads.len()).filter(|&seat| holds_up(&self.loads[seat]));
+        let mut laggards = (0..self.queues.len()).filter(|&id| holds_up(&self.queues[id]));
         // If a second worker is overdue with the same run, it is the run that is slow.
-        if let (Some(seat), None) = (laggards.next(), laggards.next())
-            && !self.loads[seat].is_lagging
+        if let (Some(id), None) = (laggards.next(), laggards.next())
+            && !self.queues[id].is_lagging
         {
-            self.loads[seat].is_lagging = true;
-            self.give_back(seat);
+            self.queues[id].is_lagging = true;
+            self.give_back(id);
         }
     }
 
-    fn give_back(&mut self, seat: Seat) {
-        for batch in &self.loads[seat].batches {
+    fn give_back(&mut self, id: WorkerId) {
+        for batch in &self.queues[id].batches {
             let end = self.returned.entry(batch.start).or_default();
             *end = batch.end.max(*end);
         }
@@ -263,11 +272,11 @@ mod tests {
     use crate::pool::packed::Packer;
     use crate::sim::Outcome;
 
-    fn made(runs: Range<u64>) -> Yield {
+    fn made(runs: Range<u64>) -> TimedOutcomes {
         let mut packer = Packer::starting_at(runs.start);
         let time = Duration::from_millis(runs.end - runs.start);
         runs.for_each(|digest| packer.push(&Outcome { digest, ..Outcome::default() }));
-        Yield { outcomes: packer.take(), steps: 0, time }
+        TimedOutcomes { outcomes: packer.take(), steps: 0, time }
     }
 
     proptest! {
@@ -278,25 +287,25 @@ mod tests {
         fn every_run_comes_once_and_in_order_whatever_the_workers_do(
             script in prop::collection::vec((0..4usize, 0..12u64), 0..200),
         ) {
-            let (mut pace, mut now) = (Pace::default(), Instant::now());
-            let mut schedule = Schedule::new(5..1000, &mut pace, Distance::new(false, 4), now);
+            let (mut run_times, mut now) = (RunTimes::default(), Instant::now());
+            let mut schedule = Scheduler::new(5..1000, &mut run_times, Granularity::new(false, 4), now);
             let (mut queues, mut taken) = (vec![VecDeque::new(); 4], Vec::new());
             let steady = (0..5000).map(|turn| (turn % 3, 5));
-            for (seat, amount) in script.into_iter().chain(steady) {
+            for (id, amount) in script.into_iter().chain(steady) {
                 now += Duration::from_millis(300);
                 schedule.relieve_laggard(now);
-                for (seat, batch) in schedule.assign(&[0, 1, 2, 3], now) {
-                    queues[seat].push_back(batch);
+                for (id, batch) in schedule.assign(&[0, 1, 2, 3], now) {
+                    queues[id].push_back(batch);
                 }
                 if amount == 0 {
-                    queues[seat].clear();
-                    schedule.lose(seat);
-                } else if let Some(Range { start, end }) = queues[seat].pop_front() {
+                    queues[id].clear();
+                    schedule.lose(id);
+                } else if let Some(Range { start, end }) = queues[id].pop_front() {
                     let cut = end.min(start + amount);
                     if cut < end {
-                        queues[seat].push_front(cut..end);
+                        queues[id].push_front(cut..end);
                     }
-                    schedule.deliver(seat, made(start..cut), now);
+                    schedule.deliver(id, made(start..cut), now);
                 }
                 while let Some((first, outcomes)) = schedule.take() {
                     taken.extend(outcomes.outcomes().filter(|(index, _)| *index >= first).map(|(_, o)| o.digest));

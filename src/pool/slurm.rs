@@ -39,7 +39,7 @@ pub struct Slurm {
     pub folder: PathBuf,
     keeper: Option<(Child, File)>,
     shipped: BTreeSet<PathBuf>,
-    pub parcels: Vec<Bundle>,
+    pub bundles: Vec<Bundle>,
 }
 
 impl Slurm {
@@ -75,7 +75,7 @@ impl Slurm {
             folder: Path::new(&parent).join(format!("rarefault-{job}.{restarts}.{unique}")),
             keeper: None,
             shipped: BTreeSet::new(),
-            parcels: Vec::new(),
+            bundles: Vec::new(),
         })
     }
 
@@ -91,7 +91,7 @@ impl Slurm {
             let archive = tempfile::NamedTempFile::new_in(scratch)?;
             let bundle = Bundle::pack(scratch, &missing, archive.path())?;
             self.broadcast(archive.path(), &bundle.digest, scratch)?;
-            self.parcels.push(bundle);
+            self.bundles.push(bundle);
             self.shipped.extend(missing);
         }
         Ok(())

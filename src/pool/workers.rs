@@ -21,25 +21,25 @@ const SILENCE: Duration = HEARTBEAT.saturating_mul(15);
 /// How long a worker may take to start: `srun` may have to wait for a task to come free.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// A worker that is lost before its first result counts as strikes. After this many with no
+/// A worker that is lost before its first result earns a penalty. At this much with no
 /// result between them, there is no hope.
-const MAX_STRIKES: u32 = 128;
+const MAX_PENALTY: u32 = 128;
 
-/// The strikes for a worker that cannot start or gives up. One that merely vanishes counts as one:
+/// The penalty for a worker that cannot start or gives up. One that merely vanishes counts as one:
 /// someone has killed it, perhaps in a long first run, and the next may well fare better.
-const STRIKES_FOR_FAILING: u32 = 16;
+const PENALTY_FOR_FAILING: u32 = 16;
 
 /// Some faults of reuse show only after many runs; a few workers are enough to look for them early.
-const VIGILANT_WORKERS: usize = 2;
+const EARLY_AUDITORS: usize = 2;
 
 /// An order that workers need once, framed once. Its address tells whether a worker has it.
-pub type Briefing = Rc<[u8]>;
+pub type SharedOrder = Rc<[u8]>;
 
-/// A worker's place in the crew. Its replacement takes the same.
-pub type Seat = usize;
+/// A worker's number. Its replacement takes the same.
+pub type WorkerId = usize;
 
-pub enum News {
-    Found(Notice),
+pub enum WorkerEvent {
+    Notice(Notice),
     Lost,
 }
 
@@ -55,9 +55,9 @@ struct Worker {
     /// The orders to abandon that it has not yet answered.
     abandoning: usize,
     heard: Instant,
-    parcels: usize,
+    bundles: usize,
     /// The model and the task that it has.
-    briefings: [Option<Briefing>; 2],
+    shared_orders: [Option<SharedOrder>; 2],
 }
 
 impl Worker {
@@ -84,14 +84,14 @@ pub struct Workers {
     binary: PathBuf,
     cancel: Cancel,
     identity: String,
-    seats: Vec<Option<Worker>>,
+    members: Vec<Option<Worker>>,
     /// The most workers that it may have.
     pub size: usize,
     /// Numbers the calls, so that late results of earlier ones are known.
     call: u64,
-    strikes: u32,
+    penalty: u32,
     no_start_before: Instant,
-    last_words: String,
+    last_error: String,
     pub steps: u64,
 }
 
@@ -103,12 +103,12 @@ impl Workers {
             cancel: launch.cancel.clone(),
             slurm,
             scratch: launch.scratch.clone(),
-            seats: Vec::new(),
+            members: Vec::new(),
             size,
             call: 0,
-            strikes: 0,
+            penalty: 0,
             no_start_before: Instant::now(),
-            last_words: String::new(),
+            last_error: String::new(),
             steps: 0,
         })
     }
@@ -131,50 +131,49 @@ impl Workers {
     }
 
     /// The workers that can take orders.
-    pub fn ready(&self) -> impl Iterator<Item = Seat> {
+    pub fn ready(&self) -> impl Iterator<Item = WorkerId> {
         let is_ready = |worker: &Worker| worker.has_greeted && worker.abandoning == 0;
-        let seats = self.seats.iter().enumerate();
-        seats
-            .filter_map(move |(seat, worker)| worker.as_ref().is_some_and(is_ready).then_some(seat))
+        let members = self.members.iter().enumerate();
+        members.filter_map(move |(id, worker)| worker.as_ref().is_some_and(is_ready).then_some(id))
     }
 
     /// Starts workers towards `wanted`, a few at a time so that those at work are not kept waiting.
     pub fn grow(&mut self, wanted: usize) -> Result<(), Halt> {
         const AT_A_TIME: usize = 8;
-        let alive = self.seats.iter().flatten().count();
-        if alive == 0 && self.strikes >= MAX_STRIKES {
+        let alive = self.members.iter().flatten().count();
+        if alive == 0 && self.penalty >= MAX_PENALTY {
             let log = std::fs::read_to_string(self.log_path()).unwrap_or_default();
             let said = log.lines().next_back().unwrap_or_default();
-            let message = format!("no worker can be started or kept: {}\n{said}", self.last_words);
+            let message = format!("no worker can be started or kept: {}\n{said}", self.last_error);
             return Err(Halt::Broken(message.trim_end().into()));
         }
         for _ in (alive..wanted.min(self.size)).take(AT_A_TIME) {
             if Instant::now() < self.no_start_before {
                 break;
             }
-            let seat = self.seats.iter().position(Option::is_none).unwrap_or_else(|| {
-                self.seats.push(None);
-                self.seats.len() - 1
+            let id = self.members.iter().position(Option::is_none).unwrap_or_else(|| {
+                self.members.push(None);
+                self.members.len() - 1
             });
-            match self.start(seat) {
-                Ok(worker) => self.seats[seat] = Some(worker),
-                Err(error) => self.strike(STRIKES_FOR_FAILING, &error),
+            match self.start(id) {
+                Ok(worker) => self.members[id] = Some(worker),
+                Err(error) => self.penalise(PENALTY_FOR_FAILING, &error),
             }
         }
         Ok(())
     }
 
     /// Sends `order`, after whichever of the model and the task the worker lacks.
-    pub fn order(&mut self, seat: Seat, briefings: &[Briefing], order: &Order) {
-        let Some(worker) = &mut self.seats[seat] else { return };
-        for bundle in self.slurm.iter().flat_map(|slurm| &slurm.parcels).skip(worker.parcels) {
+    pub fn order(&mut self, id: WorkerId, shared_orders: &[SharedOrder], order: &Order) {
+        let Some(worker) = &mut self.members[id] else { return };
+        for bundle in self.slurm.iter().flat_map(|slurm| &slurm.bundles).skip(worker.bundles) {
             worker.send(&frame(&Order::Unpack(bundle.clone())));
-            worker.parcels += 1;
+            worker.bundles += 1;
         }
-        for (held, briefing) in worker.briefings.iter_mut().zip(briefings) {
-            if !held.as_ref().is_some_and(|held| Rc::ptr_eq(held, briefing)) {
-                worker.outbox.extend_from_slice(briefing);
-                *held = Some(briefing.clone());
+        for (held, shared_order) in worker.shared_orders.iter_mut().zip(shared_orders) {
+            if !held.as_ref().is_some_and(|held| Rc::ptr_eq(held, shared_order)) {
+                worker.outbox.extend_from_slice(shared_order);
+                *held = Some(shared_order.clone());
             }
         }
         worker.send(&frame(order));
@@ -186,8 +185,8 @@ impl Workers {
     }
 
     /// Notes that a worker owes nothing, so that its silence means nothing.
-    pub fn release(&mut self, seat: Seat) {
-        if let Some(worker) = &mut self.seats[seat] {
+    pub fn release(&mut self, id: WorkerId) {
+        if let Some(worker) = &mut self.members[id] {
             worker.is_engaged = false;
         }
     }
@@ -195,7 +194,7 @@ impl Workers {
     /// Ends a call: work in flight is abandoned, and its results will be ignored.
     pub fn end_call(&mut self) {
         self.call += 1;
-        for worker in self.seats.iter_mut().flatten().filter(|worker| worker.is_engaged) {
+        for worker in self.members.iter_mut().flatten().filter(|worker| worker.is_engaged) {
             (worker.is_engaged, worker.abandoning) = (false, worker.abandoning + 1);
             worker.send(&frame(&Order::Abandon));
             let _ = worker.flush();
@@ -203,42 +202,42 @@ impl Workers {
     }
 
     /// Waits at most `timeout` for news of this call.
-    pub fn listen(&mut self, timeout: Duration) -> Result<Vec<(Seat, News)>, Halt> {
+    pub fn listen(&mut self, timeout: Duration) -> Result<Vec<(WorkerId, WorkerEvent)>, Halt> {
         let interest = |worker: &Worker| match Interest::input(&worker.stream) {
             interest if worker.has_greeted && !worker.outbox.is_empty() => interest.or_room(),
             interest => interest,
         };
-        let mut interests: Vec<Interest> = self.seats.iter().flatten().map(interest).collect();
+        let mut interests: Vec<Interest> = self.members.iter().flatten().map(interest).collect();
         os::await_streams(&mut interests, timeout)
             .map_err(|error| Halt::Broken(format!("cannot wait for the workers: {error}")))?;
         if self.cancel.is_cancelled() {
             return Err(Halt::Interrupted);
         }
-        let (mut news, now, mut interests) = (Vec::new(), Instant::now(), interests.iter());
-        for seat in 0..self.seats.len() {
-            let Some(worker) = &mut self.seats[seat] else { continue };
+        let (mut events, now, mut interests) = (Vec::new(), Instant::now(), interests.iter());
+        for id in 0..self.members.len() {
+            let Some(worker) = &mut self.members[id] else { continue };
             let limit = match worker.has_greeted {
                 true => (worker.is_engaged || worker.abandoning > 0).then_some(SILENCE),
                 false => Some(START_TIMEOUT),
             };
             let heard = if interests.next().is_some_and(Interest::has_input) {
                 worker.heard = now;
-                self.hear(seat, &mut news)
+                self.hear(id, &mut events)
             } else if limit.is_some_and(|limit| now - worker.heard > limit) {
                 Err(io::Error::other("a worker fell silent"))
             } else {
                 worker.flush()
             };
             if let Err(error) = heard {
-                self.lose(seat, &error);
-                news.push((seat, News::Lost));
+                self.lose(id, &error);
+                events.push((id, WorkerEvent::Lost));
             }
         }
-        Ok(news)
+        Ok(events)
     }
 
-    fn hear(&mut self, seat: Seat, news: &mut Vec<(Seat, News)>) -> io::Result<()> {
-        let Some(worker) = &mut self.seats[seat] else { return Ok(()) };
+    fn hear(&mut self, id: WorkerId, events: &mut Vec<(WorkerId, WorkerEvent)>) -> io::Result<()> {
+        let Some(worker) = &mut self.members[id] else { return Ok(()) };
         let vanished = |_| io::Error::new(io::ErrorKind::UnexpectedEof, "a worker has ended");
         worker.inbox.fill(&worker.stream).map_err(vanished)?;
         // A cluster's prologue scripts may print lines of their own first.
@@ -257,16 +256,16 @@ impl Workers {
             match reply {
                 Reply::Heartbeat => {}
                 Reply::Idle => worker.abandoning = worker.abandoning.saturating_sub(1),
-                Reply::Farewell(reason) => return Err(io::Error::other(reason)),
+                Reply::GaveUp(reason) => return Err(io::Error::other(reason)),
                 Reply::Result { call, result } => {
                     if !std::mem::replace(&mut worker.has_delivered, true) {
-                        self.strikes = 0;
+                        self.penalty = 0;
                     }
                     if let Notice::Outcomes(done) = &result {
                         self.steps += done.steps;
                     }
                     if call == self.call {
-                        news.push((seat, News::Found(result)));
+                        events.push((id, WorkerEvent::Notice(result)));
                     }
                 }
             }
@@ -274,7 +273,7 @@ impl Workers {
         worker.flush()
     }
 
-    fn start(&self, seat: Seat) -> io::Result<Worker> {
+    fn start(&self, id: WorkerId) -> io::Result<Worker> {
         let (mut command, scratch) = match &self.slurm {
             Some(slurm) => (slurm.worker(), slurm.folder.clone()),
             None => {
@@ -289,14 +288,14 @@ impl Workers {
             process,
             stream,
             inbox: Inbox::default(),
-            outbox: frame(&Order::Settle { scratch, vigilant: seat < VIGILANT_WORKERS }),
+            outbox: frame(&Order::Setup { scratch, audits_early: id < EARLY_AUDITORS }),
             has_greeted: false,
             has_delivered: false,
             is_engaged: false,
             abandoning: 0,
             heard: Instant::now(),
-            parcels: 0,
-            briefings: Default::default(),
+            bundles: 0,
+            shared_orders: Default::default(),
         })
     }
 
@@ -305,23 +304,23 @@ impl Workers {
         self.scratch.join("workers.log")
     }
 
-    fn lose(&mut self, seat: Seat, error: &io::Error) {
-        let Some(Worker { mut process, has_greeted, has_delivered, .. }) = self.seats[seat].take()
+    fn lose(&mut self, id: WorkerId, error: &io::Error) {
+        let Some(Worker { mut process, has_greeted, has_delivered, .. }) = self.members[id].take()
         else {
             return;
         };
         end_within(&mut process, Duration::ZERO);
         if !has_delivered {
             let has_vanished = has_greeted && error.kind() == io::ErrorKind::UnexpectedEof;
-            self.strike(if has_vanished { 1 } else { STRIKES_FOR_FAILING }, error);
+            self.penalise(if has_vanished { 1 } else { PENALTY_FOR_FAILING }, error);
         }
     }
 
     /// Waits longer before each new start while starts come to nothing.
-    fn strike(&mut self, strikes: u32, error: &io::Error) {
-        self.strikes = MAX_STRIKES.min(self.strikes + strikes);
-        self.no_start_before = Instant::now() + Duration::from_millis(4) * self.strikes;
-        self.last_words = error.to_string();
+    fn penalise(&mut self, penalty: u32, error: &io::Error) {
+        self.penalty = MAX_PENALTY.min(self.penalty + penalty);
+        self.no_start_before = Instant::now() + Duration::from_millis(4) * self.penalty;
+        self.last_error = error.to_string();
     }
 }
 
@@ -329,7 +328,7 @@ impl Drop for Workers {
     fn drop(&mut self) {
         let deadline = Instant::now() + Duration::from_secs(if self.is_remote() { 5 } else { 1 });
         // Every stream is closed before the first wait, so that all workers wind up together.
-        let workers = self.seats.drain(..).flatten();
+        let workers = self.members.drain(..).flatten();
         let processes: Vec<_> = workers.map(|w| (w.has_greeted, w.process)).collect();
         for (has_greeted, mut process) in processes {
             let time = deadline.saturating_duration_since(Instant::now());

@@ -1,5 +1,8 @@
 //! The bundled models, driven directly, against the behaviours of the demos that they follow.
 
+// The bundled FMUs are called through their C interface.
+#![allow(unsafe_code)]
+
 #[path = "../../fmus/entry.rs"]
 mod entry;
 #[path = "../../fmus/lib.rs"]

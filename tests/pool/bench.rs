@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
 use crate::common::{BINARY, Dir, Ran};
@@ -167,7 +168,6 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 }
 
 /// False if the process is gone.
-pub fn signal(pid: i32, signal: i32) -> bool {
-    // SAFETY: plain numbers.
-    unsafe { libc::kill(pid, signal) == 0 }
+pub fn signal(pid: i32, signal: Signal) -> bool {
+    kill_process(Pid::from_raw(pid).unwrap(), signal).is_ok()
 }

@@ -3,11 +3,11 @@
 use std::process::Child;
 use std::time::Duration;
 
-use libc::{SIGINT, SIGKILL, SIGSTOP, SIGTERM};
+use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER, end_of, signal, wait_until};
-use crate::common::{Dir, Ran, project_file};
+use crate::common::Ran;
 use crate::fmus::Fmu;
 use crate::fmus::Switch::*;
 
@@ -15,7 +15,7 @@ use crate::fmus::Switch::*;
 const PLAIN: &str = "estimate study.toml --json --method mc --runs 10000";
 
 /// Starts `job` with `--out`, and sends it `stop` once it has saved `bytes` of runs.
-fn stop_early(bench: &Bench, job: &str, bytes: u64, stop: i32) -> Ran {
+fn stop_early(bench: &Bench, job: &str, bytes: u64, stop: Signal) -> Ran {
     bench.dawdle();
     let job = bench.start(&format!("{job} --no-shortcuts --jobs 4 --out out"));
     let size = || bench.path("out/checkpoint").metadata().map_or(0, |file| file.len());
@@ -27,11 +27,13 @@ fn stop_early(bench: &Bench, job: &str, bytes: u64, stop: i32) -> Ran {
 }
 
 fn resumes_to_the_results_of_an_unbroken_job(job: &str, bytes: u64) {
-    // One worker makes no run twice, so its steps show what was taken from the journal.
+    // One worker makes no run twice, so its steps show what was taken from the checkpoint.
     let alone = format!("{job} --no-shortcuts --jobs 1 --out out");
     let unbroken = &Bench::new(&[Dawdles]).run(&alone);
     std::thread::scope(|scope| {
-        for (stop, code) in [(SIGINT, Some(130)), (SIGTERM, Some(130)), (SIGKILL, None)] {
+        for (stop, code) in
+            [(Signal::INT, Some(130)), (Signal::TERM, Some(130)), (Signal::KILL, None)]
+        {
             let alone = &alone;
             scope.spawn(move || {
                 let bench = Bench::new(&[Dawdles]);
@@ -58,7 +60,7 @@ fn stopped_importance_sampling_resumes() {
 #[test]
 fn a_job_resumes_only_as_it_was_and_keeps_its_random_seed() {
     let bench = Bench::new(&[Dawdles]);
-    let stopped = stop_early(&bench, &format!("{PLAIN} --seed random"), 1000, SIGINT);
+    let stopped = stop_early(&bench, &format!("{PLAIN} --seed random"), 1000, Signal::INT);
     let seed = serde_json::from_str::<Value>(&stopped.stdout).unwrap()["seed"].take();
     let resume = |bench: &Bench| bench.run(&format!("{PLAIN} --seed random --out out --resume"));
 
@@ -77,7 +79,7 @@ fn a_job_resumes_only_as_it_was_and_keeps_its_random_seed() {
 
 #[test]
 fn a_job_that_hangs_can_be_stopped() {
-    for (stop, code) in [(SIGINT, Some(130)), (SIGKILL, None)] {
+    for (stop, code) in [(Signal::INT, Some(130)), (Signal::KILL, None)] {
         let bench = Bench::new(&[Hangs]).with(TRIGGER);
         let job = bench.start_runs(100, "--jobs 2");
         wait_until("an executor runs", || bench.workers().len() > 1);
@@ -118,7 +120,7 @@ fn killing_twenty_workers_changes_no_result() {
             assert!(job.try_wait().unwrap().is_none(), "the job ended after {kills} kills");
             let workers = bench.workers();
             if let Some(&victim) = workers.get(kills * 7 % workers.len().max(1)) {
-                kills += usize::from(signal(victim, SIGKILL));
+                kills += usize::from(signal(victim, Signal::KILL));
             }
         }
     });
@@ -134,18 +136,6 @@ fn the_runs_of_a_worker_that_stalls_go_to_the_other() {
             Vec::from_iter(bench.workers().into_iter().filter(is_child))
         };
         wait_until("both are busy", || supervisors().len() == 2 && bench.workers().len() >= 4);
-        assert!(signal(supervisors()[0], SIGSTOP));
+        assert!(signal(supervisors()[0], Signal::STOP));
     });
-}
-
-#[test]
-fn a_checkpoint_of_format_1_still_resumes() {
-    let fixture =
-        |name| std::fs::read(project_file(&format!("tests/pool/fixtures/{name}"))).unwrap();
-    let dir = Dir::with("study.toml", fixture("checkpoint-1.toml"));
-    dir.write("out/checkpoint", fixture("checkpoint-1"));
-    let job = "estimate study.toml --json --out";
-    let resumed = dir.run(&format!("{job} out --resume")).exits(0).json();
-    assert!(resumed["timing"]["resumed_runs"].as_u64() > Some(10_000), "{}", resumed["timing"]);
-    assert_eq!(resumed["results"], dir.run(&format!("{job} again")).json()["results"]);
 }

@@ -9,3 +9,4 @@ mod failures;
 pub mod fmus;
 mod master;
 mod reuse;
+mod stored;

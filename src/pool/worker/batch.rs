@@ -4,32 +4,33 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::executor::{Answer, Charter, Ending, Request, Setback};
-use super::host::{Handle, Host, Patience};
-use super::{Stop, is_same};
-use crate::pool::packed::Packed;
-use crate::pool::protocol::{Notice, Reply, Yield};
+use super::connection::Interruption;
+use super::context::Refusal;
+use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
+use super::supervisor::{ExecutorHandle, Supervisor, TimeLimits};
+use crate::pool::packed::{Packed, is_same};
+use crate::pool::protocol::{Notice, Reply, TimedOutcomes};
 use crate::pool::reuse::{Start, Way};
 use crate::sim::{Outcome, Task};
 
 /// What outlasts a batch, as long as the model stays the same.
-pub struct Tenure {
-    executor: Option<(Handle, Charter)>,
+pub struct Retained {
+    executor: Option<(ExecutorHandle, Assignment)>,
     /// A way that an executor found it could not take after all.
     unfit: Option<Way>,
     audits: Audits,
 }
 
-impl Tenure {
-    pub fn new(vigilant: bool) -> Self {
-        Self { executor: None, unfit: None, audits: Audits { vigilant, ..Audits::default() } }
+impl Retained {
+    pub fn new(audits_early: bool) -> Self {
+        Self { executor: None, unfit: None, audits: Audits { audits_early, ..Audits::default() } }
     }
 }
 
 /// When to repeat a run in a fresh process.
 #[derive(Default)]
 struct Audits {
-    vigilant: bool,
+    audits_early: bool,
     runs: u64,
     /// `runs` at the last audit.
     audited: u64,
@@ -41,13 +42,14 @@ impl Audits {
     /// Audits take about one part in this many of the time.
     const SHARE: u32 = 100;
 
-    /// A vigilant worker also audits whenever its runs have grown by this factor. FMUs wear with
+    /// An early auditor also audits whenever its runs have grown by this factor. FMUs wear with
     /// the count of their runs, however little time those take.
     const GROWTH: u64 = 4;
 
     fn is_due(&self) -> bool {
         let has_grown = self.runs >= Self::GROWTH * self.audited.max(1);
-        (self.vigilant && has_grown) || (self.runs >= Self::SHARE.into() && self.busy >= self.due)
+        (self.audits_early && has_grown)
+            || (self.runs >= Self::SHARE.into() && self.busy >= self.due)
     }
 
     fn schedule(&mut self, cost: Duration) {
@@ -56,21 +58,21 @@ impl Audits {
 }
 
 pub struct Batch<'a> {
-    pub host: Host<'a>,
-    pub tenure: &'a mut Tenure,
+    pub supervisor: Supervisor<'a>,
+    pub retained: &'a mut Retained,
     pub task: &'a Arc<Task>,
     pub call: u64,
-    pub patience: Patience,
+    pub limits: TimeLimits,
 }
 
 impl Batch<'_> {
     /// Sends the outcomes of `runs` to the coordinator, in order.
-    pub fn run(&mut self, mut runs: Range<u64>, way: Way) -> Result<(), Stop> {
+    pub fn run(&mut self, mut runs: Range<u64>, way: Way) -> Result<(), Interruption> {
         // The runs that went wrong under reuse, latest first.
         let mut suspects = Vec::new();
         while !runs.is_empty() {
-            if self.host.connection.abandoned().is_some() {
-                return Err(Stop::Abandoned);
+            if self.supervisor.connection.abandoned().is_some() {
+                return Err(Interruption::Abandoned);
             }
             let way = self.fit(way);
             let was_suspect = suspects.pop_if(|suspect| *suspect == runs.start).is_some();
@@ -88,7 +90,7 @@ impl Batch<'_> {
 
     /// `way`, or the next safer one if it has proved unfit.
     fn fit(&self, way: Way) -> Way {
-        match self.tenure.unfit {
+        match self.retained.unfit {
             None => way,
             Some(unfit) if unfit.branch.is_some() => Way::whole(way.start),
             Some(_) => Way::FRESH,
@@ -96,49 +98,58 @@ impl Batch<'_> {
     }
 
     /// Runs `index` in a fresh process, whose outcome is final.
-    fn run_alone(&mut self, index: u64, may_retry: bool) -> Result<(), Stop> {
+    fn run_alone(&mut self, index: u64, may_retry: bool) -> Result<(), Interruption> {
         let began = Instant::now();
-        let mut attempt = self.host.fresh(self.task, index, self.patience)?;
+        let mut attempt = self.supervisor.fresh(self.task, index, self.limits)?;
         if attempt.is_err() && may_retry {
-            attempt = self.host.fresh(self.task, index, self.patience)?;
+            attempt = self.supervisor.fresh(self.task, index, self.limits)?;
         }
-        let run = attempt.or_else(|loss| self.host.account_for(self.task, index, loss))?;
+        let run = attempt.or_else(|loss| self.supervisor.account_for(self.task, index, loss))?;
         let outcomes = Packed::single(index, &run.outcome);
-        self.report(Notice::Outcomes(Yield { outcomes, steps: run.steps, time: began.elapsed() }))
+        self.report(Notice::Outcomes(TimedOutcomes {
+            outcomes,
+            steps: run.steps,
+            time: began.elapsed(),
+        }))
     }
 
     /// Has one executor make as many of `runs` as it can, and takes those off the front. Returns
     /// the run that went wrong, if one did.
-    fn run_together(&mut self, runs: &mut Range<u64>, way: Way) -> Result<Option<u64>, Stop> {
+    fn run_together(
+        &mut self,
+        runs: &mut Range<u64>,
+        way: Way,
+    ) -> Result<Option<u64>, Interruption> {
         let mut executor = self.executor_for(way)?;
-        executor.ask(&Request::Runs(runs.clone()));
+        executor.ask(&ExecutorOrder::Runs(runs.clone()));
         loop {
-            let Answer { done, ending } = match self.host.listen(&mut executor, self.patience)? {
-                Ok(answer) => answer,
-                Err(loss) => {
-                    let run = loss.position.run.filter(|run| runs.contains(run));
-                    return Ok(Some(run.unwrap_or(runs.start)));
-                }
-            };
-            self.tenure.audits.runs += done.outcomes.runs.end - runs.start;
-            self.tenure.audits.busy += done.time;
+            let Answer { done, ending } =
+                match self.supervisor.listen(&mut executor, self.limits)? {
+                    Ok(answer) => answer,
+                    Err(loss) => {
+                        let run = loss.position.run.filter(|run| runs.contains(run));
+                        return Ok(Some(run.unwrap_or(runs.start)));
+                    }
+                };
+            self.retained.audits.runs += done.outcomes.runs.end - runs.start;
+            self.retained.audits.busy += done.time;
             runs.start = done.outcomes.runs.end;
             let suspect = match ending {
                 None => {
                     self.report(Notice::Outcomes(done))?;
                     continue;
                 }
-                Some(Ending::Finished { sample }) => {
-                    let charter = Charter { task: self.task.clone(), way, is_trial: false };
-                    self.tenure.executor = Some((executor, charter));
+                Some(BatchEnd::Finished { sample }) => {
+                    let assignment = Assignment { task: self.task.clone(), way, is_trial: false };
+                    self.retained.executor = Some((executor, assignment));
                     // Before the batch is complete, so that no job ends with a mismatch unheard.
                     sample.map_or(Ok(()), |(index, outcome)| self.audit(index, &outcome))?;
                     None
                 }
-                Some(Ending::Leaking) => None,
-                Some(Ending::Setback(Setback::Failed(_))) => Some(runs.start),
-                Some(Ending::Setback(Setback::Unfit(_))) => {
-                    self.tenure.unfit = Some(way);
+                Some(BatchEnd::Leaking) => None,
+                Some(BatchEnd::Refusal(Refusal::Failed(_))) => Some(runs.start),
+                Some(BatchEnd::Refusal(Refusal::Unfit(_))) => {
+                    self.retained.unfit = Some(way);
                     None
                 }
             };
@@ -148,38 +159,44 @@ impl Batch<'_> {
     }
 
     /// The executor of the last batch if it can go on, or else a new one.
-    fn executor_for(&mut self, way: Way) -> Result<Handle, Stop> {
-        match self.tenure.executor.take().filter(|(_, charter)| charter.way == way) {
-            Some((executor, charter)) if Arc::ptr_eq(&charter.task, self.task) => Ok(executor),
-            Some((mut executor, _)) if way.start != Start::Fork => {
-                executor.ask(&Request::Assign(self.task.clone()));
+    fn executor_for(&mut self, way: Way) -> Result<ExecutorHandle, Interruption> {
+        match self.retained.executor.take().filter(|(_, assignment)| assignment.way == way) {
+            Some((executor, assignment)) if Arc::ptr_eq(&assignment.task, self.task) => {
                 Ok(executor)
             }
-            _ => Ok(self.host.start(Charter { task: self.task.clone(), way, is_trial: false })?),
+            Some((mut executor, _)) if way.start != Start::Fork => {
+                executor.ask(&ExecutorOrder::Assign(self.task.clone()));
+                Ok(executor)
+            }
+            _ => Ok(self.supervisor.start(Assignment {
+                task: self.task.clone(),
+                way,
+                is_trial: false,
+            })?),
         }
     }
 
-    fn audit(&mut self, index: u64, outcome: &Outcome) -> Result<(), Stop> {
-        if !self.tenure.audits.is_due() || self.host.connection.abandoned().is_some() {
+    fn audit(&mut self, index: u64, outcome: &Outcome) -> Result<(), Interruption> {
+        if !self.retained.audits.is_due() || self.supervisor.connection.abandoned().is_some() {
             return Ok(());
         }
         // `run_timeout` is not for runs that have been completed.
-        let (began, patience) = (Instant::now(), Patience::new(None));
-        let fresh = self.host.fresh(self.task, index, patience)?.map(|run| run.outcome);
-        self.tenure.audits.schedule(began.elapsed());
+        let (began, limits) = (Instant::now(), TimeLimits::new(None));
+        let fresh = self.supervisor.fresh(self.task, index, limits)?.map(|run| run.outcome);
+        self.retained.audits.schedule(began.elapsed());
         if fresh.as_ref().is_ok_and(|fresh| is_same(fresh, outcome)) {
             return Ok(());
         }
-        let deterministic = match (fresh, self.host.fresh(self.task, index, patience)?) {
+        let deterministic = match (fresh, self.supervisor.fresh(self.task, index, limits)?) {
             (Ok(fresh), Ok(again)) => is_same(&fresh, &again.outcome),
             (Err(_), Ok(again)) if is_same(&again.outcome, outcome) => return Ok(()),
             _ => true,
         };
         self.report(Notice::Mismatch { index, deterministic })?;
-        Err(Stop::Abandoned)
+        Err(Interruption::Abandoned)
     }
 
-    fn report(&mut self, result: Notice) -> Result<(), Stop> {
-        self.host.connection.reply(&Reply::Result { call: self.call, result })
+    fn report(&mut self, result: Notice) -> Result<(), Interruption> {
+        self.supervisor.connection.reply(&Reply::Result { call: self.call, result })
     }
 }

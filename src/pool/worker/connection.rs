@@ -5,10 +5,24 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::time::Instant;
 
-use super::Stop;
 use crate::os::{self, Interest};
 use crate::pool::link::{self, Inbox};
 use crate::pool::protocol::{GREETING, HEARTBEAT, IS_COPY, Order, Reply, identity};
+
+/// Why a piece of work ends before it is done.
+pub enum Interruption {
+    Abandoned,
+    Unloadable(String),
+    /// The coordinator has closed the stream, or died.
+    Disconnected,
+    Io(io::Error),
+}
+
+impl From<io::Error> for Interruption {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
 
 pub struct Connection {
     input: File,
@@ -30,7 +44,7 @@ impl Connection {
     }
 
     /// Waits for the next order.
-    pub fn next_order(&mut self) -> Result<Order, Stop> {
+    pub fn next_order(&mut self) -> Result<Order, Interruption> {
         loop {
             match self.orders.pop_front() {
                 Some(order) => {
@@ -47,8 +61,8 @@ impl Connection {
     }
 
     /// Reads once, and queues the orders that came.
-    pub fn listen(&mut self) -> Result<(), Stop> {
-        self.inbox.fill(&self.input).map_err(|_| Stop::Dismissed)?;
+    pub fn listen(&mut self) -> Result<(), Interruption> {
+        self.inbox.fill(&self.input).map_err(|_| Interruption::Disconnected)?;
         while let Some(order) = self.inbox.take()? {
             if let Order::Abandon = order {
                 self.orders.retain(|order| !matches!(order, Order::Work { .. }));
@@ -63,12 +77,12 @@ impl Connection {
         self.abandoned
     }
 
-    pub fn reply(&mut self, reply: &Reply) -> Result<(), Stop> {
+    pub fn reply(&mut self, reply: &Reply) -> Result<(), Interruption> {
         self.spoke = Instant::now();
-        link::send(&self.output, reply).map_err(|_| Stop::Dismissed)
+        link::send(&self.output, reply).map_err(|_| Interruption::Disconnected)
     }
 
-    pub fn keep_alive(&mut self) -> Result<(), Stop> {
+    pub fn keep_alive(&mut self) -> Result<(), Interruption> {
         if self.spoke.elapsed() < HEARTBEAT { Ok(()) } else { self.reply(&Reply::Heartbeat) }
     }
 }

@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use super::context::{Refusal, RunContext};
 use super::counters::ProgressCounters;
 use super::fork_server::ForkServer;
 use super::golden_run::{GoldenRun, Savings};
 use crate::os::{self, Footprint};
 use crate::pool::link::{self, Inbox};
 use crate::pool::packed::{Packed, Packer};
-use crate::pool::protocol::Yield;
+use crate::pool::protocol::TimedOutcomes;
 use crate::pool::reuse::{Start, Way};
 use crate::sim::{FirstFault, Model, Outcome, Renewal, Simulator, Task};
 
@@ -25,7 +26,7 @@ const REPORT_EVERY: Duration = Duration::from_millis(5);
 const LEAK_BYTES: u64 = 32 << 20;
 
 /// What an executor is started for.
-pub struct Charter {
+pub struct Assignment {
     pub task: Arc<Task>,
     pub way: Way,
     /// Take every shortcut, also where it does not pay.
@@ -33,7 +34,7 @@ pub struct Charter {
 }
 
 #[derive(Serialize, Deserialize)]
-pub enum Request {
+pub enum ExecutorOrder {
     /// Only for a way that renews the FMUs within the process.
     Assign(Arc<Task>),
     Runs(Range<u64>),
@@ -45,54 +46,45 @@ pub enum Request {
 }
 
 /// An answer, or why the libraries do not load.
-pub type Report = Result<Answer, String>;
+pub type ExecutorReply = Result<Answer, String>;
 
 #[derive(Serialize, Deserialize)]
 pub struct Answer {
-    pub done: Yield,
+    pub done: TimedOutcomes,
     /// None while more is to come.
-    pub ending: Option<Ending>,
+    pub ending: Option<BatchEnd>,
 }
 
 /// Why an executor stopped working on a request.
 #[derive(Serialize, Deserialize)]
-pub enum Ending {
+pub enum BatchEnd {
     /// All is done, or it was recalled. `sample` is an outcome to audit.
     Finished {
         sample: Option<(u64, Outcome)>,
     },
     Leaking,
-    Setback(Setback),
-}
-
-/// Why the next run has no outcome. The executor is of no more use.
-#[derive(Serialize, Deserialize)]
-pub enum Setback {
-    /// The run failed, which may be the fault of the way in which it was made.
-    Failed(String),
-    /// The way cannot be taken with these FMUs.
-    Unfit(String),
+    Refusal(Refusal),
 }
 
 /// The body of an executor.
 pub fn serve(
     model: &Arc<Model>,
     scratch: &Path,
-    charter: Charter,
+    assignment: Assignment,
     counters: &ProgressCounters,
     stream: &File,
 ) {
     let footprint = Footprint::now();
     let mut simulator = match Simulator::load(model.clone(), scratch) {
         Ok(simulator) => simulator,
-        Err(reason) => return drop(link::send(stream, &Report::Err(reason))),
+        Err(reason) => return drop(link::send(stream, &ExecutorReply::Err(reason))),
     };
-    simulator.assign(charter.task.clone());
+    simulator.assign(assignment.task.clone());
     let mut executor = Executor {
         context: RunContext { simulator, counters, footprint, forked_steps: 0 },
         stream,
         has_fmus: !model.fmus.is_empty(),
-        charter,
+        assignment,
         pristine: None,
         golden_run: None,
         savings: Savings::default(),
@@ -102,9 +94,9 @@ pub fn serve(
     let mut inbox = Inbox::default();
     while let Ok(request) = inbox.receive(stream) {
         match request {
-            Request::Assign(task) => executor.assign(task),
-            Request::Runs(runs) => executor.run_all(runs),
-            Request::CutShort { index, progress, cause } => {
+            ExecutorOrder::Assign(task) => executor.assign(task),
+            ExecutorOrder::Runs(runs) => executor.run_all(runs),
+            ExecutorOrder::CutShort { index, progress, cause } => {
                 executor.cut_short(index, progress, cause);
             }
         }
@@ -113,39 +105,13 @@ pub fn serve(
     std::mem::forget(executor);
 }
 
-/// The simulator, with what every way of running it needs.
-pub struct RunContext<'a> {
-    pub simulator: Simulator,
-    pub counters: &'a ProgressCounters,
-    /// The process's own, before any library was loaded.
-    pub footprint: Footprint,
-    /// Steps that copies of this process have simulated.
-    pub forked_steps: u64,
-}
-
-impl RunContext<'_> {
-    pub fn steps(&self) -> u64 {
-        self.simulator.steps() + self.forked_steps
-    }
-
-    /// Run `index`, from where the simulator stands.
-    pub fn finish(&mut self, index: u64) -> Outcome {
-        self.simulator.finish(index, self.counters.progress())
-    }
-
-    fn run_whole(&mut self, index: u64, renewal: Renewal) -> Outcome {
-        self.simulator.begin(Some(index), renewal);
-        self.finish(index)
-    }
-}
-
 struct Executor<'a> {
-    // Before the bench, since snapshots belong to its FMUs.
+    // Before the context, since snapshots belong to its FMUs.
     golden_run: Option<GoldenRun>,
     context: RunContext<'a>,
     stream: &'a File,
     has_fmus: bool,
-    charter: Charter,
+    assignment: Assignment,
     /// For [`Start::Fork`].
     pristine: Option<ForkServer>,
     savings: Savings,
@@ -156,10 +122,10 @@ struct Executor<'a> {
 
 impl Executor<'_> {
     fn assign(&mut self, task: Arc<Task>) {
-        let (old, new) = (&self.charter.task, &task);
+        let (old, new) = (&self.assignment.task, &task);
         let is_alike = (&old.watch, old.until, &old.record) == (&new.watch, new.until, &new.record);
         // The golden run depends on neither the seed nor the sampling. A trial wants it made again.
-        if is_alike && !self.charter.is_trial {
+        if is_alike && !self.assignment.is_trial {
             self.golden_run = self.golden_run.take().and_then(GoldenRun::for_next_task);
         } else {
             self.golden_run = None;
@@ -168,7 +134,7 @@ impl Executor<'_> {
             self.savings = Savings::default();
         }
         self.context.simulator.assign(task.clone());
-        self.charter.task = task;
+        self.assignment.task = task;
     }
 
     fn cut_short(&mut self, index: u64, progress: u64, cause: String) {
@@ -179,7 +145,7 @@ impl Executor<'_> {
         self.answer(
             Packed::single(index, &outcome),
             began,
-            Some(Ending::Finished { sample: None }),
+            Some(BatchEnd::Finished { sample: None }),
         );
     }
 
@@ -194,8 +160,8 @@ impl Executor<'_> {
             let steps = self.context.steps();
             let outcome = match self.run(index).and_then(|outcome| self.vouch_for(outcome)) {
                 Ok(outcome) => outcome,
-                Err(setback) => {
-                    ending = Some(Ending::Setback(setback));
+                Err(refusal) => {
+                    ending = Some(BatchEnd::Refusal(refusal));
                     break;
                 }
             };
@@ -212,26 +178,27 @@ impl Executor<'_> {
                 began = Instant::now();
             }
         }
-        let ending = ending.or_else(|| self.leaks().then_some(Ending::Leaking));
-        self.answer(packer.take(), began, ending.or(Some(Ending::Finished { sample })));
+        let ending = ending.or_else(|| self.leaks().then_some(BatchEnd::Leaking));
+        self.answer(packer.take(), began, ending.or(Some(BatchEnd::Finished { sample })));
     }
 
     /// A failure counts only in a fresh process, or where there is no FMU to be marked by a run.
-    fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, Setback> {
+    fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, Refusal> {
         match &outcome.failure {
-            Some(_) if self.charter.way == Way::FRESH => os::flush_c_streams(),
-            Some(failure) if self.has_fmus => return Err(Setback::Failed(failure.cause.clone())),
+            Some(_) if self.assignment.way == Way::FRESH => os::flush_c_streams(),
+            Some(failure) if self.has_fmus => return Err(Refusal::Failed(failure.cause.clone())),
             _ => {}
         }
         Ok(outcome)
     }
 
-    fn answer(&mut self, outcomes: Packed, began: Instant, ending: Option<Ending>) {
+    fn answer(&mut self, outcomes: Packed, began: Instant, ending: Option<BatchEnd>) {
         let steps = self.context.steps() - self.reported_steps;
         self.reported_steps += steps;
-        let answer = Answer { done: Yield { outcomes, steps, time: began.elapsed() }, ending };
+        let answer =
+            Answer { done: TimedOutcomes { outcomes, steps, time: began.elapsed() }, ending };
         // This fails only once the supervisor is gone, which ends this process too.
-        let _ = link::send(self.stream, &Report::Ok(answer));
+        let _ = link::send(self.stream, &ExecutorReply::Ok(answer));
     }
 
     fn leaks(&mut self) -> bool {
@@ -242,20 +209,20 @@ impl Executor<'_> {
         peak > *self.settled_memory.get_or_insert(peak) + LEAK_BYTES
     }
 
-    fn run(&mut self, index: u64) -> Result<Outcome, Setback> {
-        if self.charter.way.start == Start::Fork && self.pristine.is_none() {
+    fn run(&mut self, index: u64) -> Result<Outcome, Refusal> {
+        if self.assignment.way.start == Start::Fork && self.pristine.is_none() {
             let run =
                 |context: &mut RunContext, index| context.run_whole(index, Renewal::Instantiate);
             self.pristine = Some(ForkServer::here(&mut self.context, run)?);
         }
-        let Some(branch) = self.charter.way.branch else { return self.run_whole(index) };
+        let Some(branch) = self.assignment.way.branch else { return self.run_whole(index) };
         let FirstFault::At(first_fault) = self.context.simulator.first_fault(index) else {
             return self.run_whole(index);
         };
-        let trial_length = self.charter.task.until.filter(|_| self.charter.is_trial);
+        let trial_length = self.assignment.task.until.filter(|_| self.assignment.is_trial);
         let renewal = self.renewal();
         let golden_run =
-            match (&mut self.golden_run, trial_length.or(self.savings.worth_a_spine(branch))) {
+            match (&mut self.golden_run, trial_length.or(self.savings.golden_run_length(branch))) {
                 (Some(golden_run), _) => golden_run,
                 (golden_run, Some(length)) => {
                     golden_run.insert(GoldenRun::begin(&mut self.context, renewal, branch, length)?)
@@ -272,7 +239,7 @@ impl Executor<'_> {
         golden_run.run(&mut self.context, index, first_fault)
     }
 
-    fn run_whole(&mut self, index: u64) -> Result<Outcome, Setback> {
+    fn run_whole(&mut self, index: u64) -> Result<Outcome, Refusal> {
         if let Some(pristine) = &mut self.pristine {
             return pristine.run(&mut self.context, index);
         }
@@ -284,6 +251,10 @@ impl Executor<'_> {
     }
 
     fn renewal(&self) -> Renewal {
-        if self.charter.way.start == Start::Reset { Renewal::Reset } else { Renewal::Instantiate }
+        if self.assignment.way.start == Start::Reset {
+            Renewal::Reset
+        } else {
+            Renewal::Instantiate
+        }
     }
 }

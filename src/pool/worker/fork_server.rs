@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 
-use super::executor::{RunContext, Setback};
+use super::context::{Refusal, RunContext};
 use crate::os::{self, Footprint, Forked};
 use crate::pool::link::{self, Inbox};
 use crate::sim::Outcome;
@@ -15,19 +15,19 @@ pub struct ForkServer {
 }
 
 impl ForkServer {
-    /// Parks a copy of this process. Its own copies make their run with `run`.
+    /// Makes a server of a copy of this process. Its own copies make their run with `run`.
     pub fn here(
         context: &mut RunContext,
         run: fn(&mut RunContext, u64) -> Outcome,
-    ) -> Result<Self, Setback> {
+    ) -> Result<Self, Refusal> {
         let now = Footprint::now();
         if now.threads > context.footprint.threads {
-            return Err(Setback::Unfit("a FMU runs threads, which a fork would lack".into()));
+            return Err(Refusal::Unfit("an FMU runs threads, which a fork would lack".into()));
         }
-        if now.files > context.footprint.files + PARKED.get() {
-            return Err(Setback::Unfit("a FMU keeps files open, which forks would share".into()));
+        if now.files > context.footprint.files + SERVERS.get() {
+            return Err(Refusal::Unfit("an FMU keeps files open, which forks would share".into()));
         }
-        let unfit = |error: io::Error| Setback::Unfit(format!("cannot fork: {error}"));
+        let unfit = |error: io::Error| Refusal::Unfit(format!("cannot fork: {error}"));
         let (stream, far_end) = os::stream_pair().map_err(unfit)?;
         let process = Forked::start(|| {
             let mut inbox = Inbox::default();
@@ -44,26 +44,26 @@ impl ForkServer {
             }
         });
         let process = process.map_err(unfit)?;
-        PARKED.set(PARKED.get() + 1);
+        SERVERS.set(SERVERS.get() + 1);
         Ok(Self { _process: process, stream, inbox: Inbox::default() })
     }
 
-    pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, Setback> {
+    pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, Refusal> {
         let (outcome, steps): (Outcome, u64) = link::send(&self.stream, &index)
             .and_then(|()| self.inbox.receive(&self.stream))
-            .map_err(|_| Setback::Failed("the run crashed".into()))?;
+            .map_err(|_| Refusal::Failed("the run crashed".into()))?;
         context.forked_steps += steps;
         Ok(outcome)
     }
 }
 
 thread_local! {
-    /// The parked processes that are alive, each of which accounts for one open file.
-    static PARKED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+    /// The fork servers that are alive, each of which accounts for one open file.
+    static SERVERS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
 }
 
 impl Drop for ForkServer {
     fn drop(&mut self) {
-        PARKED.set(PARKED.get() - 1);
+        SERVERS.set(SERVERS.get() - 1);
     }
 }

@@ -1,18 +1,18 @@
-//! The golden run, simulated once, with checkpoints from which other runs branch off.
+//! The golden run, simulated once, with snapshots from which other runs branch off.
 //!
-//! A run equals the golden one up to its first fault, so it can start from the last checkpoint
+//! A run equals the golden one up to its first fault, so it can start from the last snapshot
 //! before that. One that departs after the golden run has ended needs no simulation at all.
 
 use std::time::Duration;
 
-use super::executor::{RunContext, Setback};
+use super::context::{Refusal, RunContext};
 use super::fork_server::ForkServer;
 use crate::clock::Point;
 use crate::pool::reuse::Branch;
 use crate::sim::{Outcome, Renewal, Snapshot};
 
 impl Branch {
-    /// About how long it takes to start a run from a checkpoint, or to make one.
+    /// About how long it takes to start a run from a snapshot, or to make one.
     fn seconds(self) -> f64 {
         match self {
             Self::State => 1e-6,
@@ -20,8 +20,8 @@ impl Branch {
         }
     }
 
-    /// A checkpoint by fork is a process, so there are fewer of those.
-    fn most_checkpoints(self) -> usize {
+    /// A snapshot by fork is a process, so there are fewer of those.
+    fn max_snapshots(self) -> usize {
         match self {
             Self::State => 64,
             Self::Fork => 16,
@@ -29,7 +29,7 @@ impl Branch {
     }
 }
 
-/// The time that a spine would have saved on the runs that were made without one.
+/// The time that a golden run would have saved on the runs that were made without one.
 #[derive(Default)]
 pub struct Savings {
     seconds: f64,
@@ -48,14 +48,14 @@ impl Savings {
         self.longest = self.longest.max(last);
     }
 
-    /// The likely length of a spine, once it would have paid for its checkpoints.
-    pub fn worth_a_spine(&self, branch: Branch) -> Option<Point> {
-        let cost = branch.seconds() * branch.most_checkpoints() as f64;
+    /// The likely length of a golden run, once it would have paid for its snapshots.
+    pub fn golden_run_length(&self, branch: Branch) -> Option<Point> {
+        let cost = branch.seconds() * branch.max_snapshots() as f64;
         (self.seconds > cost).then_some(self.longest)
     }
 }
 
-enum KeptPoint {
+enum BranchPoint {
     Saved(Box<Snapshot>),
     ForkServer(ForkServer),
 }
@@ -63,16 +63,16 @@ enum KeptPoint {
 pub struct GoldenRun {
     branch: Branch,
     /// The i-th stands just before point i × `spacing`.
-    checkpoints: Vec<KeptPoint>,
+    snapshots: Vec<BranchPoint>,
     spacing: Point,
-    end: Option<End>,
-    /// Whether the simulator stands where the spine has got to. A branch by state moves it away.
+    end: Option<GoldenEnd>,
+    /// Whether the simulator stands where the golden run has got to. A branch by state moves it away.
     is_at_head: bool,
     has_grown: bool,
     varied: u64,
 }
 
-struct End {
+struct GoldenEnd {
     /// The golden run ended before this point.
     before: Point,
     /// Only for [`Branch::State`].
@@ -86,18 +86,18 @@ impl GoldenRun {
         renewal: Renewal,
         branch: Branch,
         length: Point,
-    ) -> Result<Self, Setback> {
+    ) -> Result<Self, Refusal> {
         context.simulator.begin(None, renewal);
         let mut golden_run = Self {
             branch,
-            checkpoints: Vec::new(),
-            spacing: length / branch.most_checkpoints() as Point + 1,
+            snapshots: Vec::new(),
+            spacing: length / branch.max_snapshots() as Point + 1,
             end: None,
             is_at_head: true,
             has_grown: false,
             varied: 0,
         };
-        golden_run.keep_checkpoint(context)?;
+        golden_run.keep_snapshot(context)?;
         Ok(golden_run)
     }
 
@@ -107,7 +107,7 @@ impl GoldenRun {
         context: &mut RunContext,
         index: u64,
         first_fault: Point,
-    ) -> Result<Outcome, Setback> {
+    ) -> Result<Outcome, Refusal> {
         while self.end.is_none() && self.next_stop() <= first_fault {
             self.extend(context)?;
         }
@@ -115,17 +115,17 @@ impl GoldenRun {
             self.return_to_head(context)?;
             return Ok(context.finish(index));
         }
-        match &mut self.checkpoints[(first_fault / self.spacing) as usize] {
-            KeptPoint::ForkServer(process) => process.run(context, index),
-            KeptPoint::Saved(state) => {
+        match &mut self.snapshots[(first_fault / self.spacing) as usize] {
+            BranchPoint::ForkServer(process) => process.run(context, index),
+            BranchPoint::Saved(state) => {
                 self.is_at_head = false;
-                context.simulator.restore(state).map_err(Setback::Unfit)?;
+                context.simulator.restore(state).map_err(Refusal::Unfit)?;
                 Ok(context.finish(index))
             }
         }
     }
 
-    /// Itself, if it can serve another task with the same golden run. A parked process knows
+    /// Itself, if it can serve another task with the same golden run. A fork server knows
     /// only the task under which it was forked.
     pub fn for_next_task(self) -> Option<Self> {
         (self.branch == Branch::State).then_some(Self { is_at_head: false, ..self })
@@ -147,49 +147,50 @@ impl GoldenRun {
     }
 
     fn next_stop(&self) -> Point {
-        self.checkpoints.len() as Point * self.spacing
+        self.snapshots.len() as Point * self.spacing
     }
 
-    fn extend(&mut self, context: &mut RunContext) -> Result<(), Setback> {
+    fn extend(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
         self.return_to_head(context)?;
         let stop = self.next_stop();
         if context.simulator.advance(stop, context.counters.progress()) {
-            return self.keep_checkpoint(context);
+            return self.keep_snapshot(context);
         }
         let state = (self.branch == Branch::State).then(|| save(context)).transpose()?;
-        self.end = Some(End { before: stop, state });
+        self.end = Some(GoldenEnd { before: stop, state });
         Ok(())
     }
 
-    fn keep_checkpoint(&mut self, context: &mut RunContext) -> Result<(), Setback> {
-        self.checkpoints.push(match self.branch {
-            Branch::State => KeptPoint::Saved(save(context)?),
-            Branch::Fork => KeptPoint::ForkServer(ForkServer::here(context, |context, run| {
+    fn keep_snapshot(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
+        self.snapshots.push(match self.branch {
+            Branch::State => BranchPoint::Saved(save(context)?),
+            Branch::Fork => BranchPoint::ForkServer(ForkServer::here(context, |context, run| {
                 context.finish(run)
             })?),
         });
         self.has_grown = true;
-        if self.checkpoints.len() > self.branch.most_checkpoints() {
+        if self.snapshots.len() > self.branch.max_snapshots() {
             // The limit is even, so the first and the newest both stay.
-            self.checkpoints = self.checkpoints.drain(..).step_by(2).collect();
+            self.snapshots = self.snapshots.drain(..).step_by(2).collect();
             self.spacing *= 2;
         }
         Ok(())
     }
 
-    fn return_to_head(&mut self, context: &mut RunContext) -> Result<(), Setback> {
+    fn return_to_head(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
         if std::mem::replace(&mut self.is_at_head, true) {
             return Ok(());
         }
-        match (&self.end, self.checkpoints.last()) {
-            (Some(End { state: Some(state), .. }), _) | (None, Some(KeptPoint::Saved(state))) => {
-                context.simulator.restore(state).map_err(Setback::Unfit)
+        match (&self.end, self.snapshots.last()) {
+            (Some(GoldenEnd { state: Some(state), .. }), _)
+            | (None, Some(BranchPoint::Saved(state))) => {
+                context.simulator.restore(state).map_err(Refusal::Unfit)
             }
             _ => Ok(()),
         }
     }
 }
 
-fn save(context: &mut RunContext) -> Result<Box<Snapshot>, Setback> {
-    context.simulator.save().map(Box::new).map_err(Setback::Unfit)
+fn save(context: &mut RunContext) -> Result<Box<Snapshot>, Refusal> {
+    context.simulator.save().map(Box::new).map_err(Refusal::Unfit)
 }

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Stop;
-use super::executor::{Answer, Charter, Ending, Request, Setback};
-use super::host::{Host, Patience, Single};
-use super::is_same;
+use super::connection::Interruption;
+use super::context::Refusal;
+use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
+use super::supervisor::{Supervisor, TimeLimits, TimedOutcome};
 use crate::clock::Point;
+use crate::pool::packed::is_same;
 use crate::pool::reuse::{Branch, Reuse, Start, Trial, Way};
 use crate::sim::{Outcome, Task};
 
@@ -22,18 +23,18 @@ const SEQUENCE: [u64; 8] = [0, 3, 1, 3, 3, 2, 0, 3];
 const RUN_TIME: Duration = Duration::from_millis(25);
 
 pub fn probe(
-    host: &mut Host,
+    supervisor: &mut Supervisor,
     horizon: Point,
     thorough: bool,
     timeout: Option<Duration>,
-) -> Result<Reuse, Stop> {
-    let Some((task, fault_free)) = fit_length(host, horizon, timeout)? else {
+) -> Result<Reuse, Interruption> {
+    let Some((task, fault_free)) = fit_length(supervisor, horizon, timeout)? else {
         return Ok(Reuse::unproven(true));
     };
     let limit = Duration::from_secs(1) + 20 * fault_free.time;
     let mut probe = Probe {
-        host,
-        patience: Patience { step: limit, run: Some(limit) },
+        supervisor,
+        limits: TimeLimits { step: limit, run: Some(limit) },
         references: vec![(FAULT_FREE, fault_free.outcome)],
         trials: Vec::new(),
         thorough,
@@ -53,7 +54,7 @@ pub fn probe(
     let Some(whole) = probe.first_sound(starts.iter().copied().map(Way::whole))? else {
         return Ok(Reuse { deterministic: true, trials: probe.trials, chosen: Way::FRESH });
     };
-    let saves_state = met_faults && probe.host.model.fmus.iter().all(|fmu| fmu.saves_state);
+    let saves_state = met_faults && probe.supervisor.model.fmus.iter().all(|fmu| fmu.saves_state);
     let branches = saves_state.then_some(Branch::State).into_iter().chain([Branch::Fork]);
     let branching = probe.first_sound(branches.map(|by| Way { branch: Some(by), ..whole }))?;
     Ok(Reuse { deterministic: true, trials: probe.trials, chosen: branching.unwrap_or(whole) })
@@ -62,14 +63,14 @@ pub fn probe(
 /// The longest probing task that is quick enough, with its golden run. None if even the
 /// shortest fails.
 fn fit_length(
-    host: &mut Host,
+    supervisor: &mut Supervisor,
     horizon: Point,
     timeout: Option<Duration>,
-) -> Result<Option<(Arc<Task>, Single)>, Stop> {
+) -> Result<Option<(Arc<Task>, TimedOutcome)>, Interruption> {
     let (mut last, mut fit, mut budget) = (horizon.min(4), None, None);
     loop {
-        let task = Arc::new(Task::probe(host.model, last));
-        let run = host.fresh(&task, FAULT_FREE, Patience::new(timeout))?;
+        let task = Arc::new(Task::probe(supervisor.model, last));
+        let run = supervisor.fresh(&task, FAULT_FREE, TimeLimits::new(timeout))?;
         let Some(run) = run.ok().filter(|run| run.outcome.failure.is_none()) else {
             return Ok(fit);
         };
@@ -85,9 +86,9 @@ fn fit_length(
 }
 
 struct Probe<'a, 'b> {
-    host: &'a mut Host<'b>,
+    supervisor: &'a mut Supervisor<'b>,
     task: Arc<Task>,
-    patience: Patience,
+    limits: TimeLimits,
     /// The runs that a fresh process completes, and their outcomes.
     references: Vec<(u64, Outcome)>,
     trials: Vec<Trial>,
@@ -95,9 +96,9 @@ struct Probe<'a, 'b> {
 }
 
 impl Probe<'_, '_> {
-    fn make_references(&mut self) -> Result<(), Stop> {
+    fn make_references(&mut self) -> Result<(), Interruption> {
         for index in FAULTY {
-            match self.host.fresh(&self.task, index, self.patience)? {
+            match self.supervisor.fresh(&self.task, index, self.limits)? {
                 Ok(run) if run.outcome.failure.is_none() => {
                     self.references.push((index, run.outcome));
                 }
@@ -109,9 +110,9 @@ impl Probe<'_, '_> {
         Ok(())
     }
 
-    fn is_deterministic(&mut self) -> Result<bool, Stop> {
+    fn is_deterministic(&mut self) -> Result<bool, Interruption> {
         for (index, reference) in &self.references {
-            let again = self.host.fresh(&self.task, *index, self.patience)?;
+            let again = self.supervisor.fresh(&self.task, *index, self.limits)?;
             if again.is_ok_and(|run| !is_same(&run.outcome, reference)) {
                 return Ok(false);
             }
@@ -119,7 +120,10 @@ impl Probe<'_, '_> {
         Ok(true)
     }
 
-    fn first_sound(&mut self, ways: impl Iterator<Item = Way>) -> Result<Option<Way>, Stop> {
+    fn first_sound(
+        &mut self,
+        ways: impl Iterator<Item = Way>,
+    ) -> Result<Option<Way>, Interruption> {
         let mut sound = None;
         for way in ways {
             if sound.is_none() || self.thorough {
@@ -131,26 +135,28 @@ impl Probe<'_, '_> {
         Ok(sound)
     }
 
-    fn find_flaw(&mut self, way: Way) -> Result<Option<String>, Stop> {
-        let charter = Charter { task: self.task.clone(), way, is_trial: true };
-        let mut executor = self.host.start(charter)?;
+    fn find_flaw(&mut self, way: Way) -> Result<Option<String>, Interruption> {
+        let assignment = Assignment { task: self.task.clone(), way, is_trial: true };
+        let mut executor = self.supervisor.start(assignment)?;
         for (turn, index) in SEQUENCE.into_iter().enumerate() {
-            // A new task starts the spine again, in FMUs that have been used.
+            // A new task starts the golden run again, in FMUs that have been used.
             if turn == 1 && way.start != Start::Fork {
-                executor.ask(&Request::Assign(self.task.clone()));
+                executor.ask(&ExecutorOrder::Assign(self.task.clone()));
             }
             let Some((_, reference)) = self.references.iter().find(|(run, _)| *run == index) else {
                 continue;
             };
-            executor.ask(&Request::Runs(index..index + 1));
-            let done = match self.host.listen(&mut executor, self.patience)? {
+            executor.ask(&ExecutorOrder::Runs(index..index + 1));
+            let done = match self.supervisor.listen(&mut executor, self.limits)? {
                 Err(loss) if loss.death.is_none() => return Ok(Some("a run hung".into())),
                 Err(loss) => return Ok(Some(loss.cause)),
-                Ok(Answer { ending: Some(Ending::Setback(setback)), .. }) => {
-                    let (Setback::Failed(reason) | Setback::Unfit(reason)) = setback;
+                Ok(Answer { ending: Some(BatchEnd::Refusal(refusal)), .. }) => {
+                    let (Refusal::Failed(reason) | Refusal::Unfit(reason)) = refusal;
                     return Ok(Some(reason));
                 }
-                Ok(Answer { done, .. }) => Single::first_of(done).ok_or(Stop::Abandoned)?,
+                Ok(Answer { done, .. }) => {
+                    TimedOutcome::first_of(done).ok_or(Interruption::Abandoned)?
+                }
             };
             if !is_same(&done.outcome, reference) {
                 return Ok(Some("a run differs from the same run in a fresh process".into()));

@@ -3,24 +3,30 @@
 //! An analysis is a function of its outcomes. To resume, it is simply run again, and served from
 //! here for as long as that lasts. The file is [`MAGIC`], a header, and entries; each of the latter
 //! two is a length, a checksum and a body, so that a tail torn by a kill is known and dropped.
+//! An entry's checksum also tells its format, so a checkpoint of format 1 goes on with entries of format 2.
+
+mod format1;
+mod key;
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::keys::{Key, key_of};
+pub use self::key::Keys;
+use super::keys::{ContentKey, key_of};
 use super::link::encode;
 use super::packed::Packed;
 use crate::diagnostic::Diagnostic;
-use crate::os;
 
-/// It changes with the layout of the file, and with what the run of a seed and an index is.
-const MAGIC: &[u8] = b"rarefault journal 1\n";
+const MAGIC: &[u8; 20] = b"rarefault journal 2\n";
+const MAGIC_1: &[u8; 20] = b"rarefault journal 1\n";
+
+/// What the checksum of format 2 covers before a body. That of format 1 covers the body alone.
+const SALT: &[u8] = b"2";
 
 /// An entry is written once it is this old, or this large.
 const FLUSH_EVERY: Duration = Duration::from_millis(500);
@@ -37,12 +43,13 @@ pub struct Checkpoint {
     file: File,
     /// Where the entries start.
     entries_at: u64,
-    /// The entries of earlier sittings: from job and first run to the end of the runs and the offset.
-    index: BTreeMap<(Key, u64), (u64, u64)>,
+    /// The entries of earlier sessions: from series and first run to the end of the runs and the offset.
+    index: BTreeMap<(ContentKey, u64), (u64, u64)>,
     /// The entry that is being gathered.
-    open: (Key, Packed),
+    open: (ContentKey, Packed),
     flushed: Instant,
     is_writable: bool,
+    has_format_1: bool,
     /// Whether it holds runs of this very job that `resume` would have taken.
     pub has_unused_runs: bool,
 }
@@ -64,7 +71,8 @@ impl Checkpoint {
         };
         let file = File::options().read(true).append(true).create(true).open(path);
         let mut file = file.map_err(unusable)?;
-        if !os::try_lock(&file) {
+        // A file system without locks refuses nobody.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Diagnostic::new(format!("another job is using the checkpoint {shown}"))
                 .help("wait for it, or give this job an `--out` folder of its own"));
         }
@@ -82,7 +90,7 @@ impl Checkpoint {
             _ => {
                 let header = record(&Header { fingerprint: fingerprint.into(), seed });
                 file.set_len(0)
-                    .and_then(|()| file.write_all(&[MAGIC, &header].concat()))
+                    .and_then(|()| file.write_all(&[&MAGIC[..], &header].concat()))
                     .map_err(unusable)?;
             }
         }
@@ -94,6 +102,7 @@ impl Checkpoint {
             open: Default::default(),
             flushed: Instant::now(),
             is_writable: true,
+            has_format_1: false,
             has_unused_runs: false,
         };
         checkpoint.read_index().map_err(unusable)?;
@@ -110,7 +119,7 @@ impl Checkpoint {
 
     fn read_index(&mut self) -> io::Result<()> {
         let mut offset = self.entries_at;
-        while let Some((key, Packed { runs, .. })) = read_record::<(Key, Packed)>(&mut self.file) {
+        while let Some((key, Packed { runs, .. })) = self.read_entry() {
             let known = self.index.entry((key, runs.start)).or_default();
             *known = (runs.end, offset).max(*known);
             offset = self.file.stream_position()?;
@@ -118,15 +127,26 @@ impl Checkpoint {
         self.file.set_len(offset)
     }
 
-    /// Outcomes from an earlier sitting that include run `index` of the job `key`.
-    pub(super) fn recall(&mut self, key: Key, index: u64) -> Option<Packed> {
+    fn read_entry(&mut self) -> Option<(ContentKey, Packed)> {
+        let (body, is_format_1) = read_record(&mut self.file)?;
+        self.has_format_1 |= is_format_1;
+        if is_format_1 { format1::read_entry(&body) } else { postcard::from_bytes(&body).ok() }
+    }
+
+    /// Whether it offers runs that were stored in format 1.
+    pub(super) fn has_format_1(&self) -> bool {
+        self.has_format_1 && !self.index.is_empty()
+    }
+
+    /// Outcomes from an earlier session that include run `index` of the series `key`.
+    pub(super) fn recall(&mut self, key: ContentKey, index: u64) -> Option<Packed> {
         let mut earlier = self.index.range((key, 0)..=(key, index)).rev();
         let (_, &(_, offset)) = earlier.find(|(_, (end, _))| index < *end)?;
         self.file.seek(SeekFrom::Start(offset)).ok()?;
-        read_record::<(Key, Packed)>(&mut self.file).map(|(_, outcomes)| outcomes)
+        self.read_entry().map(|(_, outcomes)| outcomes)
     }
 
-    pub(super) fn append(&mut self, key: Key, outcomes: &Packed) {
+    pub(super) fn append(&mut self, key: ContentKey, outcomes: &Packed) {
         if self.open.0 != key || !self.open.1.extend(outcomes) {
             self.flush();
             self.open = (key, outcomes.clone());
@@ -174,21 +194,22 @@ impl Drop for Checkpoint {
 fn record(value: &impl Serialize) -> Vec<u8> {
     let mut body = Vec::new();
     encode(value, &mut body);
-    [&(body.len() as u32).to_le_bytes()[..], &key_of(&[&body]), &body].concat()
+    [&(body.len() as u32).to_le_bytes()[..], &key_of(&[SALT, &body]), &body].concat()
 }
 
-/// The next record, if it is whole.
-fn read_record<T: DeserializeOwned>(file: &mut File) -> Option<T> {
-    let (mut length, mut checksum, mut body) = ([0; 4], Key::default(), Vec::new());
+/// The next record, if it is whole, and whether it is of format 1.
+fn read_record(file: &mut File) -> Option<(Vec<u8>, bool)> {
+    let (mut length, mut checksum, mut body) = ([0; 4], ContentKey::default(), Vec::new());
     file.read_exact(&mut length).and_then(|()| file.read_exact(&mut checksum)).ok()?;
     file.take(u32::from_le_bytes(length).into()).read_to_end(&mut body).ok()?;
-    postcard::from_bytes(&body).ok().filter(|_| key_of(&[&body]) == checksum)
+    let salt = [SALT, b""].into_iter().find(|salt| key_of(&[salt, &body]) == checksum)?;
+    Some((body, salt.is_empty()))
 }
 
 fn read_header(file: &mut File) -> Option<Header> {
     let mut magic = [0; MAGIC.len()];
-    file.read_exact(&mut magic).ok().filter(|()| magic == MAGIC)?;
-    read_record(file)
+    file.read_exact(&mut magic).ok().filter(|()| [MAGIC, MAGIC_1].contains(&&magic))?;
+    postcard::from_bytes(&read_record(file)?.0).ok()
 }
 
 #[cfg(test)]
@@ -196,18 +217,18 @@ mod tests {
     use super::*;
     use crate::sim::Outcome;
 
-    const JOBS: [Key; 2] = [[1; 16], [2; 16]];
+    const JOBS: [ContentKey; 2] = [[1; 16], [2; 16]];
 
     fn outcome(index: u64) -> Outcome {
         Outcome { digest: index / 3, ..Outcome::default() }
     }
 
-    fn append(checkpoint: &mut Checkpoint, key: Key, runs: std::ops::Range<u64>) {
+    fn append(checkpoint: &mut Checkpoint, key: ContentKey, runs: std::ops::Range<u64>) {
         runs.for_each(|index| checkpoint.append(key, &Packed::single(index, &outcome(index))));
     }
 
     /// How many runs of `key` the checkpoint has from 0 on, all of which must be right.
-    fn served(checkpoint: &mut Checkpoint, key: Key) -> u64 {
+    fn served(checkpoint: &mut Checkpoint, key: ContentKey) -> u64 {
         let mut next = 0;
         while let Some(outcomes) = checkpoint.recall(key, next) {
             assert!(outcomes.outcomes().all(|(index, found)| found == outcome(index)));
@@ -219,7 +240,7 @@ mod tests {
     #[test]
     fn a_checkpoint_cut_anywhere_serves_its_whole_entries_and_goes_on() {
         let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
+        let path = folder.path().join("checkpoint");
         let mut checkpoint = Checkpoint::open(&path, "study", 7, false).unwrap();
         let header = checkpoint.entries_at as usize;
         for key in JOBS {
@@ -245,7 +266,7 @@ mod tests {
     #[test]
     fn another_job_is_refused_and_loses_nothing() {
         let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("journal");
+        let path = folder.path().join("checkpoint");
         let refusal =
             |name, resume| Checkpoint::open(&path, name, 7, resume).err().unwrap().message;
         let mut checkpoint = Checkpoint::open(&path, "study", 7, true).unwrap();

@@ -8,13 +8,12 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-use super::Stop;
-use super::connection::Connection;
+use super::connection::{Connection, Interruption};
 use super::counters::{Position, ProgressCounters};
-use super::executor::{self, Answer, Charter, Report, Request};
+use super::executor::{self, Answer, Assignment, ExecutorOrder, ExecutorReply};
 use crate::os::{self, Death, Forked, Interest};
 use crate::pool::link::{self, Inbox};
-use crate::pool::protocol::Yield;
+use crate::pool::protocol::TimedOutcomes;
 use crate::pool::reuse::Way;
 use crate::quantity::Seconds;
 use crate::sim::{Model, Outcome, Task};
@@ -36,17 +35,17 @@ const LOG_LINE_CHARS: usize = 300;
 
 /// How long a run may take.
 #[derive(Clone, Copy)]
-pub struct Patience {
+pub struct TimeLimits {
     pub step: Duration,
     pub run: Option<Duration>,
 }
 
-impl Patience {
+impl TimeLimits {
     pub fn new(run: Option<Duration>) -> Self {
         Self { step: HANG, run }
     }
 
-    /// How often to look at the board.
+    /// How often to look at its counters.
     fn tick(self) -> Duration {
         let least = self.run.map_or(self.step, |run| run.min(self.step));
         (least / 8).clamp(Duration::from_millis(1), Duration::from_secs(1))
@@ -54,7 +53,7 @@ impl Patience {
 }
 
 /// An executor that is gone.
-pub struct Loss {
+pub struct LostExecutor {
     pub position: Position,
     /// None if it was ended for taking too long.
     pub death: Option<Death>,
@@ -63,28 +62,28 @@ pub struct Loss {
 }
 
 /// The supervisor's hold on an executor. Dropping it ends the executor and all that it started.
-pub struct Handle {
+pub struct ExecutorHandle {
     process: Forked,
     stream: File,
     inbox: Inbox,
     counters: ProgressCounters,
-    log: Log,
+    log: OutputTail,
     seen: Position,
     moved: Instant,
     run_began: Instant,
     _folder: TempDir,
 }
 
-impl Handle {
-    /// Sends a request to an idle executor. If it has died, [`Host::listen`] tells.
-    pub fn ask(&mut self, request: &Request) {
+impl ExecutorHandle {
+    /// Sends a request to an idle executor. If it has died, [`Supervisor::listen`] tells.
+    pub fn ask(&mut self, request: &ExecutorOrder) {
         self.counters.set_recalled(false);
         (self.moved, self.run_began) = (Instant::now(), Instant::now());
         let _ = link::send(&self.stream, request);
     }
 
     /// What it has overrun, if anything.
-    fn overrun(&mut self, patience: Patience) -> Option<String> {
+    fn overrun(&mut self, limits: TimeLimits) -> Option<String> {
         let (position, now) = (self.counters.position(), Instant::now());
         if position.run != self.seen.run {
             self.run_began = now;
@@ -93,33 +92,38 @@ impl Handle {
             (self.seen, self.moved) = (position, now);
         }
         let seconds = |time: Duration| Seconds(time.as_secs_f64());
-        if now - self.moved > patience.step {
-            return Some(format!("the run hung: no step finished in {}", seconds(patience.step)));
+        if now - self.moved > limits.step {
+            return Some(format!("the run hung: no step finished in {}", seconds(limits.step)));
         }
-        let limit = patience.run.filter(|&limit| now - self.run_began > limit);
+        let limit = limits.run.filter(|&limit| now - self.run_began > limit);
         let limit = seconds(limit.filter(|_| position.run.is_some())?);
         Some(format!("the run timed out: it took longer than `run_timeout`, {limit}"))
     }
 
     /// Ends it, for `overrun` or because its stream has closed.
-    fn lose(&mut self, overrun: Option<String>) -> Loss {
+    fn lose(&mut self, overrun: Option<String>) -> LostExecutor {
         let death = self.process.end();
         let (death, cause) = match overrun {
             Some(cause) => (None, cause),
-            None => (Some(death), format!("a FMU crashed its process ({death})")),
+            None => (Some(death), format!("an FMU crashed its process ({death})")),
         };
-        Loss { position: self.counters.position(), death, cause, log: self.log.last_lines() }
+        LostExecutor {
+            position: self.counters.position(),
+            death,
+            cause,
+            log: self.log.last_lines(),
+        }
     }
 }
 
 /// The end of what an executor prints.
 #[derive(Default)]
-struct Log {
+struct OutputTail {
     stream: Option<File>,
     tail: Vec<u8>,
 }
 
-impl Log {
+impl OutputTail {
     fn read_once(&mut self) {
         let mut buffer = [0; 16 * LOG_BYTES];
         match self.stream.as_ref().map(|mut stream| stream.read(&mut buffer)) {
@@ -152,21 +156,21 @@ impl Log {
 }
 
 /// An outcome and its cost.
-pub struct Single {
+pub struct TimedOutcome {
     pub outcome: Outcome,
     pub steps: u64,
     pub time: Duration,
 }
 
-impl Single {
-    pub fn first_of(Yield { outcomes, steps, time }: Yield) -> Option<Self> {
+impl TimedOutcome {
+    pub fn first_of(TimedOutcomes { outcomes, steps, time }: TimedOutcomes) -> Option<Self> {
         let (_, outcome) = outcomes.outcomes().next()?;
         Some(Self { outcome, steps, time })
     }
 }
 
 /// What it takes to run one model's executors.
-pub struct Host<'a> {
+pub struct Supervisor<'a> {
     pub connection: &'a mut Connection,
     pub scratch: &'a Path,
     /// The worker's own folder.
@@ -174,23 +178,24 @@ pub struct Host<'a> {
     pub model: &'a Arc<Model>,
 }
 
-impl Host<'_> {
+impl Supervisor<'_> {
     /// Only a fresh process has its output kept, since any run that fails is repeated in one.
-    pub fn start(&self, charter: Charter) -> io::Result<Handle> {
+    pub fn start(&self, assignment: Assignment) -> io::Result<ExecutorHandle> {
         let folder = tempfile::Builder::new().prefix("run-").tempdir_in(self.folder)?;
         let (stream, far_end) = os::stream_pair()?;
-        let (log, output) = (charter.way == Way::FRESH).then(os::stream_pair).transpose()?.unzip();
+        let (log, output) =
+            (assignment.way == Way::FRESH).then(os::stream_pair).transpose()?.unzip();
         let counters = ProgressCounters::new()?;
         let process = Forked::start_apart(folder.path(), output.as_ref(), || {
-            executor::serve(self.model, self.scratch, charter, &counters, &far_end);
+            executor::serve(self.model, self.scratch, assignment, &counters, &far_end);
         })?;
-        Ok(Handle {
+        Ok(ExecutorHandle {
             process,
             stream,
             inbox: Inbox::default(),
             seen: counters.position(),
             counters,
-            log: Log { stream: log, tail: Vec::new() },
+            log: OutputTail { stream: log, tail: Vec::new() },
             moved: Instant::now(),
             run_began: Instant::now(),
             _folder: folder,
@@ -200,20 +205,22 @@ impl Host<'_> {
     /// Waits for the executor's next answer. After a loss or a stop it is of no more use.
     pub fn listen(
         &mut self,
-        executor: &mut Handle,
-        patience: Patience,
-    ) -> Result<Result<Answer, Loss>, Stop> {
+        executor: &mut ExecutorHandle,
+        limits: TimeLimits,
+    ) -> Result<Result<Answer, LostExecutor>, Interruption> {
         loop {
             match executor.inbox.take() {
-                Ok(Some(Report::Ok(answer))) => return Ok(Ok(answer)),
-                Ok(Some(Report::Err(reason))) => return Err(Stop::Unloadable(reason)),
+                Ok(Some(ExecutorReply::Ok(answer))) => return Ok(Ok(answer)),
+                Ok(Some(ExecutorReply::Err(reason))) => {
+                    return Err(Interruption::Unloadable(reason));
+                }
                 Ok(None) => {}
                 Err(_) => return Ok(Err(executor.lose(None))),
             }
-            let mut tick = patience.tick();
+            let mut tick = limits.tick();
             if let Some(since) = self.connection.abandoned() {
                 if since.elapsed() > GRACE {
-                    return Err(Stop::Abandoned);
+                    return Err(Interruption::Abandoned);
                 }
                 executor.counters.set_recalled(true);
                 tick = tick.min(GRACE);
@@ -232,7 +239,7 @@ impl Host<'_> {
                 if executor.inbox.fill(&executor.stream).is_err() {
                     return Ok(Err(executor.lose(None)));
                 }
-            } else if let Some(overrun) = executor.overrun(patience) {
+            } else if let Some(overrun) = executor.overrun(limits) {
                 return Ok(Err(executor.lose(Some(overrun))));
             }
         }
@@ -243,9 +250,9 @@ impl Host<'_> {
         &mut self,
         task: &Arc<Task>,
         index: u64,
-        patience: Patience,
-    ) -> Result<Result<Single, Loss>, Stop> {
-        self.alone(task, &Request::Runs(index..index + 1), patience)
+        limits: TimeLimits,
+    ) -> Result<Result<TimedOutcome, LostExecutor>, Interruption> {
+        self.alone(task, &ExecutorOrder::Runs(index..index + 1), limits)
     }
 
     /// The failed outcome of a run whose fresh process was lost.
@@ -253,12 +260,12 @@ impl Host<'_> {
         &mut self,
         task: &Arc<Task>,
         index: u64,
-        loss: Loss,
-    ) -> Result<Single, Stop> {
+        loss: LostExecutor,
+    ) -> Result<TimedOutcome, Interruption> {
         // If the way up to the crash crashes too, no point of the run can be relied on.
         for progress in [loss.position.progress, 0] {
-            let request = Request::CutShort { index, progress, cause: loss.cause.clone() };
-            if let Ok(mut single) = self.alone(task, &request, Patience::new(None))? {
+            let request = ExecutorOrder::CutShort { index, progress, cause: loss.cause.clone() };
+            if let Ok(mut single) = self.alone(task, &request, TimeLimits::new(None))? {
                 if let Some(failure) = &mut single.outcome.failure {
                     failure.log = loss.log;
                 }
@@ -271,30 +278,30 @@ impl Host<'_> {
     fn alone(
         &mut self,
         task: &Arc<Task>,
-        request: &Request,
-        patience: Patience,
-    ) -> Result<Result<Single, Loss>, Stop> {
+        request: &ExecutorOrder,
+        limits: TimeLimits,
+    ) -> Result<Result<TimedOutcome, LostExecutor>, Interruption> {
         let mut kills = 0;
         loop {
-            let charter = Charter { task: task.clone(), way: Way::FRESH, is_trial: false };
-            let mut executor = self.start(charter)?;
+            let assignment = Assignment { task: task.clone(), way: Way::FRESH, is_trial: false };
+            let mut executor = self.start(assignment)?;
             executor.ask(request);
-            match self.listen(&mut executor, patience)? {
+            match self.listen(&mut executor, limits)? {
                 Ok(Answer { done, .. }) => {
-                    let mut single = Single::first_of(done).ok_or(Stop::Abandoned)?;
+                    let mut single = TimedOutcome::first_of(done).ok_or(Interruption::Abandoned)?;
                     if let Some(failure) = &mut single.outcome.failure {
                         failure.log = executor.log.last_lines();
                     }
                     return Ok(Ok(single));
                 }
-                Err(Loss { death: Some(death), .. })
+                Err(LostExecutor { death: Some(death), .. })
                     if death.is_from_outside() && kills < KILLS_FORGIVEN =>
                 {
                     kills += 1;
                 }
-                Err(Loss { position: Position { run: None, .. }, cause, log, .. }) => {
+                Err(LostExecutor { position: Position { run: None, .. }, cause, log, .. }) => {
                     let reason = format!("the libraries could not be loaded: {cause}\n{log}");
-                    return Err(Stop::Unloadable(reason.trim_end().into()));
+                    return Err(Interruption::Unloadable(reason.trim_end().into()));
                 }
                 Err(loss) => return Ok(Err(loss)),
             }
