@@ -10,12 +10,17 @@ use crate::faults::{Background, Event, Laws, RunId, Sampling, Script, Stream};
 use crate::quantity::Seconds;
 use crate::sim::{Failure, Model, Outcome, Record, RunSeries, Task};
 use crate::sim::{Halt, Runner};
+use crate::study::OnError;
 
 /// How far the work on a result has come.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Progress {
+    /// The design, and the property where the runs serve only one.
     pub subject: String,
+    /// What the runs are for, in a word.
     pub stage: &'static str,
+    /// The runs so far.
     pub runs: u64,
     /// About how many runs are left.
     pub more: Option<u64>,
@@ -100,15 +105,6 @@ pub struct Budget {
     /// Whether the connections of some run found no fixed point at its start.
     pub unsettled: bool,
     pub first_error: Option<FirstFailure>,
-}
-
-/// What a run that could not be completed does to a result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum OnError {
-    Abort,
-    Violation,
-    /// It counts as holding. Only for runs on which no figure rests.
-    Overlook,
 }
 
 impl Budget {
@@ -219,6 +215,13 @@ pub struct JudgedRun {
     pub log_weight: f64,
     /// With [`Record::Distance`]: smaller is nearer to a violation.
     pub distance: f64,
+}
+
+/// The base design of a study without FMUs.
+#[cfg(test)]
+pub fn test_design(text: &str) -> crate::study::Design {
+    let study = crate::study::Study::from_text(text, "study.toml".as_ref()).unwrap();
+    crate::study::Loader::new(".".as_ref(), 0).design(&study, "base", &[]).unwrap()
 }
 
 /// One formula of one model.

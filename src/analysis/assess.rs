@@ -59,7 +59,7 @@ fn conclude<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessm
             Some(mut finding) => {
                 let (case, violations) = (test.case, &estimator.violations);
                 let learning = case.budget.runs - estimator.weights.runs;
-                finding.details.insert("learning_runs".into(), learning.into());
+                finding.details.learning_runs = Some(learning);
                 if !case.budget.has_failed() {
                     let explanation =
                         Explanation::new(source, &case, &case.subject, violations, None);
@@ -77,7 +77,7 @@ fn conclude<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessm
     let SequentialTest { mut case, tally, violations, violating, .. } = test;
     let witness = fruitless.as_ref().and_then(Estimator::witness);
     if fruitless.is_some() || case.has_ranges() {
-        finding.details.insert("plain_runs".into(), tally.runs.into());
+        finding.details.plain_runs = Some(tally.runs);
     }
     if let Some(estimator) = fruitless.as_ref().filter(|_| tally.violations == 0) {
         finding.lack_estimate(&case, estimator);

@@ -2,13 +2,43 @@
 
 use std::sync::Arc;
 
-use super::Purpose;
+use super::finding::SweepValue;
 use crate::experiment::{Budget, Experiment, RunSource, Subject};
 use crate::faults::Stream;
 use crate::quantity::Probability;
 use crate::sim::Setting;
 use crate::stats::{Measured, Tally, is_sized, runs_to_pass};
 use crate::study::{Analysis, Design, Method, Property};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Verdict,
+    Estimate,
+    /// An estimate, with whatever verdict its interval gives.
+    Comparison,
+}
+
+/// Some properties of one design.
+#[derive(Clone)]
+pub struct Request {
+    pub design: Design,
+    /// Indices into the design's properties.
+    pub properties: Vec<usize>,
+    /// The point of a sweep that the design stands for.
+    pub sweep: Vec<SweepValue>,
+}
+
+impl Request {
+    pub(super) fn cases(
+        &self,
+        purpose: Purpose,
+        results_in_job: usize,
+    ) -> impl Iterator<Item = Case<'_>> {
+        let case =
+            move |&property: &usize| Case::new(&self.design, property, purpose, results_in_job);
+        self.properties.iter().map(case)
+    }
+}
 
 pub struct Case<'d> {
     pub design: &'d Design,

@@ -1,12 +1,11 @@
 //! Designs side by side, for one property at a time.
 
 use super::assess::{Assessment, Basis, assess};
-use super::case::Case;
+use super::case::{Case, Purpose, Request};
 use super::finding::{Comparison, Finding, Standing};
 use super::monte_carlo::SequentialTest;
 use super::ratio;
 use super::response::{REACH, RateEstimate, RateResponse, Rates};
-use super::{Purpose, Request};
 use crate::experiment::{Budget, Experiment, RunSource};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate, Seconds};
@@ -138,7 +137,7 @@ fn estimate_family<'d>(
         {
             finding.fall_short(&case, seen.sample.runs_to_settle(&case));
         }
-        finding.details.insert("shared_runs".into(), budget.runs.into());
+        finding.details.shared_runs = Some(budget.runs);
         finding.account(&case, &case.budget);
         let assessment = Assessment { case, finding, basis: Basis::Other };
         entries.push(Contender { request, assessment, seen: seen.map(|seen| (number, seen)) });

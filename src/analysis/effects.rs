@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use crate::clock::{Point, Tick};
 use crate::experiment::RunSource;
-use crate::faults::{Arrival, Background, Change, Event, Laws, Recovery, RunId, Sampling, Script};
+use crate::faults::{Arrival, Laws, Recovery, RunId, Sampling, Script};
+use crate::scenario::inject;
 use crate::sim::{Model, Record, RunSeries, Task};
 use crate::warning::{Warning, WarningCode};
 
@@ -101,12 +102,8 @@ fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<Warning> {
 }
 
 fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
-    let events = faults.iter().flat_map(|&fault| {
-        let law = &laws.faults[fault];
-        let draws = law.draws().map(|process| (process, Change::Drawn(LONG_DELAY)));
-        let channels = law.count.min(MAX_CHANNELS) as usize;
-        draws.chain(std::iter::repeat_n((law.arrival, Change::Fires), channels))
-    });
-    let events = events.map(|(process, change)| Event { at, process, change }).collect();
-    Script { run: RunId::default(), events, end: 0, background: Background::Forced }
+    let channels = |&fault: &usize| {
+        std::iter::repeat_n((fault, at), laws.faults[fault].count.min(MAX_CHANNELS) as usize)
+    };
+    inject(laws, RunId::default(), faults.iter().flat_map(channels), Some(LONG_DELAY))
 }

@@ -2,12 +2,13 @@
 
 use super::case::Case;
 use super::finding::{Counterexample, CutSet, Finding, Sensitivity};
-use crate::experiment::{Budget, Experiment, OnError, RunSource, SamplePath, Subject};
+use crate::experiment::{Budget, Experiment, RunSource, SamplePath, Subject};
 use crate::faults::{Laws, Stream};
 use crate::quantity::Seconds;
 use crate::rare::{Violations, log_rate_ratio};
 use crate::scenario::{Grain, MEDIAN, Shrunk, shrink};
 use crate::scenario::{StoredScript, tell};
+use crate::study::OnError;
 
 /// The violating runs that are shrunk for one that is a good example.
 const CANDIDATES: usize = 4;
@@ -101,7 +102,7 @@ impl Explanation {
                 plan: StoredScript::new(laws, &path.clone().script()),
             });
         if self.runs > 0 {
-            finding.details.insert("explanation_runs".into(), self.runs.into());
+            finding.details.explanation_runs = Some(self.runs);
         }
     }
 

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use crate::quantity::{Probability, Rate, Seconds};
 pub use crate::rare::Round;
+use crate::rare::WeightDiagnostics;
 use crate::scenario::{Moment, StoredScript};
 use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
 use crate::study::Method;
@@ -46,7 +47,7 @@ pub struct Finding {
     pub seed: u64,
     pub warnings: Vec<Warning>,
     /// What is particular to the method.
-    pub details: Map<String, Value>,
+    pub details: MethodDetails,
     /// The estimate as the runs came in.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub convergence: Vec<Milestone>,
@@ -79,9 +80,7 @@ impl Finding {
         }
         if !self.weighted {
             // Where runs also went on other things, the details tell how many were counted.
-            let counted =
-                ["plain_runs", "final_runs"].iter().find_map(|&key| self.details.get(key));
-            let runs = counted.and_then(Value::as_u64).unwrap_or(self.runs);
+            let runs = self.details.plain_runs.or(self.details.final_runs).unwrap_or(self.runs);
             return Some(Measured::Counted(Tally { runs, violations: self.violations.min(runs) }));
         }
         let is_reliable =
@@ -89,6 +88,43 @@ impl Finding {
         let (estimate, relative_error) = self.failure.estimate.zip(self.failure.relative_error)?;
         is_reliable.then_some(Measured::Weighted { estimate, relative_error })
     }
+}
+
+/// Each field is left out where it does not apply.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+pub struct MethodDetails {
+    /// The Monte Carlo runs that were counted, where others were made too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub plain_runs: Option<u64>,
+    /// The runs of importance sampling from which the estimate comes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub final_runs: Option<u64>,
+    /// The runs before those.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub learning_runs: Option<u64>,
+    /// How often the final runs were begun anew.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restarts: Option<u32>,
+    /// The runs of all results that were read from one sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shared_runs: Option<u64>,
+    /// The sets of rates at which runs were made.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub anchors: Option<usize>,
+    /// The runs that went on cut sets and the counterexample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub explanation_runs: Option<u64>,
+    /// About how many more runs would settle the result.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub runs_to_settle: Option<u64>,
+    /// For `cesva`: each rate per second, as Monte Carlo runs estimate it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transition_rates: Option<Map<String, Value>>,
+    #[serde(flatten)]
+    pub diagnostics: Option<WeightDiagnostics>,
+    /// The parameters and statistics of a stopping rule.
+    #[serde(flatten)]
+    pub rule: Map<String, Value>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]

@@ -67,7 +67,7 @@ pub fn find(source: &mut RunSource, case: &mut Case, fault: Option<&str>) -> Opt
 
     let mut finding = search.response.finding(source, case, search.last.as_ref(), confidence);
     finding.settled = outcome != LimitOutcome::Inconclusive;
-    finding.details.insert("anchors".into(), search.response.anchors.len().into());
+    finding.details.anchors = Some(search.response.anchors.len());
     let own = fault.map_or(1.0, |_| axis.own.0[axis.base_rates[0].0]);
     finding.limit = Some(Limit {
         fault: fault.map(str::to_owned),

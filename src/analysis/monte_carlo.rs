@@ -4,8 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::Purpose;
-use super::case::Case;
+use super::case::{Case, Purpose};
 use super::finding::{Finding, Milestone};
 use crate::diagnostic::Diagnostic;
 use crate::experiment::{RunSource, SamplePath};
@@ -168,7 +167,7 @@ impl<'d> SequentialTest<'d> {
         let is_open = case.limit().is_some() && finding.verdict == Some(Verdict::Inconclusive);
         finding.settled = self.has_stopped && !is_open;
         finding.violations = self.tally.violations;
-        finding.details = self.rule.details();
+        finding.details.rule = self.rule.details();
         finding.convergence = self.convergence.clone();
         finding.convergence.retain(|milestone| milestone.runs < self.tally.runs);
         finding.convergence.extend(Milestone::new(self.tally.runs, &interval));

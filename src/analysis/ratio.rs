@@ -49,7 +49,7 @@ pub fn weighted(
     let [(case, own), (_, base)] = designs;
     let names = |laws: &Laws| laws.processes.iter().map(|own| own.name.clone()).collect::<Vec<_>>();
     let [a, b] = [own, base].map(|estimator| &estimator.subject.laws);
-    if a.clock != b.clock || names(a) != names(b) || finding.details.contains_key("shared_runs") {
+    if a.clock != b.clock || names(a) != names(b) || finding.details.shared_runs.is_some() {
         return None;
     }
     let halves = [own, base].into_iter().flat_map(|estimator| match estimator.sampling() {

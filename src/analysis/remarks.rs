@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use serde_json::Map;
-
 use super::case::Case;
 use super::finding::{FailedRun, Finding};
 use crate::experiment::Budget;
@@ -37,7 +35,7 @@ impl Finding {
             weighted: false,
             seed: design.analysis.seed,
             warnings: [&design.warnings[..], &own.warnings].concat(),
-            details: Map::new(),
+            details: Default::default(),
             convergence: Vec::new(),
             rounds: Vec::new(),
             sensitivities: Vec::new(),
@@ -59,7 +57,7 @@ impl Finding {
         let goal = if case.limit().is_some() { "a verdict" } else { "the precision asked for" };
         let remedy = match more {
             Some(more) => {
-                self.details.insert("runs_to_settle".into(), more.into());
+                self.details.runs_to_settle = Some(more);
                 format!("about {} more runs would settle it", significant(more as f64, 2))
             }
             None if is_blind => "no run has violated the property so far".into(),

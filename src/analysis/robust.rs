@@ -61,7 +61,7 @@ pub fn assess(source: &mut RunSource, case: &mut Case, nominal: Option<Finding>)
         worst_rates: space.named(&case.subject.model, &extremes.worst),
         best_rates: space.named(&case.subject.model, &extremes.best),
     });
-    finding.details.insert("anchors".into(), response.anchors.len().into());
+    finding.details.anchors = Some(response.anchors.len());
     finding.verdict = finding.verdict.zip(finding.max_failure).map(|(own, limit)| {
         match at_worst.map(|interval| interval.verdict(limit)) {
             _ if own == Verdict::Fail => Verdict::Fail,

@@ -1,7 +1,8 @@
 //! Results by importance sampling.
 
-use super::Purpose;
-use super::case::Case;
+use serde_json::Map;
+
+use super::case::{Case, Purpose};
 use super::finding::{Finding, Milestone};
 use crate::experiment::RunSource;
 use crate::quantity::Probability;
@@ -58,8 +59,13 @@ impl FinalRuns {
             finding.method = Method::Ce;
         }
         (finding.weighted, finding.violations) = (!self.is_counted, self.weights.violations);
-        finding.details = self.weights.details();
-        finding.details.append(&mut estimator.details());
+        finding.details.final_runs = Some(self.weights.runs);
+        finding.details.diagnostics = Some(self.weights.diagnostics());
+        finding.details.restarts = estimator.restarts();
+        let rates =
+            estimator.transition_rates().iter().map(|own| (own.process.clone(), own.rate.0.into()));
+        finding.details.transition_rates =
+            Some(rates.collect()).filter(|rates: &Map<_, _>| !rates.is_empty());
         finding.rounds = estimator.rounds().to_vec();
         let doubt = self.doubt();
         let verdict =

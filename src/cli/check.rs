@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 
 use super::exit::Ending;
-use super::job::{self, Work};
-use super::selection::Selection;
-use crate::analysis::Purpose;
+use super::shared::SharedArgs;
+use crate::job::{Inquiry, JobOrder};
 
 const AFTER_HELP: &str = "\
 Exits with 0 if every verdict is as expected, 1 if one is not, and 3 if one is inconclusive.
@@ -19,7 +18,7 @@ Examples:
 /// Give a verdict for every property in every design
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Check {
+pub struct CheckArgs {
     #[command(flatten)]
     studies: Studies,
 }
@@ -34,20 +33,19 @@ pub struct Studies {
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
     #[command(flatten)]
-    selection: Selection,
-    #[command(flatten)]
-    options: job::Options,
+    shared: SharedArgs,
 }
 
 impl Studies {
-    pub fn assess(&self, purpose: Purpose) -> Ending {
-        let work = Work::Assess { purpose, baseline: self.baseline.as_deref() };
-        job::run(&self.options, work, |loader| self.selection.all(&self.paths, loader))
+    pub fn run(self, inquiry: Inquiry) -> Ending {
+        let order =
+            JobOrder { baseline: self.baseline, ..self.shared.order(&self.paths, inquiry)? };
+        self.shared.run(order, None)
     }
 }
 
-impl Check {
+impl CheckArgs {
     pub fn run(self) -> Ending {
-        self.studies.assess(Purpose::Verdict)
+        self.studies.run(Inquiry::Check)
     }
 }

@@ -1,10 +1,9 @@
 //! `rarefault completions`
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::exit::{Ending, Exit};
-use super::{Cli, streams};
+use super::streams;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -14,15 +13,15 @@ Examples:
 /// Print a script that completes commands and options in a shell
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Completions {
+pub struct CompletionsArgs {
     /// The shell that will read it
     shell: Shell,
 }
 
-impl Completions {
-    pub fn run(self) -> Ending {
+impl CompletionsArgs {
+    pub fn run(self, mut command: clap::Command) -> Ending {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "rarefault", &mut script);
+        clap_complete::generate(self.shell, &mut command, "rarefault", &mut script);
         streams::print_with(|stdout| stdout.write_all(&script))?;
         Ok(Exit::Done)
     }

@@ -2,7 +2,7 @@
 
 use super::check::Studies;
 use super::exit::Ending;
-use crate::analysis::Purpose;
+use crate::job::Inquiry;
 
 const AFTER_HELP: &str = "\
 Exits with 3 if an estimate misses its precision within the budget.
@@ -15,13 +15,13 @@ Examples:
 /// Estimate the probability that each property is violated, however rare
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Estimate {
+pub struct EstimateArgs {
     #[command(flatten)]
     studies: Studies,
 }
 
-impl Estimate {
+impl EstimateArgs {
     pub fn run(self) -> Ending {
-        self.studies.assess(Purpose::Estimate)
+        self.studies.run(Inquiry::Estimate)
     }
 }

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use super::streams;
-use crate::diagnostic::Diagnostic;
+use crate::job::JobError;
 use crate::report::Grade;
 use crate::sim::Halt;
 
@@ -42,37 +42,14 @@ impl From<Grade> for Exit {
     }
 }
 
-pub type Ending = Result<Exit, Stop>;
+pub type Ending = Result<Exit, JobError>;
 
-/// What keeps a command from its end.
-#[derive(Debug)]
-pub enum Stop {
-    Refused(Diagnostic),
-    Halted(Halt),
-}
-
-impl From<Diagnostic> for Stop {
-    fn from(diagnostic: Diagnostic) -> Self {
-        Self::Refused(diagnostic)
-    }
-}
-
-impl From<Halt> for Stop {
-    fn from(halt: Halt) -> Self {
-        Self::Halted(halt)
-    }
-}
-
-impl Stop {
-    /// Says why on standard error.
-    pub fn tell(self) -> Exit {
-        let (text, exit) = match self {
-            Self::Refused(diagnostic) => (diagnostic.to_string(), Exit::BadInput),
-            Self::Halted(Halt::Unloadable(why)) => (format!("error: {why}"), Exit::BadInput),
-            Self::Halted(Halt::Broken(why)) => (format!("error: {why}"), Exit::RunFailed),
-            Self::Halted(Halt::Interrupted) => ("interrupted".into(), Exit::Interrupted),
-        };
-        streams::say(&text);
-        exit
+/// Says why on standard error.
+pub fn tell(error: JobError) -> Exit {
+    streams::say(&error.to_string());
+    match error {
+        JobError::Refused(_) | JobError::Halted(Halt::Unloadable(_)) => Exit::BadInput,
+        JobError::Halted(Halt::Broken(_)) => Exit::RunFailed,
+        JobError::Halted(Halt::Interrupted) => Exit::Interrupted,
     }
 }

@@ -6,7 +6,7 @@ use clap::builder::PossibleValuesParser;
 
 use super::exit::{Ending, Exit};
 use super::streams::{self, Voice};
-use super::workers;
+use crate::job;
 use crate::report::shell;
 use crate::study::Loader;
 use crate::{bundled, starter};
@@ -21,7 +21,7 @@ Examples:
 /// Write a commented first study for your FMUs, or a bundled example
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Init {
+pub struct InitArgs {
     /// The .fmu files, or unpacked folders, to connect
     #[arg(value_name = "FMU", required_unless_present = "example")]
     fmus: Vec<PathBuf>,
@@ -39,13 +39,13 @@ fn examples() -> PossibleValuesParser {
     bundled::EXAMPLES.iter().map(|example| example.name).into()
 }
 
-impl Init {
+impl InitArgs {
     pub fn run(self) -> Ending {
         let dir = self.dir.unwrap_or_default();
         let written = match &self.example {
             Some(name) => starter::example(name, &dir)?,
             None => {
-                let scratch = workers::scratch()?;
+                let scratch = job::scratch()?;
                 starter::from_fmus(&self.fmus, &dir, &mut Loader::new(scratch.path(), 0))?
             }
         };

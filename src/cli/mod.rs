@@ -1,4 +1,5 @@
-//! The command line: one file for each command, over the options and the plumbing that they share.
+//! The command line: one file for each command, over the options that they share.
+//! It parses, prints and picks exit codes; the work is in `job`.
 //!
 //! `docs/commands.md` is its manual.
 
@@ -8,24 +9,21 @@ mod completions;
 mod estimate;
 mod exit;
 mod flags;
-mod folder;
 mod init;
 mod inspect;
-mod job;
 mod limit;
 mod monitor;
 mod progress;
 mod replay;
 mod schema;
-mod selection;
+mod shared;
 mod simulate;
 mod streams;
-mod take;
 mod workers;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -55,17 +53,17 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Check(check::Check),
-    Estimate(estimate::Estimate),
-    Compare(compare::Compare),
-    Limit(limit::Limit),
-    Simulate(simulate::Simulate),
-    Replay(replay::Replay),
-    Monitor(monitor::Monitor),
-    Inspect(inspect::Inspect),
-    Init(init::Init),
-    Completions(completions::Completions),
-    Schema(schema::Schema),
+    Check(check::CheckArgs),
+    Estimate(estimate::EstimateArgs),
+    Compare(compare::CompareArgs),
+    Limit(limit::LimitArgs),
+    Simulate(simulate::SimulateArgs),
+    Replay(replay::ReplayArgs),
+    Monitor(monitor::MonitorArgs),
+    Inspect(inspect::InspectArgs),
+    Init(init::InitArgs),
+    Completions(completions::CompletionsArgs),
+    Schema(schema::SchemaArgs),
 }
 
 pub fn run() -> ExitCode {
@@ -79,8 +77,8 @@ pub fn run() -> ExitCode {
         Command::Monitor(command) => command.run(),
         Command::Inspect(command) => command.run(),
         Command::Init(command) => command.run(),
-        Command::Completions(command) => command.run(),
+        Command::Completions(command) => command.run(Cli::command()),
         Command::Schema(command) => command.run(),
     };
-    ending.unwrap_or_else(exit::Stop::tell).into()
+    ending.unwrap_or_else(exit::tell).into()
 }

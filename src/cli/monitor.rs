@@ -21,7 +21,7 @@ Examples:
 /// Check a formula on a recorded trace
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Monitor {
+pub struct MonitorArgs {
     /// A formula over the trace's columns
     #[arg(allow_hyphen_values = true)]
     formula: String,
@@ -41,7 +41,7 @@ struct Versioned<'a> {
     finding: &'a Finding,
 }
 
-impl Monitor {
+impl MonitorArgs {
     pub fn run(self) -> Ending {
         let trace = if self.trace == Path::new("-") { "/dev/stdin".into() } else { self.trace };
         let finding = recording::check(&self.formula, &trace)?;

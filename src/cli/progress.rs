@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::streams::{self, Voice};
-use crate::analysis::Progress;
+use crate::experiment::Progress;
+use crate::job::Message;
 use crate::quantity::Seconds;
 use crate::report::words;
 
@@ -20,16 +21,16 @@ const MIN_MEASURED: Duration = Duration::from_millis(300);
 
 pub struct ProgressLine {
     bar: Option<ProgressBar>,
-    is_quiet: bool,
+    voice: Voice,
     /// Such as `[2/5]`.
     place: String,
     shown: Instant,
     silence: Duration,
-    stage: Option<Stage>,
+    stage: Option<StageStart>,
 }
 
 /// Where the present stage of an analysis began.
-struct Stage {
+struct StageStart {
     subject: String,
     name: &'static str,
     began: Instant,
@@ -47,25 +48,33 @@ impl ProgressLine {
         });
         let silence = if bar.is_some() { REDRAW } else { FIRST_SILENCE };
         let (place, shown) = (String::new(), Instant::now());
-        Self { bar, is_quiet: voice.quiet, place, shown, silence, stage: None }
+        Self { bar, voice, place, shown, silence, stage: None }
     }
 
-    /// Part `index`, from 0, of `count` begins.
-    pub fn begin(&mut self, index: usize, count: usize) {
-        self.place = if count > 1 { format!("[{}/{count}] ", index + 1) } else { String::new() };
+    pub fn tell(&mut self, message: Message) {
+        match message {
+            Message::Part { index, count: count @ 2.. } => {
+                self.place = format!("[{}/{count}] ", index + 1)
+            }
+            Message::Progress(progress) => self.show(progress),
+            _ => match &self.bar {
+                Some(bar) => bar.suspend(|| self.voice.tell(message)),
+                None => self.voice.tell(message),
+            },
+        }
     }
 
-    pub fn show(&mut self, status: &Progress) {
+    fn show(&mut self, status: &Progress) {
         let Progress { subject, stage: name, runs, more } = status;
         let now = Instant::now();
         self.stage.take_if(|old| old.subject != *subject || old.name != *name || old.runs > *runs);
-        let stage = self.stage.get_or_insert_with(|| Stage {
+        let stage = self.stage.get_or_insert_with(|| StageStart {
             subject: subject.clone(),
             name,
             began: now,
             runs: *runs,
         });
-        if self.is_quiet || now - self.shown < self.silence {
+        if self.voice.quiet || now - self.shown < self.silence {
             return;
         }
         self.shown = now;

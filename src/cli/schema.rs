@@ -15,23 +15,23 @@ With `#:schema ./study.schema.json` as its first line, many editors complete and
 /// Print the JSON Schema of a study or of a report
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
-pub struct Schema {
+pub struct SchemaArgs {
     /// The kind of file to describe
     #[arg(default_value = "study")]
-    kind: Kind,
+    kind: SchemaKind,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Kind {
+enum SchemaKind {
     Study,
     Report,
 }
 
-impl Schema {
+impl SchemaArgs {
     pub fn run(self) -> Ending {
         streams::print(&json::render(&match self.kind {
-            Kind::Study => study::schema(),
-            Kind::Report => json::schema(),
+            SchemaKind::Study => study::schema(),
+            SchemaKind::Report => json::schema(),
         }))?;
         Ok(Exit::Done)
     }

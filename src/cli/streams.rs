@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use crate::diagnostic::Diagnostic;
+use crate::job::Message;
 use crate::report::words::printable;
 
 /// Gives standard output to `write`.
@@ -61,9 +62,12 @@ impl Voice {
         }
     }
 
-    pub fn warn(self, text: &str) {
-        if !self.quiet {
-            say(&format!("warning: {text}"));
+    pub fn tell(self, message: Message) {
+        match message {
+            Message::Note(text) => self.note(text),
+            Message::Warning(_) if self.quiet => {}
+            Message::Warning(text) | Message::Alert(text) => say(&format!("warning: {text}")),
+            Message::Part { .. } | Message::Progress(_) => {}
         }
     }
 }

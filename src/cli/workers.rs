@@ -3,8 +3,9 @@
 use std::num::NonZeroUsize;
 
 use crate::diagnostic::Diagnostic;
-use crate::os::{self, Scratch};
-use crate::pool::{Cluster, Options, Pool};
+use crate::job::Execution;
+use crate::os;
+use crate::pool::Cluster;
 
 /// A fit has too few parts to keep more busy.
 const MAX_THREADS: usize = 8;
@@ -26,34 +27,20 @@ pub struct WorkerArgs {
 }
 
 impl WorkerArgs {
-    /// From here on an interrupt halts the pool, in place of ending the process.
-    pub fn pool(&self, scratch: &Scratch) -> Result<Pool, Diagnostic> {
+    /// From here on an interrupt cancels the job, in place of ending the process.
+    pub fn execution(&self) -> Result<Execution, Diagnostic> {
+        let worker = std::env::current_exe().map_err(|error| {
+            Diagnostic::new(format!("cannot find the program that workers run: {error}"))
+        })?;
+        let Self { jobs, cluster, no_shortcuts, fresh_processes } = *self;
         let cancel = os::catch_interrupts();
-        let cores = || std::thread::available_parallelism().ok();
-        let jobs = self.jobs.or_else(cores).map_or(1, NonZeroUsize::get);
-        // While the coordinator fits policies the workers wait, and its threads have their cores.
-        let threads = jobs.min(cores().map_or(1, NonZeroUsize::get)).min(MAX_THREADS);
+        let execution = Execution { worker, jobs, cluster, no_shortcuts, fresh_processes, cancel };
+        // While the coordinator fits proposals the workers wait, and its threads have their cores.
+        let threads = execution.job_count().min(Execution::default().job_count()).min(MAX_THREADS);
         let _already_built = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .use_current_thread()
             .build_global();
-        Pool::new(Options {
-            jobs,
-            shortcuts: !self.no_shortcuts,
-            fresh_processes: self.fresh_processes,
-            cluster: self.cluster,
-            launch: crate::pool::Launch {
-                worker: std::env::current_exe().unwrap_or_default(),
-                scratch: scratch.path().into(),
-                cancel,
-            },
-        })
+        Ok(execution)
     }
-}
-
-pub fn scratch() -> Result<Scratch, Diagnostic> {
-    Scratch::new().map_err(|error| {
-        Diagnostic::new(format!("cannot make a temporary folder: {error}"))
-            .help("set TMPDIR to a folder that you may write to")
-    })
 }

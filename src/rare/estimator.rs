@@ -2,16 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use serde_json::{Map, Value};
-
 use super::learn::Learner;
-use super::published::{Paper, Published, Schedule};
-use super::round::Round;
+use super::published::{Paper, Published};
+use super::round::{LearnedRate, Round};
 use super::violations::Violations;
 use super::weights::Weights;
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Sampling, Stream};
 use crate::sim::{Record, RunSeries};
+use crate::study::LearningSchedule;
 
 /// The share of the budget that learning must leave to the final runs.
 const RESERVED: f64 = 0.3;
@@ -52,7 +51,7 @@ impl Estimator {
         Self::with(subject, Tuner::Own(Box::new(Learner::new(subject, max_runs))), keeps_all)
     }
 
-    pub fn published(subject: &Subject, paper: Paper, schedule: Schedule) -> Self {
+    pub fn published(subject: &Subject, paper: Paper, schedule: LearningSchedule) -> Self {
         Self::with(subject, Tuner::Published(Published::new(subject, paper, schedule)), false)
     }
 
@@ -246,17 +245,15 @@ impl Estimator {
         }
     }
 
-    /// What is particular to the way of learning.
-    pub fn details(&self) -> Map<String, Value> {
-        let mut details = Map::new();
+    /// None for a method that never starts anew.
+    pub fn restarts(&self) -> Option<u32> {
+        matches!(self.tuner, Tuner::Own(_)).then_some(self.restarts)
+    }
+
+    pub fn transition_rates(&self) -> &[LearnedRate] {
         match &self.tuner {
-            Tuner::Own(_) => drop(details.insert("restarts".into(), self.restarts.into())),
-            Tuner::Published(Published { transition_rates: rates, .. }) if !rates.is_empty() => {
-                let rates = rates.iter().map(|own| (own.process.clone(), own.rate.0.into()));
-                details.insert("transition_rates".into(), Value::Object(rates.collect()));
-            }
-            Tuner::Published(_) => {}
+            Tuner::Own(_) => &[],
+            Tuner::Published(published) => &published.transition_rates,
         }
-        details
     }
 }

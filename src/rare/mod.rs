@@ -7,11 +7,13 @@ mod estimator;
 mod learn;
 mod published;
 mod round;
+#[cfg(test)]
+mod tests;
 mod violations;
 mod weights;
 
 pub use estimator::Estimator;
-pub use published::{Paper, Schedule};
+pub use published::Paper;
 pub use round::Round;
 pub use violations::{Violations, log_rate_ratio};
-pub use weights::Weights;
+pub use weights::{WeightDiagnostics, Weights};

@@ -12,8 +12,8 @@ use std::ops::ControlFlow;
 use super::round::{LearnedRate, Round, observed_rates};
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Feature, Laws, Mixture, Proposal, Role, Sampling, SufficientStatistics};
-use crate::quantity::Rate;
 use crate::sim::Record;
+use crate::study::LearningSchedule;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Paper {
@@ -22,19 +22,9 @@ pub enum Paper {
     His,
 }
 
-/// The parameters of a published method.
-#[derive(Clone, Copy, Debug)]
-pub struct Schedule {
-    pub initial_rate: Rate,
-    /// The share of the old rate in the new one.
-    pub smoothing: f64,
-    pub rounds: u32,
-    pub round_runs: u64,
-}
-
 pub struct Published {
     paper: Paper,
-    schedule: Schedule,
+    schedule: LearningSchedule,
     /// The multipliers in each state that a violating run has been in, and in all others.
     table: BTreeMap<Vec<u32>, Vec<f64>>,
     elsewhere: Vec<f64>,
@@ -52,7 +42,7 @@ struct Visits {
 }
 
 impl Published {
-    pub fn new(subject: &Subject, paper: Paper, schedule: Schedule) -> Self {
+    pub fn new(subject: &Subject, paper: Paper, schedule: LearningSchedule) -> Self {
         let laws = &subject.laws;
         let last = subject.model.formulas[subject.formula].horizon(laws.clock).max(1);
         let (horizon, span) = (laws.span(laws.clock.tick_of(last)), laws.clock.step());
@@ -73,7 +63,7 @@ impl Published {
     }
 
     pub fn learn(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
-        let (laws, Schedule { rounds, round_runs, .. }) =
+        let (laws, LearningSchedule { rounds, round_runs, .. }) =
             (experiment.subject.laws.clone(), self.schedule);
         experiment.announce("learning", Some(u64::from(rounds).saturating_mul(round_runs)));
         if self.paper == Paper::Cesva {

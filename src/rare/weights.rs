@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use serde_json::{Map, Value};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::quantity::{Probability, significant};
 use crate::stats::{Guarantee, Interval, normal_quantile};
@@ -153,15 +154,24 @@ impl Weights {
             .then(|| format!("two halves of the runs differ by {} standard errors", number(gap)))
     }
 
-    pub fn details(&self) -> Map<String, Value> {
-        let details = [
-            ("final_runs", self.runs.into()),
-            ("effective_sample_size", self.effective_size().into()),
-            ("largest_weight_share", self.largest_share().into()),
-            ("skewness", self.skewness().into()),
-            ("tail_shape", self.tail_shape().into()),
-            ("halves_disagreement", self.disagreement().into()),
-        ];
-        details.into_iter().map(|(key, value): (&str, Value)| (key.to_owned(), value)).collect()
+    pub fn diagnostics(&self) -> WeightDiagnostics {
+        let finite = |value: f64| value.is_finite().then_some(value);
+        WeightDiagnostics {
+            effective_sample_size: self.effective_size(),
+            largest_weight_share: finite(self.largest_share()),
+            skewness: finite(self.skewness()),
+            tail_shape: self.tail_shape(),
+            halves_disagreement: finite(self.disagreement()),
+        }
     }
+}
+
+/// Each is null where too few runs violated to tell.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct WeightDiagnostics {
+    pub effective_sample_size: f64,
+    pub largest_weight_share: Option<f64>,
+    pub skewness: Option<f64>,
+    pub tail_shape: Option<f64>,
+    pub halves_disagreement: Option<f64>,
 }

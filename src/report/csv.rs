@@ -1,6 +1,7 @@
 //! The results of `compare` as CSV, in cells that a spreadsheet will not run.
 
-use super::trace::Exact;
+use std::fmt;
+
 use super::{Report, usable_failure, words};
 use crate::analysis::Finding;
 use crate::table::guard;
@@ -68,5 +69,19 @@ fn cell(text: &str) -> String {
         format!("\"{}\"", text.replace('"', "\"\""))
     } else {
         text.into()
+    }
+}
+
+/// Shows the fewest digits that read back as the same number.
+pub struct Exact(pub f64);
+
+impl fmt::Display for Exact {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(value) = self;
+        if *value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
+            write!(f, "{value}")
+        } else {
+            write!(f, "{value:e}")
+        }
     }
 }

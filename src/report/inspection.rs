@@ -4,14 +4,13 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value as Json;
 
+use super::csv::Exact;
 use super::layout::{Column, Table, hanging, paragraph};
-use super::trace::Exact;
 use super::{FORMAT, words};
 use crate::fmi::{
     Capabilities, Causality, Counts, Description, Kind, Package, Value, Variability, Variable,
     Version,
 };
-use crate::pool::Reuse;
 use crate::quantity::{Seconds, significant};
 
 /// The width of the labels before the facts.
@@ -36,14 +35,16 @@ pub struct Inspection<'a> {
     runnable: Option<bool>,
     /// Why it does not.
     obstacle: Option<String>,
-    reuse: Option<Reuse>,
+    reuse: Json,
+    #[serde(skip)]
+    reuse_in_words: Option<String>,
     warnings: Vec<&'a str>,
     counts: Counts,
-    variables: Vec<Entry<'a>>,
+    variables: Vec<VariableEntry<'a>>,
 }
 
 #[derive(Serialize)]
-struct Entry<'a> {
+struct VariableEntry<'a> {
     name: &'a str,
     causality: Causality,
     variability: Variability,
@@ -77,10 +78,11 @@ impl<'a> Inspection<'a> {
             capabilities: description.capabilities,
             runnable: None,
             obstacle: None,
-            reuse: None,
+            reuse: Json::Null,
+            reuse_in_words: None,
             warnings: description.warnings.iter().map(String::as_str).collect(),
             counts: description.counts,
-            variables: description.variables.iter().map(Entry::new).collect(),
+            variables: description.variables.iter().map(VariableEntry::new).collect(),
         }
     }
 
@@ -94,15 +96,18 @@ impl<'a> Inspection<'a> {
     }
 
     /// Adds how the FMU can be run again and again, or why it cannot be run.
-    pub fn add_trial(&mut self, trial: Result<Reuse, String>) {
+    pub fn add_trial(&mut self, trial: Result<impl Serialize + ToString, String>) {
         self.runnable = Some(trial.is_ok());
-        (self.obstacle, self.reuse) = (trial.clone().err(), trial.ok());
+        self.reuse = serde_json::json!(trial.as_ref().ok());
+        self.reuse_in_words = trial.as_ref().ok().map(ToString::to_string);
+        self.obstacle = trial.err();
     }
 
     /// With `brief`, without the variables.
     pub fn render(&self, brief: bool) -> String {
         let (name, version) = (self.model_name, self.fmi_version);
-        let mut text = paragraph(&format!("{name}: an FMI {version} FMU for co-simulation"), 0, 0);
+        let mut text =
+            paragraph(&format!("{name}: an FMI {version} model for co-simulation"), 0, 0);
         for (label, fact) in self.facts() {
             for (index, line) in fact.iter().flat_map(|fact| fact.lines()).enumerate() {
                 let label = if index == 0 { label } else { "" };
@@ -148,7 +153,7 @@ impl<'a> Inspection<'a> {
             ("variables", Some(counts)),
             ("runs here", self.runnable.map(|runnable| if runnable { "yes" } else { "no" }.into())),
             ("", self.obstacle.clone()),
-            ("repeated runs", self.reuse.as_ref().map(Reuse::to_string)),
+            ("repeated runs", self.reuse_in_words.clone()),
         ]
     }
 
@@ -170,7 +175,7 @@ impl<'a> Inspection<'a> {
     }
 }
 
-impl<'a> Entry<'a> {
+impl<'a> VariableEntry<'a> {
     fn new(variable: &'a Variable) -> Self {
         let start = match &variable.start {
             None => Json::Null,

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::{Grade, Report, story, words};
 use crate::analysis::Finding;
 
-struct Case {
+struct TestCase {
     class: String,
     name: String,
     grade: Grade,
@@ -16,13 +16,13 @@ struct Case {
 }
 
 pub fn render(report: &Report) -> String {
-    let mut suites = IndexMap::<&str, Vec<Case>>::new();
+    let mut suites = IndexMap::<&str, Vec<TestCase>>::new();
     for finding in &report.results {
         suites.entry(&finding.study).or_default().push(case(report, finding));
     }
     // A job that was killed must not look like one that passed.
     if report.partial {
-        suites.entry("rarefault").or_default().push(Case {
+        suites.entry("rarefault").or_default().push(TestCase {
             class: "rarefault".into(),
             name: "the job finishes".into(),
             grade: Grade::Aborted,
@@ -30,10 +30,10 @@ pub fn render(report: &Report) -> String {
             lines: vec![report.command.clone()],
         });
     }
-    let all: Vec<&Case> = suites.values().flatten().collect();
+    let all: Vec<&TestCase> = suites.values().flatten().collect();
     // Results share their runs, so each is given an equal part of the time.
     let each = report.timing.seconds / all.len().max(1) as f64;
-    let totals = |cases: &[&Case]| {
+    let totals = |cases: &[&TestCase]| {
         let [failures, errors, skipped] = [Grade::Unexpected, Grade::Aborted, Grade::Unsettled]
             .map(|grade| cases.iter().filter(|case| case.grade == grade).count());
         let (tests, time) = (cases.len(), each * cases.len() as f64);
@@ -55,7 +55,7 @@ pub fn render(report: &Report) -> String {
     xml + "</testsuites>\n"
 }
 
-fn case(report: &Report, finding: &Finding) -> Case {
+fn case(report: &Report, finding: &Finding) -> TestCase {
     let compared = report.compared(finding);
     let detail = match &finding.error {
         Some(run) if run.aborted => run.cause.clone(),
@@ -68,7 +68,7 @@ fn case(report: &Report, finding: &Finding) -> Case {
     let warnings = finding.warnings.iter().chain(compared.into_iter().flat_map(|it| &it.warnings));
     lines.extend(warnings.map(|warning| format!("warning [{}] {}", warning.code, warning.message)));
     lines.extend(story::explanation(report, finding, Path::new("")));
-    Case {
+    TestCase {
         class: format!("{}.{}", finding.study, finding.design),
         name: finding.property.clone(),
         grade: report.grade(finding),
@@ -77,7 +77,7 @@ fn case(report: &Report, finding: &Finding) -> Case {
     }
 }
 
-impl Case {
+impl TestCase {
     fn render(&self, seconds: f64) -> String {
         let [class, name, message] = [&self.class, &self.name, &self.message].map(|it| escaped(it));
         let text = self.lines.iter().map(|line| escaped(line)).collect::<Vec<_>>().join("\n");

@@ -2,8 +2,6 @@
 //!
 //! [`Report`] is the JSON report, so fields are only added. `docs/reports.md` describes it.
 
-pub mod baseline;
-mod changes;
 pub mod csv;
 pub mod html;
 pub mod inspection;
@@ -13,12 +11,9 @@ mod layout;
 pub mod markdown;
 mod overview;
 pub mod replay;
-pub mod saved_run;
 pub mod shell;
 pub mod story;
 pub mod terminal;
-#[cfg(test)]
-mod tests;
 pub mod trace;
 pub mod words;
 
@@ -140,6 +135,22 @@ pub struct Change {
     /// Null where the key was not set.
     pub before: Option<String>,
     pub now: Option<String>,
+}
+
+/// A [`Change`] in one design.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+pub struct Difference {
+    pub key: String,
+    pub is_file: bool,
+    pub before: Option<String>,
+    pub now: Option<String>,
+}
+
+impl Difference {
+    pub fn in_designs(self, study: &str, designs: Vec<String>) -> Change {
+        let Self { key, is_file, before, now } = self;
+        Change { study: study.into(), designs, key, is_file, before, now }
+    }
 }
 
 /// How a result bears on the job, from best to worst.

@@ -16,13 +16,13 @@ const APPROXIMATE: &str = "~";
 const ROBUST: &str = "*";
 
 /// A column's title and kind, and its cell for a result.
-type Source<'a> = (String, Column, Box<dyn Fn(&Finding) -> Option<String> + 'a>);
+type ColumnSource<'a> = (String, Column, Box<dyn Fn(&Finding) -> Option<String> + 'a>);
 
 fn source<'a>(
     title: &str,
     column: Column,
     cell: impl Fn(&Finding) -> Option<String> + 'a,
-) -> Source<'a> {
+) -> ColumnSource<'a> {
     (title.into(), column, Box::new(cell))
 }
 
@@ -70,7 +70,7 @@ pub fn legend(report: &Report) -> String {
     legend
 }
 
-fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<Source<'a>> {
+fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a>> {
     use Column::{Graded, Name, Number, Text};
     let design = source("design", Name, |finding| Some(finding.design.clone()));
     let property = source("property", Name, |finding| Some(finding.property.clone()));
@@ -110,7 +110,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<Source<'a>> {
     }
 }
 
-fn interval(findings: &[&Finding]) -> Source<'static> {
+fn interval(findings: &[&Finding]) -> ColumnSource<'static> {
     let confidence = |finding: &Finding| words::percent(finding.failure.confidence);
     let shared =
         Some(confidence(findings[0])).filter(|it| findings.iter().all(|f| confidence(f) == *it));
@@ -135,7 +135,7 @@ fn interval(findings: &[&Finding]) -> Source<'static> {
 }
 
 /// A column for each swept key, if the values alone tell the results apart.
-fn swept(findings: &[&Finding]) -> Option<Vec<Source<'static>>> {
+fn swept(findings: &[&Finding]) -> Option<Vec<ColumnSource<'static>>> {
     let values = |finding: &&Finding| -> Option<Vec<String>> {
         Some(finding.comparison.as_ref()?.sweep.iter().map(|it| it.value.clone()).collect())
     };
@@ -151,7 +151,7 @@ fn swept(findings: &[&Finding]) -> Option<Vec<Source<'static>>> {
     (points.len() == findings.len() && !points[0].is_empty()).then(|| columns.collect())
 }
 
-fn standings() -> [Source<'static>; 3] {
+fn standings() -> [ColumnSource<'static>; 3] {
     let of = |title, column, cell: fn(&Comparison) -> Option<String>| {
         source(title, column, move |finding| cell(finding.comparison.as_ref()?))
     };
@@ -162,7 +162,7 @@ fn standings() -> [Source<'static>; 3] {
     ]
 }
 
-fn limits(findings: &[&Finding]) -> [Source<'static>; 3] {
+fn limits(findings: &[&Finding]) -> [ColumnSource<'static>; 3] {
     let of = |title, cell: fn(&Limit) -> Option<String>| {
         source(title, Column::Text, move |finding| cell(finding.limit.as_ref()?))
     };

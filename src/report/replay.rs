@@ -1,14 +1,13 @@
 //! What `replay` found, for scripts and in plain words.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::changes::Difference;
 use super::layout::hanging;
-use super::saved_run::Ending;
-use super::{ResultId, story, words};
+use super::{Difference, ResultId, story, words};
 use crate::analysis::FailedRun;
 use crate::quantity::Seconds;
 use crate::scenario::Moment;
+use crate::study::OnError;
 
 #[derive(Serialize)]
 pub struct Replayed {
@@ -16,40 +15,60 @@ pub struct Replayed {
     #[serde(flatten)]
     pub subject: ResultId,
     pub formula: String,
-    pub outcome: Outcome,
+    pub outcome: ReplayOutcome,
     /// When the outcome is certain.
     pub time: Seconds,
-    pub recorded: Ending,
+    pub recorded: RunEnding,
     /// Whether every value equals the recorded one. Null where no trace was recorded.
     pub identical: Option<bool>,
     pub changes: Vec<Difference>,
     pub timeline: Vec<Moment>,
     pub error: Option<FailedRun>,
+    #[serde(skip)]
+    pub on_error: OnError,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Outcome {
+pub enum ReplayOutcome {
     Holds,
     Violated,
     RunFailed,
+}
+
+/// How a run ended when it was saved.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "outcome", rename_all = "kebab-case")]
+pub enum RunEnding {
+    Violated {
+        time: Seconds,
+    },
+    #[serde(rename = "run-failed")]
+    Failed {
+        time: Option<Seconds>,
+        cause: String,
+    },
 }
 
 impl Replayed {
     /// With `brief`, the answer alone.
     pub fn render(&self, brief: bool) -> String {
         let ResultId { design, property, .. } = &self.subject;
-        let was_violated = matches!(self.recorded, Ending::Violated { .. });
+        let was_violated = matches!(self.recorded, RunEnding::Violated { .. });
         let (answer, end) = match self.outcome {
-            Outcome::Violated if was_violated => ("is still violated", "the violation is certain"),
-            Outcome::Violated => {
+            ReplayOutcome::Violated if was_violated => {
+                ("is still violated", "the violation is certain")
+            }
+            ReplayOutcome::Violated => {
                 ("is violated, in a run that now completes", "the violation is certain")
             }
-            Outcome::Holds if was_violated => {
+            ReplayOutcome::Holds if was_violated => {
                 ("is no longer violated by this run", "it is certain to hold")
             }
-            Outcome::Holds => ("holds, in a run that now completes", "it is certain to hold"),
-            Outcome::RunFailed => ("is undecided: the run could not be completed", "the run fails"),
+            ReplayOutcome::Holds => ("holds, in a run that now completes", "it is certain to hold"),
+            ReplayOutcome::RunFailed => {
+                ("is undecided: the run could not be completed", "the run fails")
+            }
         };
         let mut lines = vec![format!("{design} · {property} {answer}.")];
         if !brief {

@@ -1,9 +1,9 @@
 //! The signals of one run, row by row, with every digit.
 
-use std::fmt;
 use std::io::{self, Write};
 
-use super::{FORMAT, csv};
+use super::FORMAT;
+use super::csv::{self, Exact};
 use crate::sim::{Model, Trace};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,18 +44,4 @@ pub fn write(
         writeln!(out)?;
     }
     Ok(())
-}
-
-/// Shows the fewest digits that read back as the same number.
-pub struct Exact(pub f64);
-
-impl fmt::Display for Exact {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(value) = self;
-        if *value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
-            write!(f, "{value}")
-        } else {
-            write!(f, "{value:e}")
-        }
-    }
 }

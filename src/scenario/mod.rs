@@ -4,6 +4,7 @@
 mod exclusion;
 mod falsifier;
 mod generate;
+mod inject;
 mod occurrences;
 mod scales;
 mod shrink;
@@ -11,6 +12,7 @@ mod stored;
 mod walk;
 
 pub use falsifier::{Falsifier, prioritise};
+pub use inject::inject;
 pub use occurrences::{MEDIAN, holds};
 pub use shrink::{Grain, Shrunk, shrink};
 pub use stored::{Moment, StoredScript, tell};

@@ -3,6 +3,8 @@
 mod actions;
 mod curve;
 mod fmus;
+#[cfg(test)]
+mod in_process;
 mod model;
 mod probe;
 mod run_state;
@@ -15,6 +17,8 @@ mod watch;
 mod wiring;
 
 pub use fmus::Renewal;
+#[cfg(test)]
+pub use in_process::InProcess;
 pub use model::{Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, Series, Setting, Signal};
 pub use runner::{Halt, Runner};
 pub use simulator::{FirstFault, Simulator, Snapshot};

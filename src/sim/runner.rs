@@ -16,11 +16,14 @@ pub trait Runner {
 }
 
 /// Why no more outcomes can be had.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Halt {
+    #[error("interrupted")]
     Interrupted,
     /// A library does not load; with the loader's message.
+    #[error("error: {0}")]
     Unloadable(String),
     /// Workers cannot be had, or an audit has put earlier outcomes in doubt.
+    #[error("error: {0}")]
     Broken(String),
 }

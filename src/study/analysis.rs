@@ -1,11 +1,9 @@
 //! The `[analysis]` table.
 
-use super::design::{Analysis, Method};
+use super::design::{Analysis, LearningSchedule, Method, OnError};
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
-use crate::experiment::OnError;
 use crate::quantity::{Probability, Rate};
-use crate::rare::Schedule;
 use crate::sim::OnStop;
 use crate::stats::Parameters;
 
@@ -47,14 +45,14 @@ pub fn on_stop(root: &Node) -> OnStop {
 }
 
 /// The defaults are those of each method's paper.
-fn schedule(root: &Node, method: Method) -> Schedule {
+fn schedule(root: &Node, method: Method) -> LearningSchedule {
     let (table, rounds, smoothing) = match method {
         Method::His => ("his", 1, 0.0),
         Method::Cesva => ("cesva", 20, 0.2),
         _ => ("ceil", 25, 0.2),
     };
     let get = |key| setting(root, table)?.get(key);
-    Schedule {
+    LearningSchedule {
         initial_rate: get("initial_rate").map_or(Rate(0.1), Node::rate),
         smoothing: get("smoothing").map_or(smoothing, Node::number),
         rounds: get("rounds").map_or(rounds, Node::whole),

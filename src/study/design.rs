@@ -8,9 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::Place;
-use crate::experiment::OnError;
-use crate::quantity::{Probability, Seconds};
-use crate::rare::Schedule;
+use crate::quantity::{Probability, Rate, Seconds};
 use crate::sim::Model;
 use crate::stats::{Parameters, Verdict};
 use crate::warning::Warning;
@@ -72,7 +70,26 @@ pub struct Analysis {
     pub on_error: OnError,
     pub parameters: Parameters,
     /// The table of `ceil`, `cesva` or `his`, whichever `method` is.
-    pub schedule: Schedule,
+    pub schedule: LearningSchedule,
+}
+
+/// What a run that could not be completed does to a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnError {
+    Abort,
+    Violation,
+    /// It counts as holding. Only for runs on which no figure rests.
+    Overlook,
+}
+
+/// The parameters of a published method.
+#[derive(Clone, Copy, Debug)]
+pub struct LearningSchedule {
+    pub initial_rate: Rate,
+    /// The share of the old rate in the new one.
+    pub smoothing: f64,
+    pub rounds: u32,
+    pub round_runs: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

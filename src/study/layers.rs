@@ -19,7 +19,7 @@ const MAX_BYTES: usize = 16 << 20;
 #[derive(Clone, Debug)]
 pub struct Study {
     pub(super) name: String,
-    pub(super) path: PathBuf,
+    pub path: PathBuf,
     pub(super) warnings: Vec<Warning>,
     folder: PathBuf,
     base: Node,

@@ -25,7 +25,7 @@ mod signals;
 mod tests;
 mod tree;
 
-pub use design::{Analysis, Design, Method, Property, UsedFile};
+pub use design::{Analysis, Design, LearningSchedule, Method, OnError, Property, UsedFile};
 pub use fmus::own_step;
 pub use inputs::can_wire;
 pub use layers::Study;

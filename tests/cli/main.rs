@@ -10,6 +10,7 @@ mod check;
 mod decide;
 mod effects;
 mod files;
+mod library;
 mod manual;
 mod names;
 mod replay;

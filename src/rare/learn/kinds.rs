@@ -3,13 +3,14 @@
 
 use std::collections::BTreeMap;
 
-use super::proposals::WeightedRuns;
 use crate::experiment::SamplePath;
 use crate::faults::{Change, Laws, Role};
 use crate::scenario::holds;
 
 /// With more, each would get too few runs to learn from.
 const MAX_ROUTES: usize = 6;
+
+pub type WeightedRuns<'a> = Vec<(&'a SamplePath, f64)>;
 
 pub struct Kinds<'a> {
     laws: &'a Laws,

@@ -13,8 +13,8 @@ mod table;
 use std::ops::ControlFlow;
 
 use self::history::{History, MAX_EVENTS, Shares};
-use self::kinds::Kinds;
-use self::proposals::{Fitter, KNOWN_KIND, WeightedRuns, effective_size, promise};
+use self::kinds::{Kinds, WeightedRuns};
+use self::proposals::{Fitter, KNOWN_KIND, effective_size, promise};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::fit::{Manner, fit, milder};
 use super::history::keep_chances;
-use super::kinds::Kinds;
+use super::kinds::{Kinds, WeightedRuns};
 use super::table::WaitTable;
 use crate::experiment::SamplePath;
 use crate::faults::{Laws, Mixture, Proposal, Stream};
@@ -20,8 +20,6 @@ const EMPHASIS: f64 = 1.5;
 const MAX_RUNS: usize = 3000;
 const ROUGH_RUNS: usize = 350;
 const MAX_WAITS: usize = 100_000;
-
-pub type WeightedRuns<'a> = Vec<(&'a SamplePath, f64)>;
 
 /// Fits proposals for one model.
 pub struct Fitter<'a> {

@@ -6,11 +6,9 @@ use maud::{Markup, html};
 
 use super::chart::{self, Chart};
 use super::scale::Scale;
-use crate::clock::{Clock, NEVER};
-use crate::logic::{Expr, Monitor};
+use crate::logic::Expr;
 use crate::quantity::Seconds;
 use crate::sim::{Model, Origin};
-use crate::table::guard;
 
 /// About one for each pixel of a wide page.
 const BUCKETS: f64 = 800.0;
@@ -94,47 +92,21 @@ impl Curve {
     }
 }
 
-/// Shows `visit` each row of a trace: its time, and its values by their slots in the model.
-fn read(csv: &str, model: &Model, mut visit: impl FnMut(f64, &[f64])) {
-    let mut reader = csv::Reader::from_reader(csv.as_bytes());
-    let slot_of = |heading| model.signals.iter().position(|signal| guard(&signal.name) == heading);
-    let slots: Vec<_> = reader.headers().into_iter().flatten().map(slot_of).collect();
-    let mut values = vec![f64::NAN; model.signals.len()];
-    for row in reader.records().map_while(Result::ok) {
-        let number = |cell: &str| cell.parse().unwrap_or(f64::NAN);
-        for (slot, cell) in slots.iter().zip(&row) {
-            slot.inspect(|&slot| values[slot] = number(cell));
-        }
-        visit(row.get(0).map_or(f64::NAN, number), &values);
-    }
-}
-
-/// Where the stretch begins that makes the violation certain.
-fn violated_from(csv: &str, model: &Model, formula: &Expr) -> Option<f64> {
-    let clock = model.clock;
-    let mut monitor = Monitor::new(formula, clock);
-    let (mut held, mut rows) = (Vec::new(), 0);
-    read(csv, model, |time, values| {
-        let point = if clock == Clock::Continuous { clock.ticks(Seconds(time)) } else { rows };
-        if point > 0 && rows > 0 {
-            // Its answer is repeated after the last row.
-            monitor.observe(&held, point - 1).ok();
-        }
-        values.clone_into(&mut held);
-        rows += 1;
-    });
-    let last = if clock == Clock::Continuous { NEVER } else { rows - 1 };
-    let decision = (rows > 0).then(|| monitor.observe(&held, last))?.ok()??;
-    (!decision.holds).then(|| clock.time_of(monitor.violated_from()).0)
-}
+/// Shows its visitor each row of a trace: the time, and the values by their slots in the model.
+type Rows<'a> = &'a dyn Fn(&mut dyn FnMut(f64, &[f64]));
 
 impl Plot {
-    /// For `results[result]`, from the CSV that `simulate` writes of a run that violates `formula`.
-    pub fn new(result: usize, csv: &str, model: &Model, formula: &Expr) -> Self {
+    /// For `results[result]`, from a run that violates `formula`.
+    pub fn new(
+        result: usize,
+        rows: Rows,
+        model: &Model,
+        formula: &Expr,
+        violated_from: Option<f64>,
+    ) -> Self {
         let is_fault = |slot: usize| matches!(model.signals[slot].origin, Origin::Fault(_));
-        let violated_from = violated_from(csv, model, formula);
         let (mut first, mut end) = (violated_from.unwrap_or(f64::INFINITY), 0.0);
-        read(csv, model, |time, values| {
+        rows(&mut |time, values| {
             end = time;
             if time < first && (0..values.len()).any(|slot| is_fault(slot) && values[slot] > 0.0) {
                 first = time;
@@ -146,7 +118,7 @@ impl Plot {
 
         let named = |name: &String| Curve { name: name.clone(), ..Curve::default() };
         let mut curves: Vec<_> = model.signals.iter().map(|signal| named(&signal.name)).collect();
-        read(csv, model, |time, values| {
+        rows(&mut |time, values| {
             for (curve, &value) in curves.iter_mut().zip(values) {
                 if time <= start {
                     curve.bucket = None;

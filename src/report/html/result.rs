@@ -38,10 +38,11 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
                 @if !finding.routes.is_empty() { (routes(finding)) }
             }
             @if let Some(example) = &finding.counterexample { (counterexample(example, plot)) }
-            @if !finding.details.is_empty() {
+            @let entries = record::flatten(&serde_json::json!(finding.details));
+            @if !entries.is_empty() {
                 details {
                     summary { "Details of the method" }
-                    (record::settings(&record::flatten(&finding.details.clone().into())))
+                    (record::settings(&entries))
                 }
             }
         }

@@ -4,11 +4,11 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::changes::{self, Difference};
-use super::json::Stored;
-use super::{ResultId, VERSION};
+use super::changes;
 use crate::diagnostic::Diagnostic;
-use crate::quantity::Seconds;
+use crate::report::json::Stored;
+use crate::report::replay::RunEnding;
+use crate::report::{Difference, ResultId, VERSION};
 use crate::scenario::StoredScript;
 use crate::study::{BUILTIN, Design, Loader, Override, Study, UsedFile};
 
@@ -21,7 +21,7 @@ pub struct SavedRun {
     design: String,
     pub property: String,
     /// How the run ended when it was saved.
-    pub ending: Ending,
+    pub ending: RunEnding,
     pub plan: StoredScript,
     /// Of every value of its trace, row by row, as little-endian doubles.
     pub trace_sha256: Option<String>,
@@ -30,19 +30,6 @@ pub struct SavedRun {
     files: Vec<UsedFile>,
     /// The design as a study of its own.
     resolved: serde_json::Value,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(tag = "outcome", rename_all = "kebab-case")]
-pub enum Ending {
-    Violated {
-        time: Seconds,
-    },
-    #[serde(rename = "run-failed")]
-    Failed {
-        time: Option<Seconds>,
-        cause: String,
-    },
 }
 
 impl Stored for SavedRun {
@@ -59,7 +46,7 @@ impl SavedRun {
         property: &str,
         (folder, home): (&Path, &Path),
         plan: &StoredScript,
-        ending: Ending,
+        ending: RunEnding,
     ) -> Self {
         let folder = folder.canonicalize().unwrap_or_else(|_| folder.into());
         let relative = home.canonicalize().ok().map(|home| seen_from(&home, &folder));

@@ -1,9 +1,8 @@
 //! From study files and options to the designs and properties that a command is about.
 
 use std::hash::{BuildHasher, RandomState};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::flags::Flags;
 use crate::analysis::{Request, SweepValue};
 use crate::diagnostic::Diagnostic;
 use crate::report::DesignRecord;
@@ -12,16 +11,14 @@ use crate::study::{Design, Loader, Override, Study};
 
 pub const BASE: &str = "base";
 
-#[derive(clap::Args)]
+/// Which designs and properties, and what is laid over them. No names at all select everything.
+#[derive(Default)]
 pub struct Selection {
-    /// Only this design; repeatable. The study as written is `base`
-    #[arg(long = "design", value_name = "NAME", help_heading = "Study")]
     pub designs: Vec<String>,
-    /// Only this property; repeatable
-    #[arg(long = "property", value_name = "NAME", help_heading = "Study")]
     pub properties: Vec<String>,
-    #[command(flatten)]
-    flags: Flags<true>,
+    pub overrides: Vec<Override>,
+    /// As `KEY=VALUE`, those that are needed to repeat a run whose seed is known.
+    pub repeat_with: Vec<String>,
 }
 
 /// A request, and what the report records of it.
@@ -42,25 +39,18 @@ pub fn random_seed() -> u64 {
 
 impl Selection {
     /// Every selected design of every study. A name need only be in one of them.
-    pub fn all(&self, paths: &[PathBuf], loader: &mut Loader) -> Result<Vec<Chosen>, Diagnostic> {
-        let mut studies: Vec<(&Path, Study)> = Vec::new();
-        for path in paths {
-            let is_same = |other: &Path| other.canonicalize().ok() == path.canonicalize().ok();
-            let study = Study::read(path)?;
-            if !studies.iter().any(|(other, _)| is_same(other)) {
-                studies.push((path, study));
-            }
-        }
-        let known: Vec<_> = studies.iter().flat_map(|(_, study)| study.designs()).collect();
+    pub fn all(&self, studies: &[Study], loader: &mut Loader) -> Result<Vec<Chosen>, Diagnostic> {
+        let known: Vec<_> = studies.iter().flat_map(Study::designs).collect();
         refuse_unknown("design", &self.designs, &known)?;
         let mut chosen = Vec::new();
-        for (path, study) in &studies {
-            let namesakes = studies.iter().filter(|other| other.0.file_stem() == path.file_stem());
+        for study in studies {
+            let namesakes =
+                studies.iter().filter(|it| it.path.file_stem() == study.path.file_stem());
             let is_ambiguous = namesakes.count() > 1;
             for name in study.designs().iter().filter(|name| is_among(name, &self.designs)) {
                 let mut one = self.one(study, name, &Vec::new(), loader)?;
                 if is_ambiguous {
-                    one.record.study = path.display().to_string();
+                    one.record.study = study.path.display().to_string();
                     one.request.design.study.clone_from(&one.record.study);
                 }
                 chosen.push(one);
@@ -95,12 +85,12 @@ impl Selection {
     ) -> Result<Chosen, Diagnostic> {
         let (sweep, swept): (Vec<_>, Vec<_>) = point.iter().cloned().unzip();
         let settings: Vec<String> = swept.iter().map(Override::text).collect();
-        let mut design = loader.design(study, name, &[self.flags.overrides()?, swept].concat())?;
+        let mut design = loader.design(study, name, &[self.overrides.clone(), swept].concat())?;
         if !settings.is_empty() {
             let prefix = if name == BASE { String::new() } else { format!("{name}: ") };
             design.name = prefix + &settings.join(", ");
         }
-        let sets = self.flags.of_one_run().into_iter().chain(settings);
+        let sets = self.repeat_with.iter().cloned().chain(settings);
         let named = (name != BASE).then(|| option("--design", name)).into_iter();
         let record = DesignRecord {
             study: design.study.clone(),
@@ -133,7 +123,6 @@ impl Selection {
     }
 }
 
-/// No names at all select everything.
 fn is_among(name: &String, names: &[String]) -> bool {
     names.is_empty() || names.contains(name)
 }

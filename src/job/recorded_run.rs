@@ -7,14 +7,15 @@ use std::path::Path;
 use sha2::{Digest, Sha256};
 use tempfile::{NamedTempFile, TempPath};
 
-use super::exit::Stop;
-use super::folder;
+use super::output;
+use super::session::{JobError, Session};
 use crate::analysis::FailedRun;
-use crate::clock::Point;
+use crate::cancel::Cancel;
+use crate::clock::{Clock, NEVER, Point};
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Sampling, Script};
-use crate::os::{self, Scratch};
-use crate::pool::Pool;
+use crate::logic::{Expr, Monitor};
+use crate::quantity::Seconds;
 use crate::report::trace;
 use crate::scenario::StoredScript;
 use crate::sim::{Halt, Runner};
@@ -37,6 +38,7 @@ pub struct RunChoice {
 pub struct RecordedRun<'a> {
     design: &'a Design,
     file: TempPath,
+    cancel: Cancel,
     pub outcome: Outcome,
 }
 
@@ -44,9 +46,9 @@ impl<'a> RecordedRun<'a> {
     pub fn new(
         design: &'a Design,
         RunChoice { sampling, index, watch, until }: RunChoice,
-        pool: &mut Pool,
-        scratch: &Scratch,
-    ) -> Result<Self, Stop> {
+        session: &mut Session,
+    ) -> Result<Self, JobError> {
+        let Session { pool, scratch, cancel } = session;
         let file = NamedTempFile::new_in(scratch.path()).map_err(unreadable)?.into_temp_path();
         let record = Record::Trace(file.to_path_buf());
         let task = Task { seed: design.analysis.seed, sampling, watch, until, record };
@@ -61,7 +63,7 @@ impl<'a> RecordedRun<'a> {
             },
         )?;
         let outcome = found.ok_or_else(|| Halt::Broken("the run gave no outcome".into()))?;
-        Ok(Self { design, file, outcome })
+        Ok(Self { design, file, cancel: cancel.clone(), outcome })
     }
 
     /// Follows `script` until `property` is decided.
@@ -69,15 +71,13 @@ impl<'a> RecordedRun<'a> {
         design: &'a Design,
         script: Script,
         property: usize,
-        pool: &mut Pool,
-        scratch: &Scratch,
-    ) -> Result<Self, Stop> {
+        session: &mut Session,
+    ) -> Result<Self, JobError> {
         let sampling = Sampling::Scripts(vec![script]);
         Self::new(
             design,
             RunChoice { sampling, index: 0, watch: vec![property], until: None },
-            pool,
-            scratch,
+            session,
         )
     }
 
@@ -100,13 +100,42 @@ impl<'a> RecordedRun<'a> {
     }
 
     pub fn write(&self, format: trace::Format, out: &mut dyn Write) -> io::Result<()> {
-        let rows = self.rows()?.take_while(|_| !os::catch_interrupts().is_cancelled());
+        let rows = self.rows()?.take_while(|_| !self.cancel.is_cancelled());
         trace::write(format, &self.design.model, rows, out)
+    }
+
+    /// Shows `visit` each row: its time, and its values by their slots in the model.
+    pub fn visit_rows(&self, visit: &mut dyn FnMut(f64, &[f64])) {
+        let model = &self.design.model;
+        let mut values = vec![f64::NAN; model.signals.len()];
+        for row in self.rows().into_iter().flatten() {
+            Trace::columns(model).zip(&row).for_each(|((slot, _), &value)| values[slot] = value);
+            visit(row[0], &values);
+        }
+    }
+
+    /// Where the stretch begins that makes the violation certain.
+    pub fn violated_from(&self, formula: &Expr) -> Option<f64> {
+        let clock = self.design.model.clock;
+        let mut monitor = Monitor::new(formula, clock);
+        let (mut held, mut rows) = (Vec::new(), 0);
+        self.visit_rows(&mut |time, values| {
+            let point = if clock == Clock::Continuous { clock.ticks(Seconds(time)) } else { rows };
+            if point > 0 && rows > 0 {
+                // Its answer is repeated after the last row.
+                monitor.observe(&held, point - 1).ok();
+            }
+            values.clone_into(&mut held);
+            rows += 1;
+        });
+        let last = if clock == Clock::Continuous { NEVER } else { rows - 1 };
+        let decision = (rows > 0).then(|| monitor.observe(&held, last))?.ok()??;
+        (!decision.holds).then(|| clock.time_of(monitor.violated_from()).0)
     }
 
     /// As CSV.
     pub fn save(&self, path: &Path) -> Result<(), Diagnostic> {
-        folder::write(path, |out| {
+        output::write(path, |out| {
             trace::write(trace::Format::Csv, &self.design.model, self.rows()?, out)
         })
     }

@@ -8,9 +8,9 @@ use serde_json::Value;
 
 use super::baseline::Earlier;
 use super::saved_run::SavedRun;
-use super::{Report, html, json, junit, markdown, terminal};
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Sampling, Stream};
+use crate::report::{Report, html, json, junit, markdown, terminal};
 use crate::scenario::tell;
 use crate::sim::{Record, Renewal, Simulator, Task};
 use crate::study::{Loader, Study};

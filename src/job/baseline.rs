@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::json::{self, Stored};
-use super::{Baseline, Change, Compared, Question, Report, ResultId, changes};
+use super::changes;
 use crate::analysis::Finding;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::{Probability, significant};
+use crate::report::json::{self, Stored};
+use crate::report::{Baseline, Change, Compared, Question, Report, ResultId};
 use crate::stats::{is_sized, ratio_independent, rise};
 use crate::study::{Analysis, Design};
 use crate::warning::{Warning, WarningCode};

@@ -1,33 +1,17 @@
 //! What differs between two versions of a design: its keys, and the contents of its files.
 
 use indexmap::IndexMap;
-use serde::Serialize;
 use serde_json::Value;
 
-use super::Change;
+use crate::report::Difference;
+use crate::report::csv::Exact;
 use crate::study::UsedFile;
 
 /// A design as a study of its own, and the files that it reads.
-pub type Version<'a> = (&'a Value, &'a [UsedFile]);
-
-/// A [`Change`] in one design.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
-pub struct Difference {
-    key: String,
-    is_file: bool,
-    before: Option<String>,
-    now: Option<String>,
-}
-
-impl Difference {
-    pub fn in_designs(self, study: &str, designs: Vec<String>) -> Change {
-        let Self { key, is_file, before, now } = self;
-        Change { study: study.into(), designs, key, is_file, before, now }
-    }
-}
+pub type DesignVersion<'a> = (&'a Value, &'a [UsedFile]);
 
 /// The files come first.
-pub fn between(before: Version, now: Version) -> Vec<Difference> {
+pub fn between(before: DesignVersion, now: DesignVersion) -> Vec<Difference> {
     let (before, now) = (facts(before), facts(now));
     let keys = now.keys().chain(before.keys().filter(|key| !now.contains_key(*key)));
     let difference = |fact @ (is_file, key): &(bool, String)| Difference {
@@ -42,7 +26,7 @@ pub fn between(before: Version, now: Version) -> Vec<Difference> {
 /// By whether it is a file's hash, and by dotted key.
 type Facts = IndexMap<(bool, String), String>;
 
-fn facts((resolved, files): Version) -> Facts {
+fn facts((resolved, files): DesignVersion) -> Facts {
     let mut facts =
         files.iter().map(|used| ((true, used.key.clone()), used.sha256.clone())).collect();
     flatten("", resolved, &mut facts);
@@ -62,7 +46,7 @@ fn flatten(key: &str, value: &Value, facts: &mut Facts) {
         Value::String(text) => text.clone(),
         // A tool that rewrites JSON may turn 1.0 into 1.
         Value::Number(number) if number.is_f64() => {
-            super::trace::Exact(number.as_f64().unwrap_or_default()).to_string()
+            Exact(number.as_f64().unwrap_or_default()).to_string()
         }
         _ => value.to_string(),
     };

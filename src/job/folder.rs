@@ -2,20 +2,19 @@
 
 use std::collections::HashSet;
 use std::fs;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::output::{create, write};
+use super::recorded_run::RecordedRun;
+use super::saved_run::SavedRun;
 use super::selection::{self, Chosen};
-use super::take::RecordedRun;
+use super::session::Session;
 use crate::analysis::Finding;
 use crate::diagnostic::Diagnostic;
-use crate::os::{self, Scratch};
-use crate::pool::Pool;
 use crate::report::html::{self, Plot};
-use crate::report::saved_run::{Ending, SavedRun};
+use crate::report::replay::RunEnding;
 use crate::report::{Question, Report, csv, json, junit, markdown};
 use crate::scenario::StoredScript;
-use crate::text::{self, Decoded};
 
 const REPORT: &str = "report.json";
 
@@ -99,8 +98,7 @@ impl Folder {
         index: usize,
         finding: &mut Finding,
         chosen: &Chosen,
-        pool: &mut Pool,
-        scratch: &Scratch,
+        session: &mut Session,
     ) -> Result<(), Diagnostic> {
         let design = &chosen.request.design;
         let name = [&finding.study, &finding.design, &finding.property].map(|part| slug(part));
@@ -110,24 +108,29 @@ impl Folder {
         };
         if let Some(run) = &mut finding.counterexample {
             let file = self.new_file(&name.join("-"));
-            let mut saved = saved(&run.plan, Ending::Violated { time: run.violated_at });
+            let mut saved = saved(&run.plan, RunEnding::Violated { time: run.violated_at });
             let property = selection::property(design, &finding.property)?;
             let script = run.plan.script(&design.model.laws())?;
             // Where the pool has halted, the plan alone is still worth having.
-            if let Ok(take) = RecordedRun::scripted(design, script, property, pool, scratch) {
+            if let Ok(recorded) = RecordedRun::scripted(design, script, property, session) {
                 let trace = self.path.join(&file).with_extension("csv");
-                take.save(&trace)?;
-                let (model, csv) = (&design.model, text::read(&trace).ok());
-                let plot =
-                    |csv: Decoded| Plot::new(index, &csv.text, model, &model.formulas[property]);
-                self.plots.extend(csv.map(plot));
-                saved.trace_sha256 = Some(take.sha256()?);
+                recorded.save(&trace)?;
+                let (model, formula) = (&design.model, &design.model.formulas[property]);
+                let rows = |visit: &mut dyn FnMut(f64, &[f64])| recorded.visit_rows(visit);
+                self.plots.push(Plot::new(
+                    index,
+                    &rows,
+                    model,
+                    formula,
+                    recorded.violated_from(formula),
+                ));
+                saved.trace_sha256 = Some(recorded.sha256()?);
             }
             run.file = Some(self.save(file, &saved)?);
         }
         if let Some(run) = &mut finding.error {
             let file = self.new_file(&(name.join("-") + "-failed-run"));
-            let ending = Ending::Failed { time: run.time, cause: run.cause.clone() };
+            let ending = RunEnding::Failed { time: run.time, cause: run.cause.clone() };
             run.file = Some(self.save(file, &saved(&run.plan, ending))?);
         }
         Ok(())
@@ -155,20 +158,4 @@ fn slug(name: &str) -> String {
     let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
     let slug: String = name.chars().map(safe).take(LONGEST_PART).collect();
     if slug.is_empty() { "_".into() } else { slug }
-}
-
-pub fn create(folder: &Path) -> Result<(), Diagnostic> {
-    fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))
-}
-
-pub fn write(
-    path: &Path,
-    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), Diagnostic> {
-    os::write_atomically(path, contents).map_err(|error| unwritable(path, &error))
-}
-
-fn unwritable(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::new(format!("cannot write `{}`: {error}", path.display()))
-        .help("give `--out` a folder with free space that you may write to")
 }

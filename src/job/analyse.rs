@@ -1,0 +1,206 @@
+//! The driver of every job that ends in a report: checkpoint, baseline, analyses and files.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::baseline::Earlier;
+use super::folder::Folder;
+use super::inquiry::Inquiry;
+use super::selection::{self, Chosen, Selection};
+use super::session::{Execution, JobError, Listener, Message, Session};
+use crate::analysis::{Analyst, Request};
+use crate::diagnostic::Diagnostic;
+use crate::pool::Checkpoint;
+use crate::report::{self, Report, Timing};
+use crate::sim::Halt;
+use crate::study::{Loader, Study};
+
+/// The `regression_factor` of a job with a baseline, unless it is set.
+const USUAL_FACTOR: f64 = 2.0;
+
+/// All that is asked of a job.
+pub struct JobOrder {
+    pub studies: Vec<Study>,
+    pub inquiry: Inquiry,
+    pub selection: Selection,
+    /// An earlier report.
+    pub baseline: Option<PathBuf>,
+    /// The folder for the reports and the checkpoint.
+    pub out: Option<PathBuf>,
+    pub resume: bool,
+    /// The command line, for the report.
+    pub command: String,
+}
+
+impl JobOrder {
+    pub fn new(studies: Vec<Study>, inquiry: Inquiry, selection: Selection) -> Self {
+        Self {
+            studies,
+            inquiry,
+            selection,
+            baseline: None,
+            out: None,
+            resume: false,
+            command: String::new(),
+        }
+    }
+}
+
+/// What a job found, and whatever kept it from its end.
+pub struct Conclusion {
+    pub report: Report,
+    pub errors: Vec<JobError>,
+}
+
+/// All input is checked before the first run.
+pub fn analyse(
+    order: &JobOrder,
+    execution: &Execution,
+    listener: Listener,
+) -> Result<Conclusion, JobError> {
+    let (began, mut session) = (Instant::now(), execution.start()?);
+    let JobOrder { inquiry, out, resume, .. } = order;
+    let resumed = out.as_deref().filter(|_| *resume).map(Folder::checkpoint);
+    let stored_seed = resumed.as_deref().and_then(Checkpoint::stored_seed);
+    let seed = stored_seed.unwrap_or_else(selection::random_seed);
+    let mut loader = Loader::new(session.scratch.path(), seed);
+    let mut chosen = inquiry.choose(&order.studies, &order.selection, &mut loader)?;
+
+    let baseline = order.baseline.as_deref();
+    let earlier = baseline.map(Earlier::read).transpose()?;
+    for Chosen { request, .. } in &mut chosen {
+        if earlier.is_some() {
+            request.design.analysis.regression_factor.get_or_insert(USUAL_FACTOR);
+        }
+        inquiry.validate(request)?;
+    }
+
+    let folder = out.as_deref().map(|out| Folder::open(out, baseline)).transpose()?;
+    if let Some(out) = out {
+        let fingerprint = fingerprint(inquiry, &chosen);
+        let checkpoint = Checkpoint::open(&Folder::checkpoint(out), &fingerprint, seed, *resume)?;
+        if checkpoint.has_unused_runs {
+            listener(Message::Note(
+                "this job starts afresh; `--resume` would go on from its checkpoint",
+            ));
+        }
+        session.pool.keep_checkpoint(checkpoint);
+    }
+    if *resume && stored_seed.is_none() {
+        listener(Message::Note("there is no checkpoint to resume from, so the job starts afresh"));
+    }
+    if chosen.iter().any(|one| one.request.design.analysis.seed == seed) {
+        listener(Message::Note(&format!("the seed is {seed}")));
+    }
+
+    let report = empty_report(order, &chosen);
+    let mut driver = Driver { order, chosen, earlier, folder, report, began, session };
+    driver.start_afresh()?;
+    let mut ended = driver.analyse(listener);
+    while let Err(JobError::Halted(Halt::Broken(why))) = &ended
+        && driver.session.pool.take_may_start_over()
+    {
+        listener(Message::Alert(&format!("{why}\nThe job starts over, and reuses nothing.")));
+        ended = driver.start_afresh().and_then(|()| driver.analyse(listener));
+    }
+    driver.conclude(ended)
+}
+
+fn empty_report(order: &JobOrder, chosen: &[Chosen]) -> Report {
+    Report {
+        format: report::FORMAT,
+        version: report::VERSION.into(),
+        question: order.inquiry.question(),
+        command: order.command.clone(),
+        partial: true,
+        seed: chosen.first().map_or(0, |first| first.request.design.analysis.seed),
+        results: Vec::new(),
+        baseline: None,
+        designs: chosen.iter().map(|one| one.record.clone()).collect(),
+        timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0 },
+    }
+}
+
+/// All that the results depend on. Stored checkpoints hold this text, so it must not change.
+fn fingerprint(inquiry: &Inquiry, chosen: &[Chosen]) -> String {
+    let request = |Chosen { request: Request { design, properties, .. }, .. }: &Chosen| {
+        let factor = design.analysis.regression_factor;
+        serde_json::json!([design.name, design.resolved, design.files, properties, factor])
+    };
+    let requests: Vec<_> = chosen.iter().map(request).collect();
+    serde_json::json!([inquiry.question(), inquiry.terms(), requests]).to_string()
+}
+
+struct Driver<'a> {
+    order: &'a JobOrder,
+    chosen: Vec<Chosen>,
+    earlier: Option<Earlier>,
+    folder: Option<Folder>,
+    report: Report,
+    began: Instant,
+    session: Session,
+}
+
+impl Driver<'_> {
+    fn start_afresh(&mut self) -> Result<(), JobError> {
+        self.report = empty_report(self.order, &self.chosen);
+        Ok(self.folder.as_mut().map_or(Ok(()), |folder| folder.start(&self.report))?)
+    }
+
+    fn analyse(&mut self, listener: Listener) -> Result<(), JobError> {
+        let requests: Vec<Request> = self.chosen.iter().map(|one| one.request.clone()).collect();
+        let results = requests.iter().map(|request| request.properties.len()).sum();
+        let parts = self.order.inquiry.parts(requests.len());
+        for (index, part) in parts.iter().cloned().enumerate() {
+            listener(Message::Part { index, count: parts.len() });
+            let (pool, known) = (&mut self.session.pool, self.report.results.len());
+            pool.set_run_timeout(requests[part.start].design.analysis.run_timeout);
+            let mut show = |progress: &_| listener(Message::Progress(progress));
+            let mut analyst = Analyst::new(pool, results, &mut show);
+            self.order.inquiry.perform(&mut analyst, &requests[part.clone()], &mut self.report);
+            let halt = analyst.source.halt;
+            for (at, finding) in self.report.results.iter_mut().enumerate().skip(known) {
+                let mut part = self.chosen[part.clone()].iter();
+                let Some(chosen) = part.find(|one| one.record.design == finding.design) else {
+                    continue;
+                };
+                finding.warnings.extend(self.session.pool.warnings(&chosen.request.design.model));
+                if let Some(folder) = &mut self.folder {
+                    folder.save_runs(at, finding, chosen, &mut self.session)?;
+                }
+            }
+            halt.map_or(Ok(()), Err)?;
+            if index + 1 < parts.len() {
+                self.refresh()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Brings the report up to date with its results, and writes it.
+    fn refresh(&mut self) -> Result<(), Diagnostic> {
+        let (seconds, pool) = (self.began.elapsed().as_secs_f64(), &self.session.pool);
+        self.report.timing =
+            Timing { seconds, steps: pool.steps(), resumed_runs: pool.resumed_runs };
+        let designs: Vec<_> = self.chosen.iter().map(|one| &one.request.design).collect();
+        self.report.baseline = self.earlier.as_ref().map(|old| old.beside(&self.report, &designs));
+        self.folder.as_ref().map_or(Ok(()), |folder| folder.write(&self.report))
+    }
+
+    /// Keeps whatever was found, however the job `ended`.
+    fn conclude(mut self, ended: Result<(), JobError>) -> Result<Conclusion, JobError> {
+        self.report.partial = ended.is_err();
+        let written = self.refresh();
+        match (ended, written) {
+            (Err(void @ JobError::Halted(Halt::Unloadable(_))), _) => Err(void),
+            (ended, written) => {
+                let errors =
+                    Vec::from_iter(ended.err().into_iter().chain(written.err().map(Into::into)));
+                if errors.is_empty() {
+                    self.session.pool.discard_checkpoint();
+                }
+                Ok(Conclusion { report: self.report, errors })
+            }
+        }
+    }
+}

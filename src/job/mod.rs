@@ -1,0 +1,25 @@
+//! The work of each command, from its input to what it found. Nothing here prints or parses flags.
+
+mod analyse;
+mod baseline;
+mod changes;
+mod folder;
+mod inquiry;
+mod inspect;
+mod output;
+mod recorded_run;
+mod replay;
+mod saved_run;
+mod selection;
+mod session;
+mod simulate;
+#[cfg(test)]
+mod tests;
+
+pub use analyse::{Conclusion, JobOrder, analyse};
+pub use inquiry::Inquiry;
+pub use inspect::inspect;
+pub use replay::replay;
+pub use selection::{BASE, Selection};
+pub use session::{Execution, JobError, Message, scratch};
+pub use simulate::Simulation;
