@@ -18,7 +18,7 @@ pub struct Rate(pub f64);
 pub struct Probability(pub f64);
 
 /// Each unit as a fraction of a second. Dividing keeps `10 ms` equal to the literal `0.01`.
-const TIME_UNITS: [(&str, f64, f64); 7] = [
+const TIME_UNITS: [(&str, f64, f64); 9] = [
     ("ns", 1.0, 1e9),
     ("us", 1.0, 1e6),
     ("µs", 1.0, 1e6),
@@ -26,6 +26,8 @@ const TIME_UNITS: [(&str, f64, f64); 7] = [
     ("s", 1.0, 1.0),
     ("min", 60.0, 1.0),
     ("h", 3600.0, 1.0),
+    ("d", 24.0 * 3600.0, 1.0),
+    ("y", 8760.0 * 3600.0, 1.0),
 ];
 
 /// One FIT is one failure in 10⁹ hours.
@@ -134,6 +136,7 @@ mod tests {
         assert_eq!(Seconds::parse("10 ms"), Some(Seconds(0.01)));
         assert_eq!(Seconds::parse("1/60 s"), Some(Seconds(1.0 / 60.0)));
         assert_eq!(Seconds::parse("2h"), Some(Seconds(7200.0)));
+        assert_eq!(Seconds::parse("1 y"), Seconds::parse("365 d"));
         for bad in ["", "ms", "1,5 s", "3 days", "1/0 s", "nan", "1e999"] {
             assert_eq!(Seconds::parse(bad), None, "{bad}");
         }

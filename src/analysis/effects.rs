@@ -11,8 +11,8 @@ use crate::scenario::inject;
 use crate::sim::{Model, Record, RunSeries, Task};
 use crate::warning::{Warning, WarningCode};
 
-/// The variate of a random delay that is forced on: three times its mean.
-const LONG_DELAY: f64 = 3.0;
+/// The variate of a drawn size that is forced on: one draw in twenty is larger.
+const LARGE: f64 = 3.0;
 
 /// An effect's expression may read how many channels are down.
 const MAX_CHANNELS: u32 = 100;
@@ -30,7 +30,8 @@ impl Effects {
         let mut model = model.clone();
         for fault in &mut model.faults {
             (fault.arrival, fault.recovery) = (Arrival::Always, Recovery::Never);
-            (fault.when, fault.rate_range) = (None, None);
+            (fault.when, fault.rate_range, fault.rate_factor) = (None, None, None);
+            fault.probability.0 = 0.0;
         }
         let key = postcard::to_stdvec(&model).unwrap_or_default();
         self.0.entry(key).or_insert_with(|| probe(source, Arc::new(model))).clone()
@@ -40,9 +41,8 @@ impl Effects {
 fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<Warning> {
     let acting: Vec<usize> =
         (0..model.faults.len()).filter(|&fault| !model.faults[fault].targets.is_empty()).collect();
-    let horizons = model.formulas.iter().map(|formula| formula.horizon(model.clock));
     // An input needs a step for each FMU to reach the last output.
-    let last = horizons.max().unwrap_or(0).max(model.fmus.len() as Point + 2);
+    let last = model.last_point().unwrap_or(0).max(model.fmus.len() as Point + 2);
     let (laws, last) = (model.laws(), last.min(LONGEST));
     let (brief, later) = (last.min(BRIEF), model.clock.tick_of(last / 3));
     let mut suspects = acting.clone();
@@ -105,5 +105,5 @@ fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
     let channels = |&fault: &usize| {
         std::iter::repeat_n((fault, at), laws.faults[fault].count.min(MAX_CHANNELS) as usize)
     };
-    inject(laws, RunId::default(), faults.iter().flat_map(channels), Some(LONG_DELAY))
+    inject(laws, RunId::default(), faults.iter().flat_map(channels), Some(LARGE))
 }

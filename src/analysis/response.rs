@@ -43,7 +43,7 @@ impl Rates {
                 arrival @ (Arrival::Poisson(_) | Arrival::Weibull { .. }) => {
                     *arrival = Arrival::Poisson(Rate(rate));
                 }
-                Arrival::At(_) | Arrival::Always => {}
+                Arrival::At(_) | Arrival::Always | Arrival::Drawn(_) => {}
             }
         }
         model

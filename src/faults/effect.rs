@@ -10,15 +10,10 @@ use crate::logic::Program;
 use crate::quantity::Seconds;
 use crate::stats::normal_quantile;
 
-/// History is kept for a random delay of this many means, which one draw in 10²¹ exceeds.
-const LONGEST_RANDOM_DELAY: f64 = 50.0;
-
 /// An active fault, as its effect needs to know it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ActiveFault {
     pub onset: Tick,
-    /// What it drew for its delay, in means.
-    pub delay_variate: f64,
 }
 
 #[derive(Clone)]
@@ -47,16 +42,14 @@ impl EffectStage {
         clock: Clock,
         operand: usize,
     ) -> Self {
-        let longest = match effect {
-            Effect::Delay(delay) => Some(delay),
-            Effect::RandomDelay(mean) => Some(Seconds(mean.0 * LONGEST_RANDOM_DELAY)),
-            _ => None,
-        };
         let program = match &effect {
             Effect::Expression(expression) => Some((Program::compile(expression), operand)),
             _ => None,
         };
-        let reach = longest.map_or(0, |delay| points_back(clock, delay).saturating_add(1));
+        let reach = match effect {
+            Effect::Delay(longest) => points_back(clock, longest).saturating_add(1),
+            _ => 0,
+        };
         let (noise, history) = (Stream::new(name), VecDeque::new());
         Self { fault, effect, kind, clock, program, noise, held: None, history, reach }
     }
@@ -69,6 +62,11 @@ impl EffectStage {
     pub fn forget(&mut self) {
         self.held = None;
         self.history.clear();
+    }
+
+    /// Takes what its fault has drawn for the effect's number at `place`.
+    pub fn set_number(&mut self, place: usize, number: f64) {
+        self.effect.set_number(place, number);
     }
 
     /// Noise is a function of the run and the point, whatever other faults do.
@@ -109,8 +107,6 @@ impl EffectStage {
             self.noise.seek(point.unsigned_abs());
             self.noise.uniform()
         };
-        let delayed =
-            |delay| self.history[points_back(self.clock, delay).min(self.history.len() - 1)];
         match self.effect {
             Effect::StuckAt(stuck) => stuck,
             Effect::Freeze => self.held.unwrap_or(value),
@@ -128,8 +124,9 @@ impl EffectStage {
             Effect::BitFlip(bit) => flip(self.kind, value, bit),
             Effect::Drop(share) if chance() < share.0 => self.held.unwrap_or(value),
             Effect::Drop(_) => value,
-            Effect::Delay(delay) => delayed(delay),
-            Effect::RandomDelay(mean) => delayed(Seconds(mean.0 * status.delay_variate)),
+            Effect::Delay(delay) => {
+                self.history[points_back(self.clock, delay).min(self.history.len() - 1)]
+            }
             Effect::Expression(_) => self.program.as_ref().map_or(value, |(program, operand)| {
                 values[*operand] = value;
                 program.eval(values)

@@ -4,7 +4,14 @@
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Hazard {
     Constant(f64),
-    Wear { age: f64, scale: f64, shape: f64 },
+    Wear {
+        age: f64,
+        scale: f64,
+        shape: f64,
+    },
+    /// A point mass of cumulative hazard, of which a run tells only whether it fired. It is
+    /// treated as a wait of length 1.
+    Instant(f64),
 }
 
 impl Hazard {
@@ -12,7 +19,7 @@ impl Hazard {
     #[inline]
     pub fn cumulative_hazard(self, from: f64, to: f64) -> f64 {
         match self {
-            Self::Constant(rate) => rate * (to - from),
+            Self::Constant(rate) | Self::Instant(rate) => rate * (to - from),
             Self::Wear { age, scale, shape } => {
                 let worn = |age: f64| libm::pow(age / scale, shape);
                 let (start, length) = (age + from, to - from);
@@ -29,7 +36,7 @@ impl Hazard {
     #[inline]
     pub fn reach(self, from: f64, amount: f64) -> f64 {
         match self {
-            Self::Constant(rate) => from + amount / rate,
+            Self::Constant(rate) | Self::Instant(rate) => from + amount / rate,
             Self::Wear { age, scale, shape } => {
                 let start = age + from;
                 let worn = libm::pow(start / scale, shape);

@@ -1,15 +1,23 @@
-//! The faults and drawn parameters of a model, as a list of random processes.
+//! The faults and draws of a model, as a list of random processes.
 
-use super::spec::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};
+use super::distribution::Distribution;
+use super::process::{Dependence, Intensity, Process};
+use super::spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 use crate::clock::{Clock, NEVER, Tick, to_float};
 use crate::logic::{Expr, Program};
 use crate::quantity::{Rate, Seconds};
 
 pub struct Laws {
     pub clock: Clock,
+    /// The end of the warm-up. Nothing arrives by a rate before it.
+    pub warmup: Tick,
     pub faults: Vec<Law>,
-    /// The drawn parameters come first, in the order given.
+    /// The draws that belong to no fault come first: those given, and then the onset times.
     pub processes: Vec<Process>,
+    /// The processes that fail channels before the first point.
+    pub(super) initial: Vec<usize>,
+    /// The processes whose condition or factor acts at once.
+    pub(super) dependent: Vec<usize>,
     spans_per_tick: f64,
 }
 
@@ -18,159 +26,206 @@ pub struct Law {
     pub name: String,
     pub count: u32,
     pub overlap: Overlap,
-    /// Its first arrival process. Channels that wear out have one each.
+    /// Its first arrival process. Channels that wear out have one each, and so have drawn onsets.
     pub arrival: usize,
     /// The process that ends it, where one does.
     pub recovery: Option<usize>,
-    /// The process that draws its delay each time that it starts.
-    pub delay: Option<usize>,
-    pub(super) length: KnownLength,
+    /// The drawn numbers of its effect, each as its place in the effect and its process.
+    pub sizes: Vec<(usize, usize)>,
+    /// For a common cause: the faults that are wholly down while it is active.
+    pub members: Vec<usize>,
+    /// The common causes of which it is a member.
+    pub(super) causes: Vec<usize>,
+    /// Its own draws and those of its members' effects.
+    draws: Vec<usize>,
+    /// The draw of its delay, which stands for as long as the fault is active.
+    pub(super) delay: Option<usize>,
+    length: KnownLength,
 }
 
 /// How long an arrival lasts, where that is known when it comes.
-#[derive(Clone, Copy)]
-pub(super) enum KnownLength {
+enum KnownLength {
     Open,
     Fixed(Tick),
-    Uniform { low: Tick, high: Tick, draw: usize },
-}
-
-pub struct Process {
-    /// Unique in the model, and the key of the process's random stream.
-    pub name: String,
-    pub role: Role,
-    /// None for a drawn parameter.
-    pub fault: Option<usize>,
-    pub(super) intensity: Intensity,
-    pub(super) condition: Condition,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Arrival,
-    Recovery,
-    Draw,
-}
-
-/// Rates are per span.
-pub(super) enum Intensity {
-    /// For each channel that can fail.
-    Failing(f64),
-    Wearing {
-        scale: f64,
-        shape: f64,
+    /// Counted in ticks, which spares each arrival a conversion.
+    Uniform {
+        low: Tick,
+        high: Tick,
+        draw: usize,
     },
-    Scheduled(Vec<Tick>),
-    /// For each crew at work.
-    Mending {
-        rate: f64,
-        crews: u32,
-        all: bool,
+    Drawn {
+        law: Distribution,
+        clock: Clock,
+        draw: usize,
     },
-    Drawn,
 }
 
-/// The condition under which a process can fire.
-pub(super) enum Condition {
-    Open,
-    /// On the faults' counts alone, so it acts at once.
-    Counts(Program),
-    /// On other signals, so the master samples it at each point.
-    Sampled(Expr),
-}
+/// For a signal that is a fault's count or one of the given draws: its place in a list of all the
+/// counts and then those draws.
+type Immediate<'a> = &'a dyn Fn(usize) -> Option<usize>;
 
 impl Laws {
-    /// `counted` tells which fault's count a signal is, if any.
+    /// `draws` are made once in a run, each under its name.
     pub fn new(
         clock: Clock,
+        warmup: Tick,
         faults: &[Fault],
-        parameters: Vec<String>,
-        counted: &dyn Fn(usize) -> Option<usize>,
+        draws: Vec<(String, Distribution)>,
+        immediate: Immediate,
     ) -> Self {
-        let span = clock.step().unwrap_or(Seconds(1.0));
-        let spans_per_tick = clock.tick().0 / span.0;
-        let mut laws = Self { clock, faults: Vec::new(), processes: Vec::new(), spans_per_tick };
-        for name in parameters {
-            let (role, intensity) = (Role::Draw, Intensity::Drawn);
-            laws.processes.push(Process {
-                name,
-                role,
-                fault: None,
-                intensity,
-                condition: Condition::Open,
-            });
-        }
+        let mut next_onset = draws.len();
+        let onsets = faults.iter().flat_map(|fault| {
+            let named = |(place, law): (usize, &Distribution)| match place {
+                0 => (format!("{} (onset)", fault.name), law.clone()),
+                _ => (format!("{} (onset {})", fault.name, place + 1), law.clone()),
+            };
+            fault.arrival.onsets().iter().enumerate().map(named)
+        });
+        let once = |(name, law)| Process::new(name, None, Intensity::Drawn(law));
+        let mut laws = Self {
+            clock,
+            warmup,
+            faults: Vec::new(),
+            processes: draws.into_iter().chain(onsets).map(once).collect(),
+            initial: Vec::new(),
+            dependent: Vec::new(),
+            spans_per_tick: clock.tick().0 / clock.step().map_or(1.0, |step| step.0),
+        };
         for fault in faults {
-            laws.add(fault, span, counted);
+            laws.add(fault, next_onset, immediate);
+            next_onset += fault.arrival.onsets().len();
+        }
+        for (cause, fault) in faults.iter().enumerate() {
+            for &member in &fault.members {
+                let sizes = laws.faults[member].sizes.clone();
+                laws.faults[cause].draws.extend(sizes.iter().map(|size| size.1));
+                laws.faults[member].causes.push(cause);
+            }
+        }
+        for (index, process) in laws.processes.iter().enumerate() {
+            let mut own = process.condition.iter().chain(&process.factor);
+            laws.dependent
+                .extend(own.any(|it| matches!(it, Dependence::Immediate(_))).then_some(index));
+            laws.initial.extend(process.is_initial().then_some(index));
         }
         laws
     }
 
-    fn add(&mut self, fault: &Fault, span: Seconds, counted: &dyn Fn(usize) -> Option<usize>) {
-        let (clock, index, arrival) = (self.clock, self.faults.len(), self.processes.len());
-        let mut process = |suffix: &str, role, intensity, when: Option<&Expr>| {
-            let condition = match when {
-                None => Condition::Open,
-                Some(when) if when.slots().iter().all(|&slot| counted(slot).is_some()) => {
-                    let on_counts = when.map_slots(&|slot| counted(slot).unwrap_or(slot));
-                    Condition::Counts(Program::compile(&on_counts))
-                }
-                Some(when) => Condition::Sampled(when.clone()),
+    fn add(&mut self, fault: &Fault, first_onset: usize, immediate: Immediate) {
+        let arrival = self.processes.len();
+        for (channel, intensity) in self.arrivals(fault, first_onset).into_iter().enumerate() {
+            let suffix =
+                if channel == 0 { String::new() } else { format!(" (unit {})", channel + 1) };
+            let is_shared = matches!(intensity, Intensity::Failing(_));
+            let index = self.add_process(fault, &suffix, intensity);
+            let process = &mut self.processes[index];
+            process.channels = if is_shared { fault.count } else { 1 };
+            process.condition = dependence(&fault.when, immediate);
+            process.factor = dependence(&fault.rate_factor, immediate);
+        }
+        if fault.probability.0 > 0.0 {
+            let intensity = if fault.probability.0 < 1.0 {
+                Intensity::initial(fault.count, fault.probability)
+            } else {
+                Intensity::Scheduled(vec![0; fault.count as usize])
             };
-            let name = format!("{}{suffix}", fault.name);
-            self.processes.push(Process { name, role, fault: Some(index), intensity, condition });
-            self.processes.len() - 1
+            let index = self.add_process(fault, " (from the start)", intensity);
+            self.processes[index].channels = fault.count;
+        }
+        let (length, recovery) = self.add_ending(fault, immediate);
+        let mut law = Law {
+            name: fault.name.clone(),
+            count: fault.count,
+            overlap: match fault.recovery {
+                Recovery::After { overlap, .. } => overlap,
+                _ => Overlap::Ignore,
+            },
+            arrival,
+            recovery,
+            sizes: Vec::new(),
+            members: fault.members.clone(),
+            causes: Vec::new(),
+            draws: match length {
+                KnownLength::Uniform { draw, .. } | KnownLength::Drawn { draw, .. } => vec![draw],
+                KnownLength::Open | KnownLength::Fixed(_) => Vec::new(),
+            },
+            delay: None,
+            length,
         };
+        if let Some(effect) = &fault.effect {
+            for (place, size) in &fault.sizes {
+                let suffix = format!(" ({})", effect.number_name(*place));
+                let draw = self.add_process(fault, &suffix, Intensity::Drawn(size.clone()));
+                law.sizes.push((*place, draw));
+                law.draws.push(draw);
+                law.delay = matches!(effect, Effect::Delay(_)).then_some(draw);
+            }
+        }
+        self.faults.push(law);
+    }
 
-        let arrivals = match &fault.arrival {
-            Arrival::Poisson(rate) => vec![Intensity::Failing(rate.0 * span.0)],
+    /// Adds a process of the fault that is being added, and returns its index.
+    fn add_process(&mut self, fault: &Fault, suffix: &str, intensity: Intensity) -> usize {
+        let name = format!("{}{suffix}", fault.name);
+        self.processes.push(Process::new(name, Some(self.faults.len()), intensity));
+        self.processes.len() - 1
+    }
+
+    fn arrivals(&self, fault: &Fault, first_onset: usize) -> Vec<Intensity> {
+        let (clock, span) = (self.clock, self.seconds_per_span());
+        let is_renewed = !matches!(fault.recovery, Recovery::Never);
+        match &fault.arrival {
+            Arrival::Poisson(rate) => vec![Intensity::Failing(rate.0 * span)],
             &Arrival::Weibull { scale, shape } => (0..fault.count)
-                .map(|_| Intensity::Wearing { scale: scale.0 / span.0, shape })
+                .map(|_| Intensity::Wearing { scale: scale.0 / span, shape, is_renewed })
                 .collect(),
             Arrival::At(times) => {
                 vec![Intensity::Scheduled(times.iter().map(|&time| clock.ticks(time)).collect())]
             }
             Arrival::Always => vec![Intensity::Scheduled(vec![0; fault.count as usize])],
-        };
-        for (channel, intensity) in arrivals.into_iter().enumerate() {
-            let suffix =
-                if channel == 0 { String::new() } else { format!(" (unit {})", channel + 1) };
-            process(&suffix, Role::Arrival, intensity, fault.when.as_ref());
+            Arrival::Drawn(times) => {
+                (first_onset..).take(times.len()).map(Intensity::Onset).collect()
+            }
         }
+    }
 
+    fn add_ending(&mut self, fault: &Fault, immediate: Immediate) -> (KnownLength, Option<usize>) {
+        let (clock, span) = (self.clock, self.seconds_per_span());
         let mending =
-            |rate: Rate, crews, all| Intensity::Mending { rate: rate.0 * span.0, crews, all };
-        let (mut length, mut overlap, mut recovery) = (KnownLength::Open, Overlap::Ignore, None);
+            |rate: Rate, crews, all| Intensity::Mending { rate: rate.0 * span, crews, all };
         match &fault.recovery {
-            Recovery::Never => {}
+            Recovery::Never => (KnownLength::Open, None),
             Recovery::Repair { rate, crews, when, all } => {
-                let intensity = mending(*rate, *crews, *all);
-                recovery = Some(process(" (repair)", Role::Recovery, intensity, when.as_ref()));
+                let repair = self.add_process(fault, " (repair)", mending(*rate, *crews, *all));
+                self.processes[repair].condition = dependence(when, immediate);
+                (KnownLength::Open, Some(repair))
             }
-            &Recovery::After { duration, overlap: rule } => {
-                overlap = rule;
-                match duration {
-                    Duration::Fixed(time) => length = KnownLength::Fixed(clock.ticks(time)),
-                    Duration::Uniform(low, high) => {
-                        let draw = process(" (duration)", Role::Draw, Intensity::Drawn, None);
-                        length = KnownLength::Uniform {
-                            low: clock.ticks(low),
-                            high: clock.ticks(high),
-                            draw,
-                        };
-                    }
-                    Duration::Exponential(mean) => {
-                        let crews = if rule == Overlap::Queue { 1 } else { u32::MAX };
-                        let intensity = mending(Rate(1.0 / mean.0), crews, false);
-                        recovery = Some(process(" (end)", Role::Recovery, intensity, None));
-                    }
-                }
+            Recovery::After { duration: Duration::Fixed(time), .. } => {
+                (KnownLength::Fixed(clock.ticks(*time)), None)
+            }
+            &Recovery::After { duration: Duration::Exponential(mean), overlap } => {
+                let crews = if overlap == Overlap::Queue { 1 } else { u32::MAX };
+                let end =
+                    self.add_process(fault, " (end)", mending(Rate(1.0 / mean.0), crews, false));
+                (KnownLength::Open, Some(end))
+            }
+            &Recovery::After { duration: Duration::Uniform(low, high), .. } => {
+                let law = Intensity::Drawn(Distribution::Uniform(low.0, high.0));
+                let draw = self.add_process(fault, " (duration)", law);
+                (
+                    KnownLength::Uniform { low: clock.ticks(low), high: clock.ticks(high), draw },
+                    None,
+                )
+            }
+            Recovery::After { duration: Duration::Drawn(law), .. } => {
+                let draw = self.add_process(fault, " (duration)", Intensity::Drawn(law.clone()));
+                (KnownLength::Drawn { law: law.clone(), clock, draw }, None)
             }
         }
-        let delay = matches!(fault.effect, Some(Effect::RandomDelay(_)))
-            .then(|| process(" (delay)", Role::Draw, Intensity::Drawn, None));
-        let (name, count) = (fault.name.clone(), fault.count);
-        self.faults.push(Law { name, count, overlap, arrival, recovery, delay, length });
+    }
+
+    fn seconds_per_span(&self) -> f64 {
+        self.clock.step().map_or(1.0, |step| step.0)
     }
 
     /// `ticks` in the unit of hazards and proposals: steps, or seconds in continuous time.
@@ -194,21 +249,49 @@ impl Laws {
         }
     }
 
-    /// The conditions that the master must sample, each with its process.
-    pub fn sampled_gates(&self) -> impl Iterator<Item = (usize, &Expr)> {
-        self.processes.iter().enumerate().filter_map(|(index, process)| match &process.condition {
-            Condition::Sampled(condition) => Some((index, condition)),
-            _ => None,
+    /// The conditions and factors that the master must sample, each with what it governs.
+    pub fn sampled(&self) -> impl Iterator<Item = (Governed, &Expr)> {
+        self.processes.iter().enumerate().flat_map(|(index, process)| {
+            let both = [
+                (Governed::Gate(index), &process.condition),
+                (Governed::Factor(index), &process.factor),
+            ];
+            both.into_iter().filter_map(|(governed, dependence)| match dependence {
+                Some(Dependence::Sampled(expression)) => Some((governed, expression)),
+                _ => None,
+            })
         })
     }
+}
+
+/// What a sampled expression governs, with its process.
+#[derive(Clone, Copy, Debug)]
+pub enum Governed {
+    Gate(usize),
+    Factor(usize),
+}
+
+impl Governed {
+    pub fn process(self) -> usize {
+        let (Self::Gate(process) | Self::Factor(process)) = self;
+        process
+    }
+}
+
+fn dependence(expression: &Option<Expr>, immediate: Immediate) -> Option<Dependence> {
+    let expression = expression.as_ref()?;
+    Some(if expression.slots().iter().all(|&slot| immediate(slot).is_some()) {
+        let placed = expression.map_slots(&|slot| immediate(slot).unwrap_or(slot));
+        Dependence::Immediate(Program::compile(&placed))
+    } else {
+        Dependence::Sampled(expression.clone())
+    })
 }
 
 impl Law {
     /// The processes that draw for each of its arrivals.
     pub fn draws(&self) -> impl Iterator<Item = usize> {
-        let duration =
-            if let KnownLength::Uniform { draw, .. } = self.length { Some(draw) } else { None };
-        duration.into_iter().chain(self.delay)
+        self.draws.iter().copied()
     }
 
     /// The length of an arrival, where it is known when the fault comes. `variate` tells its draw.
@@ -220,45 +303,9 @@ impl Law {
                 let lengths = Distribution::Uniform(0.0, to_float(high - low));
                 Some(low + lengths.at_variate(variate(draw)) as Tick)
             }
-        }
-    }
-}
-
-impl Process {
-    /// Whether a `when` can keep it from firing.
-    pub fn is_conditional(&self) -> bool {
-        !matches!(self.condition, Condition::Open)
-    }
-
-    /// Whether chance decides when it fires, or what it draws.
-    pub fn is_random(&self) -> bool {
-        match self.intensity {
-            Intensity::Scheduled(_) => false,
-            Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate > 0.0,
-            Intensity::Wearing { .. } | Intensity::Drawn => true,
-        }
-    }
-
-    /// When it fires, if that is known beforehand.
-    pub fn schedule(&self) -> &[Tick] {
-        match &self.intensity {
-            Intensity::Scheduled(times) => times,
-            _ => &[],
-        }
-    }
-
-    /// Whether it is a repair of every channel at once.
-    pub fn mends_all(&self) -> bool {
-        matches!(self.intensity, Intensity::Mending { all: true, .. })
-    }
-
-    /// The mean hazard of one channel, or of one crew, over the first `length` spans.
-    pub fn typical_hazard(&self, length: f64) -> f64 {
-        match self.intensity {
-            Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate,
-            Intensity::Wearing { scale, shape } => libm::pow(length / scale, shape) / length,
-            Intensity::Scheduled(_) => 0.0,
-            Intensity::Drawn => 1.0,
+            KnownLength::Drawn { ref law, clock, draw } => {
+                Some(clock.ticks(Seconds(law.at_variate(variate(draw)))))
+            }
         }
     }
 }

@@ -1,7 +1,8 @@
 //! How likely a run's events are, found by replaying them.
 
 use super::hazard::Hazard;
-use super::laws::{Laws, Role};
+use super::laws::Laws;
+use super::process::Role;
 use super::proposal::{Mixture, Proposal, Readings, View};
 use super::state::{Change, Event, State};
 use crate::clock::{NEVER, Tick};
@@ -43,13 +44,36 @@ impl Laws {
         let mut state = State::new(self);
         let mut waits = Vec::with_capacity(self.processes.len());
         let mut events = events.iter().take_while(|event| event.at <= end).peekable();
+        while let Some(&event) =
+            events.next_if(|event| self.processes[event.process].fault.is_none())
+        {
+            self.take(&mut state, event, &mut visit);
+        }
+        for &process in &self.initial {
+            while let Some(hazard) = state.initial_hazard(self, process).map(Hazard::Instant) {
+                let draws =
+                    events.clone().take_while(|it| matches!(it.change, Change::Drawn(_))).count();
+                let fired =
+                    events.clone().nth(draws).is_some_and(|it| it.process == process && it.at == 0);
+                visit(&state, &[Wait { process, hazard, length: 1.0, fired }]);
+                if !fired {
+                    break;
+                }
+                events
+                    .by_ref()
+                    .take(draws + 1)
+                    .for_each(|&it| self.take(&mut state, it, &mut visit));
+            }
+        }
         loop {
-            let is_end = state.next_end < NEVER
-                && state.next_end <= events.peek().map_or(end, |event| event.at);
-            let event = if is_end { None } else { events.next() };
-            let until = if is_end { state.next_end } else { event.map_or(end, |event| event.at) };
-            let fires =
-                event.filter(|event| event.change == Change::Fires).map(|event| event.process);
+            let implied = state.next_implied(self);
+            let is_implied =
+                implied < NEVER && implied <= events.peek().map_or(end, |event| event.at);
+            let event = if is_implied { None } else { events.next() };
+            let until = if is_implied { implied } else { event.map_or(end, |event| event.at) };
+            let fires = event
+                .filter(|event| matches!(event.change, Change::Fires | Change::Discarded))
+                .map(|event| event.process);
             // An arrival's draws are listed before it, at its own time.
             let drawn_for = event.and_then(|event| self.arrival_after(event, events.clone()));
             if until > state.now {
@@ -60,20 +84,26 @@ impl Laws {
                     Some(Wait { process, hazard, length, fired: fires == Some(process) })
                 }));
                 visit(&state, &waits);
-                state.now = until;
             }
             match event {
-                Some(&event) => {
-                    if let Change::Drawn(length) = event.change {
-                        let (process, hazard) = (event.process, Hazard::Constant(1.0));
-                        visit(&state, &[Wait { process, hazard, length, fired: true }]);
-                    }
-                    state.apply(self, event);
+                Some(&event) => self.take(&mut state, event, &mut visit),
+                None if is_implied => state.pass_implied(self),
+                None => {
+                    state.now = state.now.max(end);
+                    return state;
                 }
-                None if is_end => drop(state.end_next(self)),
-                None => return state,
             }
         }
+    }
+
+    #[inline]
+    fn take(&self, state: &mut State, event: Event, visit: &mut impl FnMut(&State, &[Wait])) {
+        if let Change::Drawn(length) = event.change {
+            let (process, hazard) = (event.process, Hazard::Constant(1.0));
+            state.now = event.at;
+            visit(state, &[Wait { process, hazard, length, fired: true }]);
+        }
+        state.apply(self, event);
     }
 
     /// The arrival for which `event` draws, if it does.
@@ -89,11 +119,12 @@ impl Laws {
         rest.find(|next| next.change == Change::Fires).map(|next| next.process)
     }
 
-    /// For each process, its count and cumulative hazard up to `end`.
+    /// For each process, its count and cumulative hazard up to `end`. A `probability` is no rate,
+    /// and has none.
     pub fn statistics(&self, events: &[Event], end: Tick) -> Vec<SufficientStatistics> {
         let mut statistics = vec![SufficientStatistics::default(); self.processes.len()];
         self.replay(events, end, |_, waits| {
-            for wait in waits {
+            for wait in waits.iter().filter(|wait| !matches!(wait.hazard, Hazard::Instant(_))) {
                 statistics[wait.process].count += f64::from(u8::from(wait.fired));
                 statistics[wait.process].cumulative_hazard +=
                     wait.hazard.cumulative_hazard(0.0, wait.length);
@@ -120,9 +151,14 @@ impl Laws {
     }
 
     fn log_ratio(proposal: &Proposal, pace: f64, view: &mut View, wait: &Wait) -> f64 {
+        if let (Hazard::Instant(mass), true) = (wait.hazard, wait.fired) {
+            let (multiplier, _) = proposal.piece(view, pace, wait.process, 0.0);
+            return libm::log(libm::expm1(-multiplier * mass) / libm::expm1(-mass));
+        }
         let (mut offset, mut ratio) = (0.0, 0.0);
         loop {
             let (multiplier, until) = proposal.piece(view, pace, wait.process, offset);
+            let until = if let Hazard::Instant(_) = wait.hazard { wait.length } else { until };
             let is_last = until >= wait.length;
             let count = f64::from(u8::from(is_last && wait.fired));
             let cumulative_hazard = wait.hazard.cumulative_hazard(offset, until.min(wait.length));

@@ -5,10 +5,12 @@
 //! under their true [`Laws`] or with each hazard multiplied as a [`Proposal`] says. The same
 //! [`State`] machine replays those events for their likelihood.
 
+mod distribution;
 mod effect;
 mod hazard;
 mod laws;
 mod likelihood;
+mod process;
 mod proposal;
 mod spec;
 mod state;
@@ -17,12 +19,14 @@ mod streams;
 mod tests;
 mod timeline;
 
+pub use distribution::Distribution;
 pub use effect::{ActiveFault, EffectStage};
 pub use hazard::Hazard;
-pub use laws::{Laws, Process, Role};
+pub use laws::{Governed, Laws};
 pub use likelihood::SufficientStatistics;
+pub use process::{Process, Role};
 pub use proposal::{Feature, Mixture, Proposal, Tree};
-pub use spec::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};
+pub use spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 pub use state::{Change, Event, State};
 pub use streams::{RunId, Stream};
 pub use timeline::{Background, Sampling, Script, Timeline};

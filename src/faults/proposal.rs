@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::laws::{Laws, Role};
+use super::laws::Laws;
+use super::process::Role;
 use super::state::{FaultHistory, State};
 use crate::clock::{NEVER, Tick};
 

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::distribution::Distribution;
 use crate::logic::Expr;
 use crate::quantity::{Probability, Rate, Seconds};
-use crate::stats::normal_quantile;
 
 /// Expressions and targets name signals by their index in the model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,6 +20,36 @@ pub struct Fault {
     pub rate_range: Option<[Rate; 2]>,
     pub effect: Option<Effect>,
     pub targets: Vec<usize>,
+    /// The numbers of the effect that each arrival draws, by their place in it. The effect itself
+    /// holds their medians, and for a delay the longest for which history is kept.
+    pub sizes: Vec<(usize, Distribution)>,
+    /// Multiplies the hazard of a Poisson or Weibull arrival.
+    pub rate_factor: Option<Expr>,
+    /// That each channel is down from the start. With nothing else, `arrival` has a rate of 0.
+    pub probability: Probability,
+    /// For a common cause: the faults that are wholly down while it is active. Their own rates are
+    /// what is left without it.
+    pub members: Vec<usize>,
+}
+
+impl Fault {
+    /// One channel that never recovers, and acts on nothing.
+    pub fn new(name: &str, arrival: Arrival) -> Self {
+        Self {
+            name: name.into(),
+            arrival,
+            count: 1,
+            when: None,
+            recovery: Recovery::Never,
+            rate_range: None,
+            effect: None,
+            targets: Vec::new(),
+            sizes: Vec::new(),
+            rate_factor: None,
+            probability: Probability(0.0),
+            members: Vec::new(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +62,14 @@ pub enum Arrival {
     At(Vec<Seconds>),
     /// Every channel is down from the start.
     Always,
+    /// One channel fails at each of these times, which are drawn once in a run.
+    Drawn(Vec<Distribution>),
+}
+
+impl Arrival {
+    pub(super) fn onsets(&self) -> &[Distribution] {
+        if let Self::Drawn(times) = self { times } else { &[] }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -51,11 +89,14 @@ pub enum Recovery {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Duration {
     Fixed(Seconds),
+    /// With no memory, it ends by a hazard, which a proposal can tilt by the state of the run.
     Exponential(Seconds),
     Uniform(Seconds, Seconds),
+    /// Any other law, in seconds.
+    Drawn(Distribution),
 }
 
 /// What an arrival does while the fault is active.
@@ -85,30 +126,40 @@ pub enum Effect {
     BitFlip(u32),
     Drop(Probability),
     Delay(Seconds),
-    /// The mean of an exponential delay, drawn each time that the fault starts.
-    RandomDelay(Seconds),
     Expression(Expr),
 }
 
-/// The law of a number that is drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Distribution {
-    Uniform(f64, f64),
-    Normal { mean: f64, sigma: f64 },
-    Exponential { mean: f64 },
-}
-
-impl Distribution {
-    /// The value that is exceeded with probability e^(−`variate`). An exponential `variate` of mean 1
-    /// gives this distribution, and keeps all its digits in both tails.
-    pub fn at_variate(self, variate: f64) -> f64 {
-        let (below, above) = (-libm::expm1(-variate), libm::exp(-variate));
+impl Effect {
+    /// What its number at `place` is called. That also names the random stream of a draw.
+    pub fn number_name(&self, place: usize) -> &'static str {
         match self {
-            Self::Uniform(low, high) if below < above => low + (high - low) * below,
-            Self::Uniform(low, high) => high - (high - low) * above,
-            Self::Normal { mean, sigma } if below < above => mean + sigma * normal_quantile(below),
-            Self::Normal { mean, sigma } => mean - sigma * normal_quantile(above),
-            Self::Exponential { mean } => mean * variate,
+            Self::Offset(_) => "offset",
+            Self::Gain(_) => "gain",
+            Self::Drift(_) => "drift",
+            Self::Noise(_) => "noise level",
+            Self::Saturate(..) => ["lower limit", "upper limit"][place],
+            Self::Quantize(_) => "quantum",
+            Self::BitFlip(_) => "bit",
+            Self::Drop(_) => "share of drops",
+            Self::Delay(_) => "delay",
+            _ => "value",
+        }
+    }
+
+    pub fn set_number(&mut self, place: usize, number: f64) {
+        match self {
+            Self::Saturate(_, own) if place == 1 => *own = number,
+            Self::StuckAt(own)
+            | Self::Offset(own)
+            | Self::Gain(own)
+            | Self::Drift(own)
+            | Self::Noise(own)
+            | Self::Saturate(own, _)
+            | Self::Quantize(own)
+            | Self::Drop(Probability(own))
+            | Self::Delay(Seconds(own)) => *own = number,
+            Self::BitFlip(bit) => *bit = number.round() as u32,
+            Self::Freeze | Self::Negate | Self::Abs | Self::Expression(_) => {}
         }
     }
 }

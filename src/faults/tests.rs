@@ -6,15 +6,14 @@ use std::rc::Rc;
 use super::*;
 use crate::clock::Clock;
 use crate::logic::{Expr, parse};
-use crate::quantity::{Rate, Seconds};
+use crate::quantity::{Probability, Rate, Seconds};
 
 const RUNS: u64 = 20_000;
 const END: Seconds = Seconds(4.0);
 const CLOCKS: [Clock; 2] = [Clock::Stepped(Seconds(0.1)), Clock::Continuous];
 
 fn fault(arrival: Arrival, count: u32, recovery: Recovery) -> Fault {
-    let (name, targets) = ("a".into(), Vec::new());
-    Fault { name, arrival, count, when: None, recovery, rate_range: None, effect: None, targets }
+    Fault { count, recovery, ..Fault::new("a", arrival) }
 }
 
 fn poisson(recovery: Recovery) -> Fault {
@@ -41,7 +40,7 @@ fn mean(laws: Laws, sampling: &Sampling, value: impl Fn(&Laws, &Timeline) -> f64
     let (mut sum, mut squares) = (0.0, 0.0);
     for index in 0..RUNS {
         timeline.start(sampling, RunId { seed: 1, index });
-        assert!(timeline.advance(sampling, laws.clock.ticks(END)));
+        timeline.advance(sampling, laws.clock.ticks(END)).unwrap();
         let value = value(&laws, &timeline);
         (sum, squares) = (sum + value, squares + value * value);
     }
@@ -64,11 +63,24 @@ fn the_channels_that_are_down_follow_their_closed_forms() {
         ("a crew each", mended(3, false), 3.0 * unavailable),
         ("one crew", mended(1, false), (0.75 + 0.75 + 0.281_25) / 2.218_75),
         ("all at once", mended(1, true), 3.0 * unavailable),
+        (
+            "from the start",
+            Fault {
+                probability: Probability(0.3),
+                ..fault(Arrival::Poisson(Rate(0.1)), 50, Recovery::Never)
+            },
+            50.0 * (1.0 - 0.7 * (-0.4f64).exp()),
+        ),
+        (
+            "drawn onset",
+            fault(Arrival::Drawn(vec![Distribution::Uniform(1.0, 11.0)]), 1, Recovery::Never),
+            0.3,
+        ),
         ("wear", wearing(2.5, 2, Recovery::Never), 2.0 * (1.0 - (-0.8f64.powf(2.5)).exp())),
     ];
     for (name, fault, expected) in cases {
         for clock in CLOCKS {
-            let laws = Laws::new(clock, std::slice::from_ref(&fault), Vec::new(), &Some);
+            let laws = Laws::new(clock, 0, std::slice::from_ref(&fault), Vec::new(), &Some);
             let (down, error) =
                 mean(laws, &Sampling::MonteCarlo, |_, run| run.state().down[0].into());
             assert!((down - expected).abs() < 4.0 * error, "{name}: {down} for {expected}");
@@ -104,27 +116,47 @@ fn proposals(laws: &Laws) -> Vec<Proposal> {
 fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
     let (fixed, random) = (Duration::Fixed(Seconds(1.0)), Duration::Exponential(Seconds(0.5)));
     let gate = parse("fault.a < 2").unwrap().bind(&mut |_| Expr::slot(0));
-    let delay = Some(Effect::RandomDelay(Seconds(0.1)));
+    let (delay, unit) = (Some(Effect::Delay(Seconds(1.0))), Distribution::Uniform(0.0, 1.0));
+    let factor = parse("1 + fault.a").unwrap().bind(&mut |_| Expr::slot(0));
+    let sizes = vec![(0, unit.clone())];
     let cases = [
         ("permanent", poisson(Recovery::Never)),
-        ("dropped", lasting(fixed, Overlap::Ignore)),
-        ("extended", lasting(fixed, Overlap::Extend)),
-        ("queued", lasting(fixed, Overlap::Queue)),
+        ("dropped", lasting(fixed.clone(), Overlap::Ignore)),
+        ("extended", lasting(fixed.clone(), Overlap::Extend)),
+        ("queued", lasting(fixed.clone(), Overlap::Queue)),
         ("uniform", lasting(Duration::Uniform(Seconds(0.2), Seconds(2.0)), Overlap::Extend)),
-        ("exponential", lasting(random, Overlap::Ignore)),
-        ("exponential and queued", lasting(random, Overlap::Queue)),
+        ("exponential", lasting(random.clone(), Overlap::Ignore)),
+        ("exponential and queued", lasting(random.clone(), Overlap::Queue)),
         ("one crew", mended(1, false)),
         ("all at once", mended(1, true)),
         ("gated", Fault { when: Some(gate), ..mended(2, false) }),
         ("wear", wearing(2.5, 2, mended(1, false).recovery)),
-        ("early failure", wearing(0.6, 1, lasting(fixed, Overlap::Ignore).recovery)),
-        ("random delay", Fault { effect: delay, ..lasting(fixed, Overlap::Ignore) }),
+        ("early failure", wearing(0.6, 1, lasting(fixed.clone(), Overlap::Ignore).recovery)),
+        (
+            "random delay",
+            Fault {
+                effect: delay.clone(),
+                sizes: sizes.clone(),
+                ..lasting(fixed.clone(), Overlap::Ignore)
+            },
+        ),
+        ("load sharing", Fault { rate_factor: Some(factor.clone()), ..mended(2, false) }),
+        (
+            "wear under load",
+            Fault { rate_factor: Some(factor), ..wearing(2.5, 2, Recovery::Never) },
+        ),
+        (
+            "from the start",
+            Fault { probability: Probability(0.3), effect: delay, sizes, ..mended(1, false) },
+        ),
+        ("drawn onset", fault(Arrival::Drawn(vec![unit.clone(); 2]), 2, mended(1, false).recovery)),
         ("drawn parameter", fault(Arrival::At(Vec::new()), 1, Recovery::Never)),
     ];
     for ((name, fault), clock) in cases.into_iter().zip(CLOCKS.into_iter().cycle()) {
+        let warmup = clock.ticks(Seconds(if name.starts_with(['d', 'w']) { 0.5 } else { 0.0 }));
         let laws = || {
-            let drawn = name.contains("parameter").then(|| "m.x".to_owned());
-            Laws::new(clock, std::slice::from_ref(&fault), Vec::from_iter(drawn), &Some)
+            let drawn = name.contains("parameter").then(|| ("m.x".to_owned(), unit.clone()));
+            Laws::new(clock, warmup, std::slice::from_ref(&fault), Vec::from_iter(drawn), &Some)
         };
         let alone = proposals(&laws()).into_iter().map(|proposal| vec![(1.0, proposal)]);
         let mixed = [0.5, 0.3, 0.2].into_iter().zip(proposals(&laws())).collect();

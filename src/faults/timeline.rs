@@ -6,11 +6,13 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::hazard::Hazard;
-use super::laws::{Intensity, Laws, Role};
+use super::laws::{Governed, Laws};
+use super::process::{Intensity, Role};
 use super::proposal::{Mixture, Proposal, Readings};
-use super::state::{Change, Event, State};
+use super::state::{Change, Event, State, is_factor};
 use super::streams::{RunId, Stream};
 use crate::clock::{NEVER, Tick};
+use crate::quantity::Seconds;
 
 /// Where the events of a series of runs come from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,7 +23,8 @@ pub enum Sampling {
     Scripts(Vec<Script>),
 }
 
-/// Events to play again. One that cannot happen when its time comes is passed over.
+/// Events to play again. One that cannot happen when its time comes is passed over. Unless they are
+/// forced, a fault from the start comes at the start and a drawn onset at its draw, whenever listed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Script {
     /// The source of noise, and of whatever the script leaves open.
@@ -45,6 +48,11 @@ pub enum Background {
     Natural(u64),
 }
 
+/// Ceilings over a sampled factor lie on a grid with this many to each doubling.
+const CEILINGS_PER_OCTAVE: f64 = 4.0;
+/// A ceiling stands until fewer than this share of its candidates would be kept.
+const MIN_KEPT: f64 = 2.0 / 3.0;
+
 /// A process's plan to fire.
 #[derive(Clone, Copy)]
 struct PlannedFiring {
@@ -65,6 +73,8 @@ pub struct Timeline {
     firings: Vec<PlannedFiring>,
     /// For each scheduled process, how many of its times have passed.
     passed: Vec<usize>,
+    /// For each process, the share of its candidates that is kept: its factor over its ceiling.
+    kept: Vec<f64>,
     /// For each fault, the arrivals in a scripted run that the script will not end.
     unscripted: Vec<u32>,
     /// The part of a proposal, or the script, that this run follows.
@@ -76,7 +86,7 @@ pub struct Timeline {
 
 impl Timeline {
     /// More events than this in one run fail it.
-    pub const MAX_EVENTS: usize = 1_000_000;
+    const MAX_EVENTS: usize = 1_000_000;
 
     pub fn new(laws: Rc<Laws>) -> Self {
         let processes = laws.processes.len();
@@ -88,6 +98,7 @@ impl Timeline {
             mixture: Stream::new(" mixture"),
             firings: vec![NO_FIRING; processes],
             passed: vec![0; processes],
+            kept: vec![1.0; processes],
             unscripted: vec![0; laws.faults.len()],
             choice: 0,
             cursor: 0,
@@ -109,12 +120,13 @@ impl Timeline {
         self.next
     }
 
-    /// Begins a run and draws its parameters. Returns the run from which its noise comes.
+    /// Begins a run with all that is drawn before its first point. Returns the run from which its noise comes.
     pub fn start(&mut self, sampling: &Sampling, mut run: RunId) -> RunId {
         self.state.reset(&self.laws);
         self.events.clear();
         self.firings.fill(NO_FIRING);
         self.passed.fill(0);
+        self.kept.fill(1.0);
         self.unscripted.fill(0);
         self.cursor = 0;
         let mut chance = run;
@@ -141,30 +153,83 @@ impl Timeline {
         self.streams.iter_mut().for_each(|stream| stream.start(chance));
         let parameters = self.laws.processes.iter().take_while(|process| process.fault.is_none());
         for process in 0..parameters.count() {
-            self.draw(sampling, process);
+            self.draw(sampling, process, 0);
+        }
+        for place in 0..self.laws.initial.len() {
+            self.fail_initially(sampling, self.laws.initial[place]);
         }
         self.plan(sampling);
         run
     }
 
-    /// Lets all happen that is due by `until`. False if the run has too many events.
-    pub fn advance(&mut self, sampling: &Sampling, until: Tick) -> bool {
+    /// When the faults of a run that has just been started first change, sampled expressions aside.
+    pub fn first_change(&mut self, sampling: &Sampling) -> Tick {
+        if self.state.overall.arrivals > 0 {
+            return 0;
+        }
+        if self.state.now < self.next && self.next == self.laws.warmup {
+            self.take_next(sampling);
+            self.plan(sampling);
+        }
+        self.next
+    }
+
+    /// Lets all happen that is due by `until`, or tells why the run cannot go on.
+    pub fn advance(&mut self, sampling: &Sampling, until: Tick) -> Result<(), String> {
         while self.next <= until && self.next < NEVER {
+            if let Some((process, factor)) = self.state.invalid_factor {
+                return Err(self.refusal(process, factor));
+            }
             if self.events.len() >= Self::MAX_EVENTS {
-                return false;
+                return Err(format!(
+                    "more than {} fault events in one run; lower the rates or shorten the formula",
+                    Self::MAX_EVENTS
+                ));
             }
             self.take_next(sampling);
             self.plan(sampling);
         }
-        true
+        Ok(())
     }
 
-    /// Tells what a sampled condition says from `at` on.
-    pub fn set_gate(&mut self, sampling: &Sampling, process: usize, open: bool, at: Tick) {
-        if self.state.open[process] != open {
-            self.record(Event { at, process, change: Change::Gate(open) });
-            self.plan(sampling);
-        }
+    /// Takes the `value` that a sampled expression has from `at` on.
+    #[inline]
+    pub fn sample(
+        &mut self,
+        sampling: &Sampling,
+        governed: Governed,
+        value: f64,
+        at: Tick,
+    ) -> Result<(), String> {
+        let (process, change) = match governed {
+            Governed::Gate(process) if self.state.open[process] == (value.abs() > 0.0) => {
+                return Ok(());
+            }
+            Governed::Gate(process) => (process, Change::Gate(value.abs() > 0.0)),
+            Governed::Factor(process) if !is_factor(value) => {
+                return Err(self.refusal(process, value));
+            }
+            Governed::Factor(process) => {
+                let ceiling = self.state.factors[process];
+                if (MIN_KEPT * ceiling..=ceiling).contains(&value) {
+                    self.kept[process] = value / ceiling;
+                    return Ok(());
+                }
+                let rung = (libm::log2(value) * CEILINGS_PER_OCTAVE).ceil();
+                let ceiling = libm::exp2(rung / CEILINGS_PER_OCTAVE).max(value);
+                self.kept[process] = value / ceiling;
+                (process, Change::Ceiling(ceiling))
+            }
+        };
+        self.record(Event { at, process, change });
+        self.plan(sampling);
+        Ok(())
+    }
+
+    #[cold]
+    fn refusal(&self, process: usize, factor: f64) -> String {
+        let fault = &self.laws.faults[self.laws.processes[process].fault.unwrap_or_default()].name;
+        format!("the `rate_factor` of `{fault}` is {factor}; it must be finite and at least 0")
     }
 
     fn script<'a>(&self, sampling: &'a Sampling) -> Option<&'a Script> {
@@ -190,57 +255,110 @@ impl Timeline {
     fn take_next(&mut self, sampling: &Sampling) {
         let script = self.script(sampling);
         let scripted = script.and_then(|script| script.events.get(self.cursor));
-        if self.state.next_end == self.next {
-            self.state.end_next(&self.laws);
-            return;
+        if self.state.next_implied(&self.laws) == self.next {
+            return self.state.pass_implied(&self.laws);
         }
         self.state.now = self.next;
         if let Some(event) = scripted.filter(|event| event.at <= self.next) {
             let is_forced = script.is_some_and(|script| script.background == Background::Forced);
             self.cursor += 1;
-            if is_forced || self.state.open[event.process] {
-                self.fire(sampling, event.process);
+            if is_forced || self.state.allows(&self.laws, event.process) {
+                self.fire(sampling, event.process, self.next);
             }
         } else if let Some(process) = self.firings.iter().position(|plan| plan.at == self.next) {
             self.firings[process] = NO_FIRING;
             self.passed[process] += 1;
-            if self.state.open[process] && self.fire(sampling, process) {
-                let process = &self.laws.processes[process];
-                if let Some(count) = process.fault.map(|fault| &mut self.unscripted[fault]) {
-                    *count = if process.role == Role::Arrival {
-                        *count + 1
-                    } else {
-                        count.saturating_sub(1)
-                    };
-                }
+            if self.kept[process] < 1.0 && !self.streams[process].odds(self.kept[process]) {
+                self.record(Event { at: self.next, process, change: Change::Discarded });
+            } else if self.state.open[process] {
+                let listed_at = script.and_then(|script| self.listed(script, process).next());
+                self.fire_unscripted(sampling, process, listed_at);
             }
         }
     }
 
-    fn fire(&mut self, sampling: &Sampling, process: usize) -> bool {
+    /// The times at which a script lists a process that keeps a time of its own.
+    fn listed<'a>(
+        &self,
+        script: &'a Script,
+        process: usize,
+    ) -> impl Iterator<Item = Tick> + use<'a> {
+        let events = if self.keeps_its_time(script, process) { &script.events[..] } else { &[] };
+        let own = move |event: &&Event| event.process == process && event.change == Change::Fires;
+        events.iter().filter(own).map(|event| event.at)
+    }
+
+    fn keeps_its_time(&self, script: &Script, process: usize) -> bool {
+        script.background != Background::Forced && self.laws.processes[process].keeps_its_time()
+    }
+
+    /// Decides how many channels of a fault are down from the start.
+    fn fail_initially(&mut self, sampling: &Sampling, process: usize) {
+        if let Some(script) = self.script(sampling) {
+            for listed_at in self.listed(script, process) {
+                self.fire(sampling, process, listed_at);
+            }
+            if !matches!(script.background, Background::Natural(_)) {
+                return;
+            }
+        }
+        let proposal = self.proposal(sampling);
+        while let Some(hazard) = self.state.initial_hazard(&self.laws, process) {
+            let pace = self.read_state(proposal);
+            let view = &mut self.readings.of(&self.laws, &self.state);
+            let (multiplier, _) = proposal.piece(view, pace, process, 0.0);
+            if self.streams[process].exponential() >= multiplier * hazard {
+                return;
+            }
+            self.fire_unscripted(sampling, process, None);
+        }
+    }
+
+    /// Fires by the process's own plan. Unless a script lists that, the script will not end it.
+    fn fire_unscripted(&mut self, sampling: &Sampling, process: usize, listed_at: Option<Tick>) {
+        if self.fire(sampling, process, listed_at.unwrap_or(self.state.now)) && listed_at.is_none()
+        {
+            let process = &self.laws.processes[process];
+            if let Some(count) = process.fault.map(|fault| &mut self.unscripted[fault]) {
+                *count = if process.role == Role::Arrival {
+                    *count + 1
+                } else {
+                    count.saturating_sub(1)
+                };
+            }
+        }
+    }
+
+    /// A script has the draws of this firing at `listed_at`.
+    fn fire(&mut self, sampling: &Sampling, process: usize, listed_at: Tick) -> bool {
         if !self.state.can_fire(&self.laws, process) {
             return false;
         }
         let own = &self.laws.processes[process];
         if let Some(fault) = own.fault.filter(|_| own.role == Role::Arrival) {
-            let law = &self.laws.faults[fault];
-            let kept = law.delay.filter(|_| self.state.down[fault] > 0);
+            let stands = |draw: usize| {
+                let owner = self.laws.processes[draw].fault.unwrap_or(fault);
+                self.laws.faults[owner].delay == Some(draw) && self.state.down[owner] > 0
+            };
             let draws: SmallVec<[usize; 2]> =
-                law.draws().filter(|&draw| Some(draw) != kept).collect();
+                self.laws.faults[fault].draws().filter(|&draw| !stands(draw)).collect();
             for draw in draws {
-                self.draw(sampling, draw);
+                self.draw(sampling, draw, listed_at);
             }
         }
         self.record(Event { at: self.state.now, process, change: Change::Fires });
         true
     }
 
-    fn draw(&mut self, sampling: &Sampling, process: usize) {
+    fn draw(&mut self, sampling: &Sampling, process: usize, listed_at: Tick) {
         let at = self.state.now;
         let scripted = self.script(sampling).and_then(|script| {
-            let from_now = &script.events[script.events.partition_point(|event| event.at < at)..];
-            let mut now = from_now.iter().take_while(|event| event.at == at);
-            now.find(|event| event.process == process).map(|event| event.change)
+            let first = script.events.partition_point(|event| event.at < listed_at);
+            let then = script.events[first..].iter().take_while(|event| event.at == listed_at);
+            // Several arrivals at one time each have their own draws.
+            let now = self.events.iter().rev().take_while(|event| event.at == listed_at);
+            let made = now.filter(|event| event.process == process).count();
+            then.filter(|event| event.process == process).take(made + 1).last().map(|it| it.change)
         });
         let change = scripted.unwrap_or_else(|| {
             let proposal = self.proposal(sampling);
@@ -286,10 +404,17 @@ impl Timeline {
     fn plan(&mut self, sampling: &Sampling) {
         let (script, proposal) = (self.script(sampling), self.proposal(sampling));
         let now = self.state.now;
-        self.next = self.state.next_end;
+        self.next = self.state.next_implied(&self.laws);
+        if self.state.invalid_factor.is_some() {
+            self.next = now;
+            return;
+        }
         if let Some(script) = script {
             let pending = &script.events[self.cursor..];
-            self.cursor += pending.iter().take_while(|event| event.change != Change::Fires).count();
+            let is_passed = |event: &&Event| {
+                event.change != Change::Fires || self.keeps_its_time(script, event.process)
+            };
+            self.cursor += pending.iter().take_while(is_passed).count();
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
@@ -300,11 +425,19 @@ impl Timeline {
             let plan = self.firings[index];
             let stands = matches!(
                 (plan.under, hazard),
-                (Some(Hazard::Wear { .. }), Some(Hazard::Wear { .. }))
+                (Some(Hazard::Wear { scale: old, .. }), Some(Hazard::Wear { scale, .. })) if old == scale
             ) || plan.under == hazard;
             let at = match (&self.laws.processes[index].intensity, hazard) {
                 (Intensity::Scheduled(times), _) if free_from < NEVER => {
                     times.get(self.passed[index]).copied().unwrap_or(NEVER)
+                }
+                (&Intensity::Onset(draw), _)
+                    if self.passed[index] == 0
+                        && script
+                            .is_none_or(|script| self.listed(script, index).next().is_some()) =>
+                {
+                    let time = self.laws.processes[draw].value(self.state.variates[draw]);
+                    self.laws.clock.ticks(Seconds(time))
                 }
                 (_, None) => NEVER,
                 _ if stands && !is_tilted && script.is_none() => plan.at,

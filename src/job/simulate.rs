@@ -87,7 +87,7 @@ impl Simulation {
             arrivals.push((fault, at));
         }
         let left_out = model.faults.iter().enumerate().filter(|(index, fault)| {
-            matches!(fault.arrival, Arrival::At(_) | Arrival::Always)
+            matches!(fault.arrival, Arrival::At(_) | Arrival::Always | Arrival::Drawn(_))
                 && arrivals.iter().all(|arrival| arrival.0 != *index)
         });
         let names: Vec<&str> = left_out.map(|(_, fault)| fault.name.as_str()).collect();
@@ -127,7 +127,7 @@ impl Simulation {
 
 fn last_point(design: &Design) -> Result<Point, Diagnostic> {
     let clock = design.model.clock;
-    let needed = || design.model.formulas.iter().map(|formula| formula.horizon(clock)).max();
+    let needed = || design.model.last_point();
     design.stop.map(|stop| clock.point_until(clock.ticks(stop))).or_else(needed).ok_or_else(|| {
         Diagnostic::new("nothing tells how long the run should be")
             .help("give `--stop TIME`, or write `stop = \"10 s\"` at the top of the study")

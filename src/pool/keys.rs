@@ -16,7 +16,9 @@ pub fn key_of(parts: &[&[u8]]) -> ContentKey {
 
 /// Of all that the FMUs can be made to see: designs that differ only in rates share it.
 pub fn of_fmus(model: &Model) -> ContentKey {
-    let effects = Vec::from_iter(model.faults.iter().map(|fault| (&fault.effect, &fault.targets)));
+    let effects = Vec::from_iter(
+        model.faults.iter().map(|fault| (&fault.effect, &fault.sizes, &fault.targets)),
+    );
     let rest = Model { faults: Vec::new(), formulas: Vec::new(), ..model.clone() };
     key_of(&[&frame(&(rest, effects, horizon(model)))])
 }
@@ -25,6 +27,5 @@ pub fn of_fmus(model: &Model) -> ContentKey {
 pub fn horizon(model: &Model) -> Point {
     /// For FMUs that are inspected without a study.
     const WITHOUT_FORMULAS: Point = 100;
-    let horizons = model.formulas.iter().map(|formula| formula.horizon(model.clock));
-    horizons.max().unwrap_or(WITHOUT_FORMULAS)
+    model.last_point().unwrap_or(WITHOUT_FORMULAS)
 }

@@ -52,7 +52,7 @@ pub(super) fn observed_rates<'a>(
         .processes
         .iter()
         .zip(sums)
-        .filter(|(own, sums)| own.role != Role::Draw && sums.1 > 0.0);
+        .filter(|(own, sums)| own.role != Role::Draw && !own.is_initial() && sums.1 > 0.0);
     timed
         .map(|(own, (count, time))| LearnedRate {
             process: own.name.clone(),

@@ -70,12 +70,12 @@ impl Exclusion<'_> {
             helpers = likeliest_few(helpers, scales, chance);
         }
         chance.shuffle(&mut helpers);
-        // A `when` that reads a channel takes time to open, so every other try spreads its attempts out.
-        let is_slow = laws.sampled_gates().any(|(process, _)| helpers.contains(&process));
+        // A `when` that reads an FMU takes time to open, so every other try spreads its attempts out.
+        let is_slow = laws.sampled().any(|(governed, _)| helpers.contains(&governed.process()));
         let (from, window) = if is_slow && index % 2 == 1 {
-            (0, scales.horizon)
+            (laws.warmup, scales.horizon)
         } else {
-            ((anchor - laws.ticks(lead)).max(0), lead.min(scales.finest) / 2.0)
+            ((anchor - laws.ticks(lead)).max(laws.warmup), lead.min(scales.finest) / 2.0)
         };
         let turns = attempts(scales, &helpers) * helpers.len();
         let pause = laws.ticks(window / turns.max(1) as f64);

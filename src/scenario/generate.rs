@@ -136,15 +136,16 @@ impl ScenarioGenerator<'_> {
     /// A time with no relation to any occurrence.
     pub fn moment(&mut self) -> Tick {
         let TimeScales { landmarks, finest, horizon, laws, .. } = self.scales;
-        laws.ticks(match self.chance.below(4) {
-            0 => self.chance.log_uniform(finest / 2.0, *horizon),
-            1 if !landmarks.is_empty() => {
-                let landmark = landmarks[self.chance.below(landmarks.len())];
-                let offset = self.scale() * (2.0 * self.chance.uniform() - 1.0);
-                (landmark + offset).abs()
-            }
-            _ => horizon * self.chance.uniform(),
-        })
+        laws.warmup
+            + laws.ticks(match self.chance.below(4) {
+                0 => self.chance.log_uniform(finest / 2.0, *horizon),
+                1 if !landmarks.is_empty() => {
+                    let landmark = landmarks[self.chance.below(landmarks.len())];
+                    let offset = self.scale() * (2.0 * self.chance.uniform() - 1.0);
+                    (landmark + offset).abs()
+                }
+                _ => horizon * self.chance.uniform(),
+            })
     }
 
     /// A time in relation to the start or the end of an occurrence.
@@ -211,8 +212,11 @@ impl ScenarioGenerator<'_> {
     fn add_shower(&mut self, scenario: &mut Scenario, style: &Style) {
         let TimeScales { horizon, finest, laws, .. } = self.scales;
         let usual: f64 = style.processes.iter().map(|&process| self.scales.expected(process)).sum();
-        let (from, length) =
-            if self.chance.odds(0.6) { (0, *horizon) } else { (self.moment(), 4.0 * style.scale) };
+        let (from, length) = if self.chance.odds(0.6) {
+            (laws.warmup, *horizon)
+        } else {
+            (self.moment(), 4.0 * style.scale)
+        };
         let channels = style.processes.len() as f64;
         let most = (channels * length / finest).clamp(4.0, DENSEST) + usual.min(DENSEST);
         for _ in 0..self.chance.log_uniform(2.0, most) as usize {

@@ -76,9 +76,7 @@ impl TimeScales {
 
     /// The channels that fail by an arrival process.
     pub fn channels(&self, process: usize) -> usize {
-        let fault = self.fault_of(process);
-        let sharing = self.arrivals.iter().filter(|&&other| self.fault_of(other) == fault);
-        self.laws.faults[fault].count as usize / sharing.count().max(1)
+        self.laws.processes[process].channels as usize
     }
 
     /// About how long a run goes before any fault comes.
@@ -117,7 +115,7 @@ impl TimeScales {
     /// Puts occurrences in order. No two random ones share a tick, or the start: chance never does that.
     pub fn tidy(&self, scenario: &mut Scenario) {
         scenario.occurrences.sort_by_key(|occurrence| occurrence.at);
-        let mut last = 0;
+        let mut last = self.laws.warmup;
         for occurrence in
             scenario.occurrences.iter_mut().filter(|occurrence| occurrence.is_random(&self.laws))
         {

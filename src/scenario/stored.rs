@@ -7,7 +7,7 @@ use crate::clock::Tick;
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Background, Change, Event, Laws, Role, RunId, Script};
 use crate::quantity::{Seconds, significant};
-use crate::sim::{Model, Setting};
+use crate::sim::Model;
 
 /// A [`Script`] that outlives changes to its study. It is part of the counterexample format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -58,7 +58,7 @@ impl StoredScript {
             let depth = match event.change {
                 Change::Fires => None,
                 Change::Drawn(depth) => Some(depth),
-                Change::Gate(_) => return None,
+                Change::Gate(_) | Change::Ceiling(_) | Change::Discarded => return None,
             };
             let process = laws.processes[event.process].name.clone();
             Some(StoredEvent { at: StoredTime::new(laws, event.at), process, depth })
@@ -109,24 +109,29 @@ pub struct Moment {
 /// Tells a run's drawn parameters, and how its faults came and went up to `end`.
 pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
     let laws = model.laws();
-    let drawn = model.parameters().filter_map(|parameter| match parameter.setting {
-        Setting::Drawn(law) => Some((&parameter.name, law)),
-        _ => None,
-    });
+    let drawn = events.iter().filter(|event| laws.processes[event.process].fault.is_none());
     let mut moments: Vec<Moment> = drawn
-        .zip(events)
-        .filter_map(|((name, law), event)| {
-            let Change::Drawn(depth) = event.change else { return None };
-            let what = format!("{name} is {}", significant(law.at_variate(depth), 6));
-            Some(Moment { time: Seconds(0.0), what })
+        .filter_map(|event| {
+            let Change::Drawn(variate) = event.change else { return None };
+            let process = &laws.processes[event.process];
+            let value = process.value(variate);
+            let value = model
+                .label(event.process, value)
+                .map_or_else(|| significant(value, 6), str::to_owned);
+            Some(Moment { time: Seconds(0.0), what: format!("{} is {value}", process.name) })
         })
         .collect();
     let mut loads = vec![0; laws.faults.len()];
     let mut note = |state: &crate::faults::State| {
-        for ((fault, law), (before, history)) in
-            model.faults.iter().zip(&laws.faults).zip(loads.iter_mut().zip(&state.histories))
+        for ((index, (fault, law)), (before, history)) in model
+            .faults
+            .iter()
+            .zip(&laws.faults)
+            .enumerate()
+            .zip(loads.iter_mut().zip(&state.histories))
         {
             let (name, load) = (&fault.name, history.load);
+            let has_arrived = load > *before;
             let mut what = match (std::mem::replace(before, load), load) {
                 (before, _) if before == load => continue,
                 _ if fault.count > 1 => format!("{name}: {load} of {} down", fault.count),
@@ -135,13 +140,17 @@ pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
                 (before, _) if before < load => format!("{name} fails again, which prolongs it"),
                 _ => continue,
             };
-            if let (Some(process), Some(crate::faults::Effect::RandomDelay(mean)), 1) =
-                (law.delay, &fault.effect, load)
-            {
-                what += &format!(
-                    ", with a delay of {} s",
-                    significant(mean.0 * state.variates[process], 4)
-                );
+            for owner in [index].iter().chain(&law.members).filter(|_| has_arrived) {
+                let own = &model.faults[*owner];
+                for &(place, draw) in &laws.faults[*owner].sizes {
+                    let size = significant(laws.processes[draw].value(state.variates[draw]), 4);
+                    let number = own.effect.as_ref().map_or("", |effect| effect.number_name(place));
+                    what += &match (number, *owner == index) {
+                        ("delay", true) => format!(", with a delay of {size} s"),
+                        (_, true) => format!(", with {number} {size}"),
+                        (_, false) => format!(", with {number} {size} for {}", own.name),
+                    };
+                }
             }
             moments.push(Moment { time: laws.clock.seconds(state.now), what });
         }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::fmus::RunError;
+use super::input::InputSource;
 use super::model::{Fmu, Model, Pace};
 use super::run_state::RunState;
 use super::wiring::{FmuPorts, SignalPath, Transfer, Wiring};
@@ -28,7 +29,7 @@ enum Action {
         every: i64,
     },
     Copy(Transfer),
-    Curves {
+    Compute {
         fmu: usize,
     },
     /// Copies an FMU's inputs.
@@ -44,6 +45,8 @@ enum Action {
         kind: Kind,
     },
     Monitor,
+    /// Stands in for the monitors during the warm-up.
+    WarmUp,
     /// Sets an FMU's inputs, steps it once and reads it.
     Step {
         fmu: usize,
@@ -109,7 +112,8 @@ impl ActionList {
                 self.step(context, fmu);
             }
         }
-        self.0.push(Action::Monitor);
+        let is_warm = context.run.point >= context.model.warmup;
+        self.0.push(if is_warm { Action::Monitor } else { Action::WarmUp });
         for fmu in turns.stepped_first..count {
             if fmu >= turns.fed_first {
                 self.feed(context, fmu);
@@ -121,7 +125,7 @@ impl ActionList {
     fn feed(&mut self, context: &StepContext, fmu: usize) {
         let ports = &context.wiring.fmu_ports[fmu];
         self.follow(context, &ports.fresh);
-        self.0.extend((!ports.curves.is_empty()).then_some(Action::Curves { fmu }));
+        self.0.extend((!ports.computed.is_empty()).then_some(Action::Compute { fmu }));
         self.0.extend((!ports.feeds.wires.is_empty()).then_some(Action::Feed { fmu }));
         self.distort(context, &ports.feeds);
     }
@@ -182,7 +186,7 @@ impl ActionList {
                     Action::Copy(wire) | Action::Latch { wire, .. } => {
                         values[wire.to] = values[wire.from];
                     }
-                    Action::Curves { fmu } => read_curves(model, &fmu_ports[fmu], values, point),
+                    Action::Compute { fmu } => compute(model, &fmu_ports[fmu], values, point)?,
                     Action::Feed { fmu } => {
                         for wire in &fmu_ports[fmu].feeds.wires {
                             let value = values[wire.from];
@@ -212,6 +216,11 @@ impl ActionList {
                             return Ok(Pause::Watched);
                         }
                     }
+                    Action::WarmUp if point < cursor.alert => {}
+                    Action::WarmUp => {
+                        cursor.action = self.0.len() - actions.len();
+                        return Ok(Pause::Watched);
+                    }
                     Action::Step { fmu, step } => {
                         let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
                         instance.set(&mut ports.writes, &values[ports.inputs.start..])?;
@@ -236,10 +245,20 @@ impl ActionList {
 }
 
 #[inline(never)]
-fn read_curves(model: &Model, ports: &FmuPorts, values: &mut [f64], point: i64) {
-    for (slot, curve) in &ports.curves {
-        values[*slot] = curve.at(model.clock.tick_of(point.into()));
+fn compute(
+    model: &Model,
+    ports: &FmuPorts,
+    values: &mut [f64],
+    point: i64,
+) -> Result<(), RunError> {
+    for input in &ports.computed {
+        values[input.slot] = input.source.at(model.clock.tick_of(point.into()), values);
+        if values[input.slot].is_nan() && matches!(input.source, InputSource::Program(_)) {
+            let name = &model.signals[input.signal].name;
+            return Err(format!("the expression that feeds `{name}` gives NaN").into());
+        }
     }
+    Ok(())
 }
 
 #[inline(never)]

@@ -78,6 +78,7 @@ impl Fmus {
         let mut variates = variates.iter();
         for ((instance, fmu), ports) in self.instances.iter_mut().zip(&model.fmus).zip(fmu_ports) {
             for tunable in &ports.tunables {
+                values[tunable.written] = values[tunable.healthy];
                 instance.set_start(tunable.port, &Value::Number(values[tunable.healthy]))?;
             }
             for parameter in &fmu.parameters {

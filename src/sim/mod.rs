@@ -1,10 +1,10 @@
 //! The co-simulation master: one run, from a task and an index to an outcome.
 
 mod actions;
-mod curve;
 mod fmus;
 #[cfg(test)]
 mod in_process;
+mod input;
 mod model;
 mod probe;
 mod run_state;
@@ -19,7 +19,9 @@ mod wiring;
 pub use fmus::Renewal;
 #[cfg(test)]
 pub use in_process::InProcess;
-pub use model::{Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, Series, Setting, Signal};
+pub use model::{
+    Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, RandomValue, Series, Setting, Signal,
+};
 pub use runner::{Halt, Runner};
 pub use simulator::{FirstFault, Simulator, Snapshot};
 pub use task::{Failure, Outcome, Record, RunSeries, Task};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::clock::Clock;
+use crate::clock::{Clock, NEVER, Point};
 use crate::faults::{Distribution, Fault, Laws};
 use crate::fmi::{Binary, Port, Value};
 use crate::logic::Expr;
@@ -23,6 +23,18 @@ pub struct Model {
     /// One for each property.
     pub formulas: Vec<Expr>,
     pub on_stop: OnStop,
+    /// The point at which formulas, measures and random arrivals begin.
+    pub warmup: Point,
+    pub random: Vec<RandomValue>,
+}
+
+/// A value of `[random]`, or the choice of a recording: drawn once in a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RandomValue {
+    pub name: String,
+    pub law: Distribution,
+    /// For a choice of recordings, their files: it draws a place in this list.
+    pub labels: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -95,12 +107,16 @@ pub enum Origin {
         port: Port,
         feed: Feed,
     },
-    /// A tunable parameter that a fault targets. `start` holds unless the FMU's parameters set it.
+    /// A tunable parameter that is targeted or scheduled. `start` holds unless the FMU's parameters
+    /// or the schedule set it.
     Tunable {
         fmu: usize,
         port: Port,
         start: f64,
+        schedule: Option<Feed>,
     },
+    /// One of the model's random values.
+    Random(usize),
 }
 
 /// Where an input's value comes from.
@@ -115,6 +131,27 @@ pub enum Feed {
         from: usize,
         start: f64,
     },
+    /// Computed at each point. It reads no input or tunable parameter. If it reads an FMU, `start`
+    /// holds during initialisation.
+    Expression {
+        expression: Expr,
+        start: f64,
+    },
+    /// The recording that one of the model's random values picks.
+    Choice {
+        random: usize,
+        recordings: Vec<Series>,
+    },
+}
+
+impl Origin {
+    pub fn feed(&self) -> Option<&Feed> {
+        match self {
+            Self::Input { feed, .. } => Some(feed),
+            Self::Tunable { schedule, .. } => schedule.as_ref(),
+            _ => None,
+        }
+    }
 }
 
 /// An input over time. The first and last values hold beyond its ends.
@@ -138,15 +175,49 @@ pub enum OnStop {
 impl Model {
     /// The random processes of a run.
     pub fn laws(&self) -> Laws {
-        let drawn = self.parameters().filter_map(|parameter| match parameter.setting {
-            Setting::Drawn(_) => Some(parameter.name.clone()),
-            _ => None,
-        });
-        let counted = |signal: usize| match self.signals[signal].origin {
+        let mut draws: Vec<_> =
+            self.drawn_parameters().map(|(name, law)| (name.into(), law.clone())).collect();
+        let first_random = self.faults.len() + draws.len();
+        draws.extend(self.random.iter().map(|own| (own.name.clone(), own.law.clone())));
+        let immediate = |signal: usize| match self.signals[signal].origin {
             Origin::Fault(fault) => Some(fault),
+            Origin::Random(random) => Some(first_random + random),
             _ => None,
         };
-        Laws::new(self.clock, &self.faults, drawn.collect(), &counted)
+        Laws::new(self.clock, self.clock.tick_of(self.warmup), &self.faults, draws, &immediate)
+    }
+
+    /// The last point that any formula can need, counted from the start of the run.
+    pub fn last_point(&self) -> Option<Point> {
+        let longest = self.formulas.iter().map(|formula| formula.horizon(self.clock)).max()?;
+        Some((self.warmup + longest).min(NEVER))
+    }
+
+    /// Their processes come first in the laws, and those of the random values next.
+    pub fn drawn_parameters(&self) -> impl Iterator<Item = (&str, &Distribution)> {
+        self.parameters().filter_map(|parameter| match &parameter.setting {
+            Setting::Drawn(law) => Some((parameter.name.as_str(), law)),
+            _ => None,
+        })
+    }
+
+    /// What the draw `process`, which belongs to no fault, has picked, where that is no number.
+    pub fn label(&self, process: usize, value: f64) -> Option<&str> {
+        let random = self.random.get(process.checked_sub(self.drawn_parameters().count())?)?;
+        random.labels.get(value as usize).map(String::as_str)
+    }
+
+    pub fn input_expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.signals.iter().filter_map(|signal| match signal.origin.feed()? {
+            Feed::Expression { expression, .. } => Some(expression),
+            _ => None,
+        })
+    }
+
+    /// Whether any of `expressions` reads a random value.
+    pub fn reads_random<'a>(&self, expressions: impl Iterator<Item = &'a Expr>) -> bool {
+        let is_random = |signal: usize| matches!(self.signals[signal].origin, Origin::Random(_));
+        expressions.flat_map(Expr::slots).any(is_random)
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = &Parameter> {

@@ -43,8 +43,12 @@ pub struct Simulator {
     timeline: Timeline,
     run: RunState,
     statuses: Vec<Option<ActiveFault>>,
-    /// Whether runs differ in their parameters.
+    /// Whether runs differ in their parameters or their inputs.
     starts_apart: bool,
+    /// The point from which runs differ in what their formulas read, with no fault.
+    apart_from: Point,
+    /// The process of the first random value.
+    first_random: usize,
     last_watched: usize,
     steps: u64,
 }
@@ -63,7 +67,9 @@ impl Simulator {
             record: Record::Judgements,
         };
         let starts_apart =
-            model.parameters().any(|parameter| !matches!(parameter.setting, Setting::Fixed(_)));
+            model.parameters().any(|parameter| !matches!(parameter.setting, Setting::Fixed(_)))
+                || model.random.iter().any(|own| !own.labels.is_empty())
+                || model.reads_random(model.input_expressions());
         Ok(Self {
             fmus: Fmus::load(&model, scratch)?,
             wiring: Wiring::new(&model, &laws, false),
@@ -72,6 +78,8 @@ impl Simulator {
             run: RunState::default(),
             statuses: vec![None; model.faults.len()],
             starts_apart,
+            apart_from: NEVER,
+            first_random: model.drawn_parameters().count(),
             last_watched: 0,
             steps: 0,
             task: Arc::new(idle),
@@ -88,8 +96,10 @@ impl Simulator {
         self.run.watch = Monitors::new(&self.model, &task, &self.wiring.slots);
         self.run.stages.clone_from(&self.wiring.stages);
         let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
+        self.apart_from =
+            if self.model.reads_random(formulas.clone()) { self.model.warmup } else { NEVER };
         let seen = formulas
-            .chain(self.laws.sampled_gates().map(|gate| gate.1))
+            .chain(self.laws.sampled().map(|own| own.1))
             .flat_map(|expression| expression.slots());
         let fed = seen.filter_map(|signal| match self.model.signals[signal].origin {
             Origin::Input { fmu, .. } | Origin::Tunable { fmu, .. } => Some(fmu),
@@ -112,19 +122,24 @@ impl Simulator {
         if self.starts_apart
             || is_traced
             || self.model.fmus.is_empty()
-            || !self.wiring.gates.is_empty()
+            || !self.wiring.sampled.is_empty()
         {
             return FirstFault::AtStart;
         }
         self.start_timeline(index);
-        let first = self.timeline.next();
-        FirstFault::At(if first < NEVER { self.model.clock.point_from(first) } else { NEVER })
+        let first = self.timeline.first_change(&self.task.sampling);
+        let first = if first < NEVER { self.model.clock.point_from(first) } else { NEVER };
+        FirstFault::At(first.min(self.apart_from))
     }
 
     /// Stands before point 0 of run `index`, or of the golden run. `finish` reports a failure.
     pub fn begin(&mut self, index: Option<u64>, renewal: Renewal) {
         self.clear();
         let run = index.filter(|_| self.starts_apart).map(|index| self.start_timeline(index));
+        if run.is_some() {
+            self.take_random_values();
+        }
+        self.wiring.start_inputs(&mut self.run.values);
         if let Err(error) = self.initialise(run.unwrap_or_default(), renewal) {
             self.run.fail(error, None);
         }
@@ -182,6 +197,14 @@ impl Simulator {
         self.timeline.start(&self.task.sampling, RunId { seed: self.task.seed, index })
     }
 
+    fn take_random_values(&mut self) {
+        let variates = &self.timeline.state().variates[self.first_random..];
+        let values = &mut self.run.values[self.wiring.random..];
+        for ((value, own), &variate) in values.iter_mut().zip(&self.model.random).zip(variates) {
+            *value = own.law.at_variate(variate);
+        }
+    }
+
     fn clear(&mut self) {
         let run = &mut self.run;
         (run.point, run.digest, run.has_ended, run.unsettled, run.failure) =
@@ -207,6 +230,7 @@ impl Simulator {
 
     fn play(&mut self, index: u64, reach: Reach, heartbeat: &AtomicU64) {
         let run = self.start_timeline(index);
+        self.take_random_values();
         self.run.stages.iter_mut().for_each(|stage| stage.take_noise_from(run));
         let Record::Trace(path) = &self.task.record else {
             return self.go(true, None, reach, heartbeat);

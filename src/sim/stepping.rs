@@ -62,7 +62,7 @@ impl Stepper<'_> {
         };
         let last = narrow(self.task.until.unwrap_or(NEVER).min(reach.halt));
         let is_recorded = matches!(self.task.record, Record::Digest | Record::Trace(_));
-        let has_extras = is_recorded || !self.context.wiring.gates.is_empty();
+        let has_extras = is_recorded || !self.context.wiring.sampled.is_empty();
         let ends_when_decided = self.task.until.is_none();
         'run: loop {
             let point = narrow(self.context.run.point);
@@ -70,7 +70,9 @@ impl Stepper<'_> {
             if self.context.run.point >= reach.before {
                 return Ok(());
             }
-            let due = narrow(self.follow_faults()?.min(reach.before).min(reach.halt));
+            let warmup = Some(self.context.model.warmup).filter(|&end| end > point.into());
+            let pause = reach.before.min(reach.halt).min(warmup.unwrap_or(NEVER));
+            let due = narrow(self.follow_faults()?.min(pause));
             if self.is_stopped_before(self.context.run.point)?
                 || (self.context.run.point >= reach.halt && turns.stepped_first > 0)
             {
@@ -87,7 +89,7 @@ impl Stepper<'_> {
                 }
                 if has_extras {
                     self.record(is_recorded)?;
-                    cursor.due = cursor.due.min(narrow(self.sample_gates()));
+                    cursor.due = cursor.due.min(narrow(self.sample()?));
                 }
                 if (ends_when_decided && self.context.run.watch.is_over())
                     || cursor.point >= last
@@ -114,7 +116,8 @@ impl Stepper<'_> {
             heartbeat.store(heartbeat.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
             let next_event = self.follow_faults()?;
             let last = if next_event == NEVER { until } else { until.min(next_event - 1) };
-            let is_decided = self.context.run.watch.observe(&self.context.run.values, last);
+            let is_decided = last >= self.context.model.warmup
+                && self.context.run.watch.observe(&self.context.run.values, last);
             record(self)?;
             if last == until || (is_decided && until == NEVER) {
                 if !is_decided && until == NEVER {
@@ -138,20 +141,17 @@ impl Stepper<'_> {
     fn follow_faults(&mut self) -> Result<Point, RunError> {
         let Some(timeline) = self.timeline.as_deref_mut() else { return Ok(NEVER) };
         let clock = self.context.model.clock;
-        if !timeline.advance(&self.task.sampling, clock.tick_of(self.context.run.point)) {
-            let most = Timeline::MAX_EVENTS;
-            return Err(format!(
-                "more than {most} fault events in one run; lower the rates or shorten the formula"
-            )
-            .into());
-        }
+        timeline.advance(&self.task.sampling, clock.tick_of(self.context.run.point))?;
         let state = timeline.state();
-        for (fault, (law, &down)) in self.laws.faults.iter().zip(&state.down).enumerate() {
+        for (fault, &down) in state.down.iter().enumerate() {
             self.context.run.values[self.context.wiring.counts + fault] = f64::from(down);
-            self.context.statuses[fault] = (down > 0).then(|| ActiveFault {
-                onset: state.histories[fault].onset,
-                delay_variate: law.delay.map_or(0.0, |process| state.variates[process]),
-            });
+            self.context.statuses[fault] =
+                (down > 0).then(|| ActiveFault { onset: state.onsets[fault] });
+        }
+        for stage in self.context.run.stages.iter_mut().filter(|it| state.down[it.fault] > 0) {
+            for &(place, draw) in &self.laws.faults[stage.fault].sizes {
+                stage.set_number(place, self.laws.processes[draw].value(state.variates[draw]));
+            }
         }
         Ok(self.next_event())
     }
@@ -161,16 +161,17 @@ impl Stepper<'_> {
         next.map_or(NEVER, |next| self.context.model.clock.point_from(next))
     }
 
-    /// Tells the timeline what its conditions say now, and returns when faults may next change.
-    fn sample_gates(&mut self) -> Point {
+    /// Tells the timeline what its conditions and factors are now, and returns when faults may next
+    /// change.
+    fn sample(&mut self) -> Result<Point, RunError> {
         if let Some(timeline) = self.timeline.as_deref_mut() {
             let now = self.context.model.clock.tick_of(self.context.run.point);
-            for (process, condition) in &self.context.wiring.gates {
-                let open = condition.eval(&self.context.run.values).abs() > 0.0;
-                timeline.set_gate(&self.task.sampling, *process, open, now);
+            for (governed, program) in &self.context.wiring.sampled {
+                let value = program.eval(&self.context.run.values);
+                timeline.sample(&self.task.sampling, *governed, value, now)?;
             }
         }
-        self.next_event()
+        Ok(self.next_event())
     }
 
     fn record(&mut self, is_wanted: bool) -> Result<(), RunError> {

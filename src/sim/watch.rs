@@ -14,6 +14,8 @@ pub struct Monitors {
     open: Vec<usize>,
     endings: Vec<Option<Result<Decision, NotFinite>>>,
     distance: Option<ViolationDistance>,
+    /// The point of the run that is their first: the end of the warm-up.
+    origin: Point,
 }
 
 impl Monitors {
@@ -27,6 +29,7 @@ impl Monitors {
                 .iter()
                 .map(|formula| Monitor::new(&placed(formula), model.clock))
                 .collect(),
+            origin: model.warmup,
             open: Vec::new(),
             endings: vec![None; task.watch.len()],
             distance: graded.map(|formula| ViolationDistance::new(&placed(formula), model.clock)),
@@ -44,14 +47,16 @@ impl Monitors {
     /// `clone_from`, reusing every buffer.
     pub fn copy(&mut self, other: &Self) {
         self.monitors.clone_from(&other.monitors);
+        self.origin = other.origin;
         self.open.clone_from(&other.open);
         self.endings.clone_from(&other.endings);
         self.distance.clone_from(&other.distance);
     }
 
-    /// Takes `values` to hold up to `last`, and tells whether every monitor has ended.
+    /// Takes `values` to hold up to `last`, which is past the warm-up, and tells whether every monitor has ended.
     #[inline(always)]
     pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
+        let last = last - self.origin;
         if let Some(distance) = &mut self.distance {
             distance.observe(values, last);
         }
@@ -68,7 +73,10 @@ impl Monitors {
             match self.monitors[index].observe(values, last).transpose() {
                 None => place += 1,
                 ending => {
-                    self.endings[index] = ending;
+                    self.endings[index] = ending.map(|ending| match ending {
+                        Ok(good) => Ok(Decision { at: good.at + self.origin, ..good }),
+                        Err(bad) => Err(NotFinite { at: bad.at + self.origin, ..bad }),
+                    });
                     self.open.remove(place);
                 }
             }

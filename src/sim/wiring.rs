@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::curve::InputCurve;
+use super::input::{ComputedInput, InputCurve, InputSource};
 use super::model::{Feed, Model, Origin, Pace};
-use crate::faults::{Effect, EffectStage, Laws};
+use crate::faults::{Effect, EffectStage, Governed, Laws};
 use crate::fmi::{Kind, Port, Ports};
 use crate::logic::{Expr, Program};
 
@@ -18,12 +18,15 @@ pub struct Wiring {
     pub time: Option<usize>,
     /// Where the faults' counts begin.
     pub counts: usize,
+    /// Where the random values begin.
+    pub random: usize,
     pub fmu_ports: Vec<FmuPorts>,
     /// From the FMUs' outputs to where monitors see them, and the faults on the way.
     pub outputs: SignalPath,
     /// The values that come from the FMUs.
     pub readings: Vec<usize>,
-    pub gates: Vec<(usize, Program)>,
+    /// The conditions and factors of faults that read more than counts and random values.
+    pub sampled: Vec<(Governed, Program)>,
     /// Every effect on every signal, as before a run.
     pub stages: Vec<EffectStage>,
 }
@@ -39,7 +42,7 @@ pub struct FmuPorts {
     pub inputs: Range<usize>,
     /// New outputs of earlier FMUs, where faults act on them.
     pub fresh: SignalPath,
-    pub curves: Vec<(usize, InputCurve)>,
+    pub computed: Vec<ComputedInput>,
     pub feeds: SignalPath,
     pub tunables: Vec<Tunable>,
     /// Its connected inputs, with no fault between: what initialisation passes on.
@@ -81,8 +84,10 @@ impl Wiring {
     pub fn new(model: &Model, laws: &Laws, everything: bool) -> Self {
         let mut builder = WiringBuilder::new(model, laws, everything);
         let counts = builder.allot(&vec![0.0; model.faults.len()]).start;
+        let random = builder.random.start;
         for (signal, own) in model.signals.iter().enumerate() {
             match own.origin {
+                Origin::Random(index) => builder.slots[signal] = random + index,
                 Origin::Fault(fault) => builder.slots[signal] = counts + fault,
                 Origin::Time => builder.slots[signal] = builder.allot(&[0.0]).start,
                 _ => {}
@@ -101,7 +106,7 @@ impl Wiring {
                 Origin::Input { fmu, port, feed } => {
                     builder.feed(signal, *fmu, port.kind, feed, &mut fmu_ports[*fmu]);
                 }
-                Origin::Tunable { fmu, port, start } => {
+                Origin::Tunable { fmu, port, start, schedule } => {
                     let (slot, healthy) =
                         (builder.slots[signal], builder.allot(&[*start; 2]).start);
                     let ports = &mut fmu_ports[*fmu];
@@ -113,6 +118,10 @@ impl Wiring {
                         written: healthy + 1,
                     });
                     ports.feeds.wires.push(Transfer { from: healthy, to: slot });
+                    if let Some(feed) = schedule {
+                        ports.computed.extend(builder.computed(signal, healthy, port.kind, feed));
+                        builder.narrow(signal, port.kind, &mut ports.feeds);
+                    }
                     builder.tap(signal, slot, port.kind, &mut ports.feeds);
                 }
                 _ => {}
@@ -127,10 +136,8 @@ impl Wiring {
                 .find(is_time)
                 .filter(|&signal| needed[signal])
                 .map(|signal| slots[signal]),
-            gates: laws
-                .sampled_gates()
-                .map(|(process, condition)| (process, placed(condition)))
-                .collect(),
+            sampled: laws.sampled().map(|(governed, own)| (governed, placed(own))).collect(),
+            random,
             start_values: values,
             slots,
             counts,
@@ -138,6 +145,17 @@ impl Wiring {
             outputs,
             readings,
             stages,
+        }
+    }
+
+    /// Gives the computed inputs the values with which the FMUs are initialised.
+    pub fn start_inputs(&self, values: &mut [f64]) {
+        let inputs = self.fmu_ports.iter().flat_map(|ports| &ports.computed);
+        for input in inputs.filter(|input| input.is_known_at_start) {
+            // A value that does not fit fails the run at its first point.
+            let value =
+                input.kind.narrow(input.source.at(0, values)).filter(|value| !value.is_nan());
+            values[input.slot] = value.unwrap_or(values[input.slot]);
         }
     }
 }
@@ -149,6 +167,7 @@ struct WiringBuilder<'a> {
     is_target: Vec<bool>,
     /// Slot 0 takes an effect's operand, and stands for the signals that are never read.
     values: Vec<f64>,
+    random: Range<usize>,
     slots: Vec<usize>,
     newest: Vec<usize>,
     stages: Vec<EffectStage>,
@@ -174,8 +193,12 @@ impl<'a> WiringBuilder<'a> {
         });
         let mut needed: Vec<bool> =
             is_source.iter().map(|&is_source| is_source || everything).collect();
-        let expressions =
-            model.formulas.iter().chain(laws.sampled_gates().map(|gate| gate.1)).chain(effects);
+        let expressions = model
+            .formulas
+            .iter()
+            .chain(laws.sampled().map(|own| own.1))
+            .chain(effects)
+            .chain(model.input_expressions());
         expressions.flat_map(Expr::slots).for_each(|signal| needed[signal] = true);
         let (slots, newest) = (vec![0; count], vec![0; count]);
         Self {
@@ -183,7 +206,8 @@ impl<'a> WiringBuilder<'a> {
             needed,
             is_source,
             is_target,
-            values: vec![0.0],
+            values: vec![0.0; 1 + model.random.len()],
+            random: 1..1 + model.random.len(),
             slots,
             newest,
             stages: Vec::new(),
@@ -254,7 +278,7 @@ impl<'a> WiringBuilder<'a> {
             latches,
             inputs,
             fresh: SignalPath::default(),
-            curves: Vec::new(),
+            computed: Vec::new(),
             feeds: SignalPath::default(),
             tunables: Vec::new(),
             links: Vec::new(),
@@ -271,10 +295,11 @@ impl<'a> WiringBuilder<'a> {
                     ports.feeds.wires.push(Transfer { from: self.allot(&[value]).start, to });
                 }
             }
-            Feed::Series(ref series) => {
-                let curve = InputCurve::new(series, self.model.clock);
-                self.values[to] = kind.narrow(curve.at(0)).unwrap_or(0.0);
-                ports.curves.push((to, curve));
+            Feed::Series(_) | Feed::Expression { .. } | Feed::Choice { .. } => {
+                if let Feed::Expression { start, .. } = *feed {
+                    self.values[to] = start;
+                }
+                ports.computed.extend(self.computed(signal, to, kind, feed));
                 must_narrow = true;
             }
             Feed::Wire { from: source, start } => {
@@ -290,10 +315,45 @@ impl<'a> WiringBuilder<'a> {
                 ports.feeds.wires.push(Transfer { from, to });
             }
         }
-        if must_narrow && kind != Kind::Float64 && !self.is_target[signal] {
-            ports.feeds.narrowings.push((to, kind));
+        if must_narrow {
+            self.narrow(signal, kind, &mut ports.feeds);
         }
         self.tap(signal, to, kind, &mut ports.feeds);
+    }
+
+    /// Fits `signal` to its type, unless its effects will.
+    fn narrow(&self, signal: usize, kind: Kind, path: &mut SignalPath) {
+        if kind != Kind::Float64 && !self.is_target[signal] {
+            path.narrowings.push((self.slots[signal], kind));
+        }
+    }
+
+    fn computed(
+        &self,
+        signal: usize,
+        slot: usize,
+        kind: Kind,
+        feed: &Feed,
+    ) -> Option<ComputedInput> {
+        let curve = |series| InputCurve::new(series, self.model.clock);
+        let mut is_known_at_start = true;
+        let source = match feed {
+            Feed::Series(series) => InputSource::Curve(curve(series)),
+            Feed::Choice { random, recordings } => InputSource::Choice(
+                self.random.start + random,
+                recordings.iter().map(curve).collect(),
+            ),
+            Feed::Expression { expression, .. } => {
+                let is_read =
+                    |&own: &usize| matches!(self.model.signals[own].origin, Origin::Read { .. });
+                is_known_at_start = !expression.slots().iter().any(is_read);
+                InputSource::Program(Program::compile(
+                    &expression.map_slots(&|own| self.slots[own]),
+                ))
+            }
+            Feed::Start(_) | Feed::Constant(_) | Feed::Wire { .. } => return None,
+        };
+        Some(ComputedInput { signal, slot, kind, source, is_known_at_start })
     }
 
     /// Where a later FMU finds the newest value of `source`, with its faults applied.

@@ -24,4 +24,4 @@ pub use paired::{Pairs, ratio_paired};
 pub use parameters::Parameters;
 pub use rise::{Measured, Ratio, Rise, is_sized, ratio_independent, rise};
 pub use rule::{Rule, RuleKind, rule};
-pub use special::normal_quantile;
+pub use special::{normal_cdf, normal_quantile};

@@ -27,7 +27,7 @@ pub fn of_property(property: &Property, formula: &Expr, model: &Model) -> Vec<Wa
 /// Scheduled faults that come only after every formula is decided.
 pub fn of_schedules(model: &Model) -> impl Iterator<Item = Warning> {
     let clock = model.clock;
-    let last = model.formulas.iter().map(|formula| formula.horizon(clock)).max();
+    let last = model.last_point();
     model.faults.iter().filter_map(move |fault| {
         let Arrival::At(times) = &fault.arrival else { return None };
         let (first, last) = times.first().zip(last)?;

@@ -1,14 +1,14 @@
 //! The `[faults]` tables.
 
-use super::effects;
+use super::effects::{self, Sizes};
 use super::layers::Layers;
-use super::parameters::ascending;
 use super::scope::Scope;
-use super::tree::Node;
+use super::tree::{Node, ascending};
+use super::{common_causes, draws};
 use crate::clock::Clock;
 use crate::diagnostic::Diagnostic;
-use crate::faults::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
-use crate::quantity::{Rate, Seconds};
+use crate::faults::{Arrival, Distribution, Duration, Effect, Fault, Overlap, Recovery};
+use crate::quantity::{Probability, Rate, Seconds};
 use crate::warning::{Warning, WarningCode};
 
 const MAX_FAULTS: usize = 1000;
@@ -16,8 +16,12 @@ const MAX_FAULTS: usize = 1000;
 /// Each channel that wears out is a random process of its own.
 const MAX_WEARING: u32 = 1000;
 
+const RATE_KEYS: [&str; 4] = ["rate", "mean_interval", "weibull", "rate_range"];
+
 /// A rate and the ends of its range may be spelt in different units.
 const RATE_ROUNDING: f64 = 1e-12;
+
+type Acting = (Effect, Sizes);
 
 pub struct FaultReader<'a, 's> {
     pub layers: &'a Layers<'a>,
@@ -39,6 +43,7 @@ impl FaultReader<'_, '_> {
             warnings.extend(too_short(&fault, self.clock));
             faults.push(fault);
         }
+        common_causes::add(&self.layers.root, &mut faults)?;
         Ok(faults)
     }
 
@@ -69,16 +74,26 @@ impl FaultReader<'_, '_> {
     }
 
     fn fault(&self, name: &str, table: &Node) -> Result<Fault, Diagnostic> {
-        let (effect, targets) = self.action(name, table)?;
+        let (action, targets) = self.action(name, table)?;
+        let (effect, sizes) = action.unzip();
         let arrival = arrival(table)?;
         if arrival == Arrival::Always
-            && let Some(key) =
-                ["duration", "repair", "when"].into_iter().find(|k| table.get(k).is_some())
+            && let Some(key) = ["duration", "repair", "when", "rate_factor"]
+                .into_iter()
+                .find(|k| table.get(k).is_some())
         {
             let lacks = format!("has a `{key}`, but nothing says when it arrives");
             let remedy =
                 "add `rate`, `mean_interval`, `weibull` or `at`; with none it is always on";
             return Err(self.layers.incomplete("faults", name, &lacks, remedy));
+        }
+        let has_rate = RATE_KEYS.iter().any(|key| table.get(key).is_some());
+        let idle = [("rate_factor", has_rate), ("when", has_rate || table.get("at").is_some())];
+        if let Some((key, node)) =
+            idle.iter().filter(|own| !own.1).find_map(|own| table.entry(own.0))
+        {
+            let error = node.key.error(format!("`{name}` has no rate on which `{key}` could act"));
+            return Err(error.help("give it a `rate`, a `mean_interval` or a `weibull`"));
         }
         let count = table.get("count").map_or(1, Node::whole);
         if let (Arrival::Weibull { .. }, Some(node)) = (&arrival, table.get("count"))
@@ -99,10 +114,17 @@ impl FaultReader<'_, '_> {
             rate_range: table.get("rate_range").map(rate_range).transpose()?,
             effect,
             targets,
+            sizes: sizes.unwrap_or_default(),
+            rate_factor: table
+                .get("rate_factor")
+                .map(|own| self.scope.condition(own))
+                .transpose()?,
+            probability: Probability(table.get("probability").map_or(0.0, Node::number)),
+            members: Vec::new(),
         })
     }
 
-    fn action(&self, name: &str, table: &Node) -> Result<(Option<Effect>, Vec<usize>), Diagnostic> {
+    fn action(&self, name: &str, table: &Node) -> Result<(Option<Acting>, Vec<usize>), Diagnostic> {
         let (mut slots, mut variables) = (Vec::new(), Vec::new());
         for item in table.get("target").map_or(&[][..], Node::items) {
             let found = self.scope.signals.target(item)?;
@@ -168,6 +190,13 @@ impl FaultReader<'_, '_> {
 
 fn arrival(table: &Node) -> Result<Arrival, Diagnostic> {
     if let Some(times) = table.get("at") {
+        if times.items().iter().any(Node::is_table) {
+            let law = |time: &Node| match time.is_table() {
+                true => draws::time(time),
+                false => Ok(Distribution::certain(time.time().0)),
+            };
+            return times.items().iter().map(law).collect::<Result<_, _>>().map(Arrival::Drawn);
+        }
         let mut times: Vec<Seconds> = times.items().iter().map(Node::time).collect();
         times.sort_by(|a, b| a.0.total_cmp(&b.0));
         return Ok(Arrival::At(times));
@@ -182,6 +211,7 @@ fn arrival(table: &Node) -> Result<Arrival, Diagnostic> {
     let given = table.get("rate").map(|node| (node, node.rate()));
     let given = given.or(table.get("mean_interval").map(|node| (node, Rate(1.0 / node.time().0))));
     Ok(match (given, table.get("rate_range").map(rate_range).transpose()?) {
+        (None, None) if table.get("probability").is_some() => Arrival::Poisson(Rate(0.0)),
         (None, None) => Arrival::Always,
         (Some((_, rate)), None) => Arrival::Poisson(rate),
         (None, Some([low, high])) => {
@@ -210,15 +240,17 @@ fn duration(node: &Node) -> Result<Duration, Diagnostic> {
     if !node.is_table() {
         return Ok(Duration::Fixed(node.time()));
     }
-    match node.choice() {
-        ("uniform", ends) => ascending(ends, Node::time).map(|[lo, hi]| Duration::Uniform(lo, hi)),
-        (_, mean) => Ok(Duration::Exponential(mean.time())),
-    }
+    Ok(match draws::time(node)? {
+        Distribution::Uniform(low, high) => Duration::Uniform(Seconds(low), Seconds(high)),
+        Distribution::Exponential { mean } => Duration::Exponential(Seconds(mean)),
+        law => Duration::Drawn(law),
+    })
 }
 
 fn too_short(fault: &Fault, clock: Clock) -> Option<Warning> {
-    let Recovery::After { duration, .. } = fault.recovery else { return None };
-    let (lasts, length) = match duration {
+    let Recovery::After { duration, .. } = &fault.recovery else { return None };
+    let (lasts, length) = match *duration {
+        Duration::Drawn(ref law) => ("mostly lasts at most", Seconds(law.at_variate(1.0))),
         Duration::Fixed(length) => ("lasts", length),
         Duration::Exponential(mean) => ("lasts on average", mean),
         Duration::Uniform(_, longest) => ("lasts at most", longest),

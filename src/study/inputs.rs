@@ -6,15 +6,18 @@ use std::fs;
 use sha2::{Digest, Sha256};
 
 use super::design::UsedFile;
+use super::draws;
 use super::layers::Layers;
 use super::parameters::{can_hold, cannot_hold, value_for};
+use super::scope::Scope;
 use super::signals::{Found, PortRole, Signals, start_value};
 use super::tree::Node;
 use crate::clock::whole;
 use crate::diagnostic::Diagnostic;
+use crate::faults::Distribution;
 use crate::fmi::{Kind, Variable};
 use crate::quantity::Seconds;
-use crate::sim::{Feed, Series};
+use crate::sim::{Feed, Origin, RandomValue, Series};
 use crate::warning::{Warning, WarningCode};
 use crate::{table, text};
 
@@ -22,6 +25,8 @@ use crate::{table, text};
 pub struct Inputs {
     /// By the slot of the input.
     pub feeds: HashMap<usize, Feed>,
+    /// Those of `[random]`, and then the choices among recordings.
+    pub random: Vec<RandomValue>,
     pub files: Vec<UsedFile>,
     pub warnings: Vec<Warning>,
     /// Where the first recording that does not repeat ends.
@@ -29,26 +34,54 @@ pub struct Inputs {
 }
 
 /// Reads the feeds for runs that can last `length`.
-pub fn read(layers: &Layers, signals: &mut Signals, length: Seconds) -> Result<Inputs, Diagnostic> {
-    let mut inputs = Inputs::default();
+pub fn read(
+    layers: &Layers,
+    scope: &mut Scope,
+    random: Vec<RandomValue>,
+    length: Seconds,
+) -> Result<Inputs, Diagnostic> {
+    let mut inputs = Inputs { random, ..Inputs::default() };
     let mut writers = HashMap::new();
-    for section in ["inputs", "connections"] {
-        for (name, node) in layers.root.section(section) {
-            let input = signals.port(name, &node.key, PortRole::Input)?;
+    let connections = layers.root.section("connections").map(|(name, node)| (name.into(), node));
+    for (section, entries) in
+        [("inputs", scope.signals.inputs(&layers.root)), ("connections", connections.collect())]
+    {
+        for (name, node) in entries {
+            let signals = &mut scope.signals;
+            let input = match section {
+                "inputs" => signals.fed(&name, node)?,
+                _ => signals.port(&name, &node.key, PortRole::Input)?,
+            };
             signals.keep(input, false);
-            if let Some((other, alias)) = writers.insert(signals.slot(input), (section, name)) {
+            let slot = signals.slot(input);
+            if let Some((other, alias)) = writers.insert(slot, (section, name.clone())) {
                 let message = format!("`{name}` is fed twice: here, and as `{alias}` in [{other}]");
                 return Err(node.key.error(message).help("an input has one source: keep one"));
             }
-            let feed = match section {
-                "connections" => inputs.wire(signals, input, node)?,
+            let feed = match (section, node.get("expression")) {
+                ("connections", _) => inputs.wire(signals, input, node)?,
                 _ if !node.is_table() => Feed::Constant(value_for(node, input.variable)?),
-                _ => Feed::Series(inputs.series(layers, name, node, input.variable, length)?),
+                (_, Some(expression)) => computed(scope, expression, input.variable)?,
+                _ => inputs.over_time(layers, &name, node, input.variable, length)?,
             };
-            inputs.feeds.insert(signals.slot(input), feed);
+            inputs.feeds.insert(slot, feed);
         }
     }
     Ok(inputs)
+}
+
+/// Inputs are computed in no particular order, so none may read another.
+fn computed(scope: &Scope, node: &Node, variable: &Variable) -> Result<Feed, Diagnostic> {
+    let (expression, signals) = (scope.condition(node)?, scope.list());
+    let mut read = expression.slots().into_iter().map(|slot| &signals[slot]);
+    if let Some(signal) =
+        read.find(|it| matches!(it.origin, Origin::Input { .. } | Origin::Tunable { .. }))
+    {
+        let message =
+            format!("an input cannot read `{}`, which is set at the same point", signal.name);
+        return Err(node.place.error(message).help("read what feeds it; [signals] can name that"));
+    }
+    Ok(Feed::Expression { expression, start: start_value(variable) })
 }
 
 /// Whether an input of the kind `to` can follow an output of the kind `from`.
@@ -83,14 +116,14 @@ impl Inputs {
         Ok(Feed::Wire { from: signals.slot(output), start: start_value(input.variable) })
     }
 
-    fn series(
+    fn over_time(
         &mut self,
         layers: &Layers,
         name: &str,
         table: &Node,
         variable: &Variable,
         length: Seconds,
-    ) -> Result<Series, Diagnostic> {
+    ) -> Result<Feed, Diagnostic> {
         let kind = variable.port.kind;
         let hold = table.get("interpolate").map_or(!kind.is_float(), |how| how.text() == "hold");
         if let Some(how) = table.get("interpolate")
@@ -101,31 +134,60 @@ impl Inputs {
             return Err(how.place.error(message).help(r#"use `interpolate = "hold"`"#));
         }
         let repeat = table.get("repeat").filter(|repeat| repeat.is_true());
-        let points = match (table.get("points"), table.get("csv")) {
-            (Some(points), _) => written_points(points, variable)?,
+        let series = |points: Vec<(Seconds, f64)>| {
+            if let Some(repeat) = repeat.filter(|_| points[0].0 == points[points.len() - 1].0) {
+                let error = repeat.place.error("this input takes no time, so it cannot repeat");
+                return Err(error.help("add a point at the end of its period"));
+            }
+            Ok(Series { points, hold, repeat: repeat.is_some() })
+        };
+        let mut recorded = |key: String, csv: &Node| {
+            let points = self.recording(layers, (name, key), table, csv, variable)?;
+            if repeat.is_none() {
+                self.check_length(csv, points[points.len() - 1].0, length)?;
+            }
+            series(points)
+        };
+        let key = format!("inputs.{name}");
+        match (table.get("points"), table.get("csv")) {
+            (Some(points), _) => series(written_points(points, variable)?).map(Feed::Series),
+            (_, Some(csv)) if !csv.is_table() => recorded(key, csv).map(Feed::Series),
             (_, Some(csv)) => {
-                let points = self.recording(layers, name, table, csv, variable)?;
-                if repeat.is_none() {
-                    self.check_length(csv, points[points.len() - 1].0, length)?;
-                }
-                points
+                let no_files =
+                    || csv.place.error("this has no `choice`").help("list the files there");
+                let files = csv.get("choice").ok_or_else(no_files)?;
+                let each = files
+                    .items()
+                    .iter()
+                    .zip(1..)
+                    .map(|(file, place)| recorded(format!("{key}[{place}]"), file));
+                let recordings = each.collect::<Result<_, _>>()?;
+                Ok(Feed::Choice { random: self.choose(name, csv, files)?, recordings })
             }
             _ => {
                 let error = table.key.error(format!("the input `{name}` has no values"));
-                return Err(error.help("give it `points`, or `csv` and `column`"));
+                Err(error.help("give it `points`, an `expression`, or `csv` and `column`"))
             }
-        };
-        if let Some(repeat) = repeat.filter(|_| points[0].0 == points[points.len() - 1].0) {
-            let error = repeat.place.error("this input takes no time, so it cannot repeat");
-            return Err(error.help("add a point at the end of its period"));
         }
-        Ok(Series { points, hold, repeat: repeat.is_some() })
+    }
+
+    /// The random value that picks one of `files`. Inputs with the same choice share it, so that
+    /// the columns of one recording stay together.
+    fn choose(&mut self, input: &str, csv: &Node, files: &Node) -> Result<usize, Diagnostic> {
+        let options = (0..).map(f64::from).zip(draws::weights(csv, files)?);
+        let law = Distribution::choice(options).expect("a weight is above 0");
+        let labels: Vec<String> = files.items().iter().map(|file| file.text().into()).collect();
+        let same = self.random.iter().position(|own| own.labels == labels && own.law == law);
+        Ok(same.unwrap_or_else(|| {
+            self.random.push(RandomValue { name: input.into(), law, labels });
+            self.random.len() - 1
+        }))
     }
 
     fn recording(
         &mut self,
         layers: &Layers,
-        name: &str,
+        (name, key): (&str, String),
         table: &Node,
         csv: &Node,
         variable: &Variable,
@@ -149,7 +211,7 @@ impl Inputs {
         }
         let bytes = fs::read(&path).map_err(|error| text::unreadable(&path, &error))?;
         let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
-        self.files.push(UsedFile { key: format!("inputs.{name}"), file: file.into(), sha256 });
+        self.files.push(UsedFile { key, file: file.into(), sha256 });
         Ok(points)
     }
 

@@ -26,6 +26,7 @@ const FINITE: Range = (Excluded(f64::NEG_INFINITY), Excluded(f64::INFINITY));
 const POSITIVE: Range = (Excluded(0.0), Excluded(f64::INFINITY));
 const NOT_NEGATIVE: Range = (Included(0.0), Excluded(f64::INFINITY));
 const FRACTION: Range = (Excluded(0.0), Excluded(1.0));
+const SHARE: Range = (Included(0.0), Included(1.0));
 const STEP: Range = (Included(SHORTEST_STEP), Included(LONGEST_TIME));
 const RUNS: Shape = Shape::Whole(1..=1_000_000_000_000_000);
 
@@ -54,18 +55,26 @@ pub fn check_override(layer: Node, folder: &Path) -> Result<Node, Diagnostic> {
     DESIGN.check(layer, Context { name: "", about: "", folder: Some(folder) })
 }
 
-fn design_keys() -> [TableKey; 11] {
+fn design_keys() -> Vec<TableKey> {
     let verdict = || words(["pass", "fail", "inconclusive"]);
     let stop = Shape::Time((Included(0.0), Included(LONGEST_TIME)));
-    [
+    let random = drawn(Shape::Number, either([Shape::Number(FINITE), Shape::Flag]));
+    vec![
         key("step", Shape::Time(STEP), "the communication step; by default the FMUs' own"),
+        key("warmup", stop.clone(), "the time after which formulas and random arrivals begin"),
         key("stop", stop, "the length of `simulate`; a checked run lasts as its formulas need"),
         key("order", list(Shape::Text), "every FMU's name, to step them one after another"),
         key("expect", either([verdict(), dotted(verdict())]), "the verdict that `check` expects"),
         key("fmus", named(fmu()), "the FMUs to co-simulate"),
-        key("inputs", dotted(input()), "a value, `{ points = … }` or `{ csv = … }` for an input"),
+        key("random", named(random), "values that are drawn once in a run, as `random.NAME`"),
+        key(
+            "inputs",
+            dotted(input()),
+            "a value, `points`, a `csv` or an `expression` for an input",
+        ),
         key("connections", dotted(Shape::Text), r#"input = "output""#),
         key("faults", named(fault()), "what can go wrong, and how often"),
+        key("common_causes", named(common_cause()), "shares of faults that strike together"),
         key("signals", dotted(Shape::Text), "named expressions for formulas to use"),
         key("properties", named(property()), "the requirements"),
         key("analysis", analysis(), "the method and its budget"),
@@ -77,44 +86,76 @@ fn value() -> Shape {
     either([Shape::Number((Unbounded, Unbounded)), Shape::Flag, Shape::Text])
 }
 
-fn fmu() -> Shape {
-    let number = || Shape::Number(FINITE);
-    let draw = choice([
-        key("uniform", pair(number(), number()), "[low, high]"),
-        key("normal", pair(number(), Shape::Number(POSITIVE)), "[mean, standard deviation]"),
-        key("exponential", Shape::Number(POSITIVE), "the mean"),
+/// `fixed`, or a draw in its place. `amount` is the shape of the numbers of its law.
+fn drawn(amount: fn(Range) -> Shape, fixed: Shape) -> Shape {
+    let bound = || amount((Included(f64::NEG_INFINITY), Included(f64::INFINITY)));
+    let lognormal = table([
+        key("median", amount(POSITIVE), "half of the values lie below it"),
+        key("sigma", Shape::Number((Excluded(0.0), Included(10.0))), "that of the logarithm"),
     ]);
+    let laws = exclusive([
+        key("uniform", pair(amount(FINITE), amount(FINITE)), "[low, high]"),
+        key("normal", pair(amount(FINITE), amount(POSITIVE)), "[mean, standard deviation]"),
+        key("exponential", amount(POSITIVE), "the mean"),
+        key("lognormal", lognormal, "a value whose logarithm is Gaussian"),
+        key("weibull", weibull(amount), "a Weibull law"),
+        key("choice", list(fixed.clone()), "one of these values"),
+    ]);
+    let within = key("within", pair(bound(), bound()), "[low, high]: only values in here count");
+    let keys = laws.into_iter().chain([weights(), within]).collect();
+    either([fixed, Shape::Table { keys, is_choice: true }])
+}
+
+fn weights() -> TableKey {
+    key(
+        "weights",
+        list(Shape::Number(NOT_NEGATIVE)),
+        "how likely each `choice` is; by default alike",
+    )
+}
+
+fn weibull(amount: fn(Range) -> Shape) -> Shape {
+    table([
+        key("scale", amount(POSITIVE), "63% lie below it"),
+        key("shape", Shape::Number((Included(0.01), Included(100.0))), "above 1 for wear-out"),
+    ])
+}
+
+fn fmu() -> Shape {
     table([
         key("file", Shape::File, "a .fmu file or folder, relative to the study; or builtin:NAME"),
         key("step", Shape::Time(STEP), "a whole fraction or multiple of the study's step"),
-        key("parameters", dotted(either([value(), draw])), r#"a value, a draw, or "seed""#),
+        key("parameters", dotted(drawn(Shape::Number, value())), r#"a value, a draw, or "seed""#),
     ])
 }
 
 fn input() -> Shape {
     let number = either([Shape::Number(FINITE), Shape::Flag, Shape::Text]);
     let points = list(pair(Shape::Time(FINITE), number.clone()));
+    let files = key("choice", list(Shape::File), "recordings, of which each run draws one");
+    let csv = either([Shape::File, table([files, weights()])]);
     let keys = vec![
-        key("points", points, "[[time, value], …]").excluding(&["csv", "column"]),
-        key("csv", Shape::File, "a CSV file, relative to the study").excluding(&["points"]),
-        key("column", Shape::Text, "the heading of the values").excluding(&["points"]),
-        key("interpolate", words(["linear", "hold"]), "straight lines, or steps"),
-        key("repeat", Shape::Flag, "start again after the last point"),
+        key("points", points, "[[time, value], …]").excluding(&["csv", "column", "expression"]),
+        key("csv", csv, "a CSV file, relative to the study").excluding(&["points", "expression"]),
+        key("column", Shape::Text, "the heading of the values")
+            .excluding(&["points", "expression"]),
+        key("expression", Shape::Text, "computed at each point").excluding(&[
+            "points",
+            "csv",
+            "column",
+            "interpolate",
+            "repeat",
+        ]),
+        key("interpolate", words(["linear", "hold"]), "straight lines, or steps")
+            .excluding(&["expression"]),
+        key("repeat", Shape::Flag, "start again after the last point").excluding(&["expression"]),
     ];
     either([number, Shape::Table { keys, is_choice: true }])
 }
 
 fn fault() -> Shape {
     let length = || Shape::Time(POSITIVE);
-    let instant = || Shape::Time(NOT_NEGATIVE);
-    let weibull = table([
-        key("scale", length(), "the age by which 63% have failed"),
-        key("shape", Shape::Number((Included(0.01), Included(100.0))), "above 1 for wear-out"),
-    ]);
-    let duration = choice([
-        key("exponential", length(), "the mean"),
-        key("uniform", pair(instant(), length()), "[shortest, longest]"),
-    ]);
+    let instant = || drawn(Shape::Time, Shape::Time(NOT_NEGATIVE));
     let repair = table([
         key("rate", Shape::Rate(POSITIVE), "the repairs of one crew"),
         key("crews", Shape::Whole(1..=MAX_COUNT), "channels under repair at once; by default all"),
@@ -133,36 +174,50 @@ fn fault() -> Shape {
         .excluding(&["mean_interval", "weibull", "at"]),
         key("mean_interval", Shape::Time((Included(1e-300), POSITIVE.1)), "1 / rate")
             .excluding(&["rate", "weibull", "at"]),
-        key("weibull", weibull, "the time to failure from new or from the last repair")
-            .excluding(&["rate", "mean_interval", "at", "rate_range"]),
+        key(
+            "weibull",
+            weibull(Shape::Time),
+            "the time to failure from new or from the last repair",
+        )
+        .excluding(&["rate", "mean_interval", "at", "rate_range"]),
         key("at", either([instant(), list(instant())]), "the times at which it arrives")
             .excluding(&["rate", "mean_interval", "weibull", "rate_range"]),
         key("rate_range", rate_range, "[low, high]: the bounds within which the rate is known")
             .excluding(&["weibull", "at"]),
+        key("rate_factor", Shape::Text, "an expression that multiplies its hazard"),
+        key("probability", Shape::Number(SHARE), "that each channel is down from the start"),
         key("count", Shape::Whole(1..=MAX_COUNT), "identical channels"),
         key("when", Shape::Text, "it arrives only while this holds"),
-        key("duration", either([length(), duration]), "how long it lasts; left out, for ever")
+        key("duration", drawn(Shape::Time, length()), "how long it lasts; left out, for ever")
             .excluding(&["repair"]),
         key("repair", repair, "repair by crews").excluding(&["duration"]),
         key("overlap", words(["ignore", "extend", "queue"]), "an arrival while it is active"),
     ])
 }
 
+fn common_cause() -> Shape {
+    table([
+        key("description", Shape::Text, "what it is"),
+        key("faults", either([Shape::Text, list(Shape::Text)]), "the faults that it fails at once"),
+        key("beta", Shape::Number(SHARE), "its rate, as a share of the lowest among theirs"),
+    ])
+}
+
 fn effect() -> Shape {
-    let finite = || Shape::Number(FINITE);
-    let limit = || Shape::Number((Included(f64::NEG_INFINITY), Included(f64::INFINITY)));
-    let random = choice([key("exponential", Shape::Time(POSITIVE), "the mean delay")]);
+    let number = |range| drawn(Shape::Number, Shape::Number(range));
+    let limit = || number((Included(f64::NEG_INFINITY), Included(f64::INFINITY)));
+    let bit = drawn(Shape::Number, Shape::Whole(0..=63));
     let with_value = choice([
-        key("stuck_at", value(), "the value that takes the signal's place"),
-        key("offset", finite(), "added to the signal"),
-        key("gain", finite(), "multiplies the signal"),
-        key("drift", finite(), "added for each second since the fault arrived"),
-        key("noise", Shape::Number(NOT_NEGATIVE), "the standard deviation of Gaussian noise"),
+        key("stuck_at", drawn(Shape::Number, value()), "the value that takes the signal's place"),
+        key("offset", number(FINITE), "added to the signal"),
+        key("gain", number(FINITE), "multiplies the signal"),
+        key("drift", number(FINITE), "added for each second since the fault arrived"),
+        key("noise", number(NOT_NEGATIVE), "the standard deviation of Gaussian noise"),
         key("saturate", pair(limit(), limit()), "[low, high]"),
-        key("quantize", Shape::Number(POSITIVE), "rounds to the nearest multiple of this"),
-        key("bit_flip", Shape::Whole(0..=63), "the bit to invert; 0 is the least significant"),
-        key("drop", Shape::Number((Included(0.0), Included(1.0))), "the share of values lost"),
-        key("delay", either([Shape::Time(NOT_NEGATIVE), random]), "how late values arrive"),
+        key("quantize", number(POSITIVE), "rounds to the nearest multiple of this"),
+        key("bit_flip", bit, "the bit to invert; 0 is the least significant"),
+        key("drop", number(SHARE), "the share of values lost"),
+        key("delay", drawn(Shape::Time, Shape::Time(NOT_NEGATIVE)), "how late values arrive"),
         key("expression", Shape::Text, "the faulty value, from `value` and any signals"),
     ]);
     either([words(["freeze", "negate", "abs"]), with_value])
@@ -231,12 +286,15 @@ fn table(keys: impl IntoIterator<Item = TableKey>) -> Shape {
 
 /// A table that holds exactly one of `keys`.
 fn choice<const N: usize>(keys: [TableKey; N]) -> Shape {
+    Shape::Table { keys: exclusive(keys).into(), is_choice: true }
+}
+
+fn exclusive<const N: usize>(keys: [TableKey; N]) -> [TableKey; N] {
     let names = keys.each_ref().map(|key| key.name);
-    let keys = keys.map(|key| TableKey {
+    keys.map(|key| TableKey {
         rivals: names.into_iter().filter(|name| *name != key.name).collect(),
         ..key
-    });
-    Shape::Table { keys: keys.into(), is_choice: true }
+    })
 }
 
 fn named(each: Shape) -> Shape {

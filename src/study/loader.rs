@@ -13,7 +13,7 @@ use super::properties::{self, MAX_STEPS};
 use super::scope::Scope;
 use super::signals::Signals;
 use super::tree::Node;
-use super::{analysis, cautions, faults, inputs};
+use super::{analysis, cautions, faults, inputs, random};
 use crate::bundled;
 pub use crate::bundled::BUILTIN;
 use crate::clock::Clock;
@@ -63,17 +63,35 @@ impl Loader {
             faults::FaultReader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
         let (mut properties, formulas) = properties::read(&layers, &scope, clock)?;
         let mut last = formulas.iter().map(|formula| formula.horizon(clock)).max().unwrap_or(0);
+        let warmup =
+            root.get("warmup").map_or(0, |time| clock.point_from(clock.ticks(time.time())));
+        last += warmup;
+        if let Some(node) = root.get("warmup") {
+            properties::check_length(last, clock, !opened.is_empty(), &node.place)?;
+        }
         if let Some(stop) = root.get("stop") {
             let stop_at = clock.point_until(clock.ticks(stop.time()));
             properties::check_length(stop_at, clock, clock.step().is_some(), &stop.place)?;
             last = last.max(stop_at);
         }
 
-        let mut inputs = inputs::read(&layers, &mut scope.signals, clock.time_of(last))?;
+        let random = random::read(root, &scope, &mut warnings)?;
+        let mut inputs = inputs::read(&layers, &mut scope, random, clock.time_of(last))?;
         let mut signals = scope.list();
         for (slot, fed) in inputs.feeds {
-            if let Origin::Input { feed, .. } = &mut signals[slot].origin {
-                *feed = fed;
+            let name = &signals[slot].name.clone();
+            match &mut signals[slot].origin {
+                Origin::Input { feed, .. } => *feed = fed,
+                Origin::Tunable { fmu, port, schedule, .. } => {
+                    if fmus[*fmu].parameters.iter().any(|parameter| parameter.port == *port) {
+                        let message = format!(
+                            "`{name}` has a schedule in [inputs], and a value in `parameters`"
+                        );
+                        return Err(opened[*fmu].table.key.error(message).help("keep one"));
+                    }
+                    *schedule = Some(fed);
+                }
+                _ => {}
             }
         }
         files.append(&mut inputs.files);
@@ -82,7 +100,17 @@ impl Loader {
         resolved["analysis"]["seed"] = analysis.seed.into();
 
         let (in_turn, on_stop) = (fmus::order(root).is_some(), analysis::on_stop(root));
-        let model = Model { clock, fmus, in_turn, signals, faults, formulas, on_stop };
+        let model = Model {
+            clock,
+            fmus,
+            in_turn,
+            signals,
+            faults,
+            formulas,
+            on_stop,
+            warmup,
+            random: inputs.random,
+        };
         warnings.extend(cautions::of_schedules(&model));
         for (property, formula) in properties.iter_mut().zip(&model.formulas) {
             property.warnings = cautions::of_property(property, formula, &model);

@@ -6,7 +6,9 @@
 
 mod analysis;
 mod cautions;
+mod common_causes;
 mod design;
+mod draws;
 mod effects;
 mod faults;
 mod fmus;
@@ -17,6 +19,7 @@ mod loader;
 mod overrides;
 mod parameters;
 mod properties;
+mod random;
 mod schema;
 mod scope;
 mod shape;

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::draws;
 use super::tree::{Node, Toml, spelling};
 use crate::diagnostic::Diagnostic;
-use crate::faults::Distribution;
 use crate::fmi::{Causality, Description, Kind, Value, Variable};
 use crate::sim::{Parameter, Setting};
 
@@ -15,16 +15,38 @@ pub fn read(
     description: &Description,
 ) -> Result<Vec<Parameter>, Diagnostic> {
     let mut names = HashMap::new();
-    let parameter = |(name, node)| {
+    let parameter = |(name, node): (String, &Node)| {
+        let name = name.as_str();
         let variable = settable(fmu, description, name, node)?;
-        if let Some(alias) = names.insert(variable.port, name) {
+        if let Some(alias) = names.insert(variable.port, name.to_owned()) {
             let error = node.key.error(format!("`{name}` and `{alias}` name the same parameter"));
             return Err(error.help("set only one of them"));
         }
         let setting = setting(node, variable)?;
         Ok(Parameter { name: format!("{fmu}.{name}"), port: variable.port, setting })
     };
-    table.section("parameters").map(parameter).collect()
+    let entries = table.section("parameters");
+    entries
+        .flat_map(|(name, node)| own_names(name, node, &|name| description.find(name).is_some()))
+        .map(parameter)
+        .collect()
+}
+
+/// An entry as it stands, or else as the variables that it sets: those of an FMU win over a key
+/// of ours, as in `pump.weibull.scale = 2`.
+pub fn own_names<'a>(
+    name: &str,
+    node: &'a Node,
+    exists: &dyn Fn(&str) -> bool,
+) -> Vec<(String, &'a Node)> {
+    let inner = node.entries().filter(|_| !exists(name));
+    let inner: Vec<_> =
+        inner.flat_map(|(part, node)| own_names(&format!("{name}.{part}"), node, exists)).collect();
+    if !inner.is_empty() && inner.iter().all(|(name, _)| exists(name)) {
+        inner
+    } else {
+        vec![(name.into(), node)]
+    }
 }
 
 fn settable<'a>(
@@ -67,34 +89,15 @@ fn setting(node: &Node, variable: &Variable) -> Result<Setting, Diagnostic> {
     if !is_seed && !node.is_table() {
         return Ok(Setting::Fixed(Value::Number(value_for(node, variable)?)));
     }
-    if matches!(kind, Kind::Boolean | Kind::Enumeration) {
-        return Err(refused("be drawn").help("give it one value, and others in other designs"));
+    if matches!(kind, Kind::Boolean | Kind::Enumeration) && node.get("choice").is_none() {
+        return Err(refused("be drawn").help("give it one value, or a `choice` of values"));
     }
     if is_seed {
         let is_wide = kind.narrow(i32::MAX.into()).is_some();
         let too_narrow = || refused("hold a seed").help("export it with at least 32 bits");
         return is_wide.then_some(Setting::Seed).ok_or_else(too_narrow);
     }
-    Ok(Setting::Drawn(match node.choice() {
-        ("uniform", ends) => {
-            let [low, high] = ascending(ends, Node::number)?;
-            Distribution::Uniform(low, high)
-        }
-        ("normal", law) => {
-            let [mean, sigma] = law.pair().each_ref().map(Node::number);
-            Distribution::Normal { mean, sigma }
-        }
-        (_, mean) => Distribution::Exponential { mean: mean.number() },
-    }))
-}
-
-/// A pair whose first is below its second.
-pub fn ascending<T: PartialOrd>(pair: &Node, read: fn(&Node) -> T) -> Result<[T; 2], Diagnostic> {
-    let ends = pair.pair().each_ref().map(read);
-    if ends[0] < ends[1] {
-        return Ok(ends);
-    }
-    Err(pair.place.error("the first of these must be below the second").help("write [low, high]"))
+    draws::read(node, Node::number, &|option| value_for(option, variable)).map(Setting::Drawn)
 }
 
 /// A number, a truth value or the name of an item, which `variable` must be able to hold.

@@ -26,7 +26,9 @@ pub struct Scope<'a> {
     pub signals: Signals<'a>,
     layers: &'a Layers<'a>,
     clock: Clock,
+    /// The faults, and then the common causes.
     faults: IndexSet<&'a str>,
+    random: IndexSet<&'a str>,
     /// Each of `[signals]`, written out, with its size.
     named: HashMap<&'a str, (Expr, usize)>,
     /// The names in all expressions.
@@ -39,6 +41,7 @@ enum Meaning<'a> {
     Time,
     Operand,
     Fault(usize),
+    Random(usize),
     Named(&'a str, &'a Node),
     Variable(Found<'a>),
 }
@@ -52,11 +55,18 @@ impl<'a> Scope<'a> {
             layers,
             clock,
             faults: root.section("faults").map(|(name, _)| name).collect(),
+            random: root.section("random").map(|(name, _)| name).collect(),
             named: HashMap::new(),
             used: HashSet::new(),
             has_operand: false,
             copied_terms: Cell::new(0),
         };
+        for (name, cause) in root.section("common_causes") {
+            if !scope.faults.insert(name) {
+                let error = cause.key.error(format!("there is a fault `{name}` already"));
+                return Err(error.help("give the common cause another name"));
+            }
+        }
         // Targets come first: a signal's name keys its noise, so no formula's alias may change it.
         let targets = root.section("faults").filter_map(|(_, fault)| fault.get("target"));
         for target in targets.flat_map(Node::items) {
@@ -71,13 +81,22 @@ impl<'a> Scope<'a> {
         }
         for (_, fault) in root.section("faults") {
             let inner = |table, key| fault.get(table)?.get(key);
-            for condition in fault.get("when").into_iter().chain(inner("repair", "when")) {
+            for condition in [fault.get("when"), inner("repair", "when"), fault.get("rate_factor")]
+                .into_iter()
+                .flatten()
+            {
                 scope.note(condition, false)?;
             }
             if let Some(expression) = inner("effect", "expression") {
                 scope.has_operand = true;
                 scope.note(expression, true)?;
             }
+        }
+        for (name, node) in scope.signals.inputs(root) {
+            if node.is_table() {
+                scope.signals.keep(scope.signals.fed(&name, node)?, true);
+            }
+            node.get("expression").map(|expression| scope.note(expression, false)).transpose()?;
         }
         for (name, node) in root.section("signals") {
             if !scope.used.contains(name) && layers.namesake("signals", name).is_some() {
@@ -98,6 +117,8 @@ impl<'a> Scope<'a> {
         let fault = |(at, name)| Signal::new(format!("fault.{name}"), Origin::Fault(at));
         let mut signals = self.signals.list();
         signals.extend(self.faults.iter().enumerate().map(fault));
+        let random = |(at, name)| Signal::new(format!("random.{name}"), Origin::Random(at));
+        signals.extend(self.random.iter().enumerate().map(random));
         signals.extend(self.has_operand.then(|| Signal::new(OPERAND.into(), Origin::Operand)));
         signals
     }
@@ -106,11 +127,17 @@ impl<'a> Scope<'a> {
         self.used.contains(&format!("fault.{name}"))
     }
 
+    pub fn is_random_read(&self, name: &str) -> bool {
+        let full = format!("random.{name}");
+        let is_hidden = self.named.contains_key(full.as_str()) || self.random(&full).is_none();
+        self.used.contains(&full) && !is_hidden
+    }
+
     pub fn formula(&self, node: &Node) -> Result<Expr, Diagnostic> {
         self.bind(node, false)
     }
 
-    /// A `when`.
+    /// A `when`, a `rate_factor` or the expression of an input.
     pub fn condition(&self, node: &Node) -> Result<Expr, Diagnostic> {
         in_the_present(node, self.bind(node, false)?)
     }
@@ -135,6 +162,12 @@ impl<'a> Scope<'a> {
 
     fn fault(&self, name: &str) -> Option<usize> {
         self.faults.get_index_of(name.strip_prefix("fault.")?)
+    }
+
+    /// An FMU's variable of the same name wins.
+    fn random(&self, name: &str) -> Option<usize> {
+        let random = self.random.get_index_of(name.strip_prefix("random.")?)?;
+        self.signals.candidates(name).is_empty().then_some(random)
     }
 
     fn note(&mut self, node: &Node, is_effect: bool) -> Result<(), Diagnostic> {
@@ -165,6 +198,9 @@ impl<'a> Scope<'a> {
         if let Some(fault) = self.fault(name) {
             return Ok(Meaning::Fault(fault));
         }
+        if let Some(random) = self.random(name) {
+            return Ok(Meaning::Random(random));
+        }
         let is_one_port = || matches!(self.signals.candidates(name)[..], [found] if found.role != PortRole::Other);
         if name == "time" && !is_one_port() {
             return self.clock.step().map(|_| Meaning::Time).ok_or_else(|| {
@@ -176,6 +212,7 @@ impl<'a> Scope<'a> {
         let valid = || {
             let named = root.section("signals").map(|(name, _)| name.into());
             let faults = self.faults.iter().map(|name| format!("fault.{name}"));
+            let faults = faults.chain(self.random.iter().map(|name| format!("random.{name}")));
             let own = [(is_effect, OPERAND), (self.clock.step().is_some(), "time")];
             let own = own.into_iter().filter(|(applies, _)| *applies).map(|(_, name)| name.into());
             let all = named.chain(self.signals.names(|_| true)).chain(faults).chain(own);
@@ -227,7 +264,8 @@ impl<'a> Scope<'a> {
                 Meaning::Time => TIME,
                 Meaning::Variable(found) => self.signals.slot(found),
                 Meaning::Fault(fault) => self.signals.end() + fault,
-                Meaning::Operand => self.signals.end() + self.faults.len(),
+                Meaning::Random(random) => self.signals.end() + self.faults.len() + random,
+                Meaning::Operand => self.signals.end() + self.faults.len() + self.random.len(),
                 Meaning::Named(name, _) => {
                     self.copied_terms.set(self.copied_terms.get() + self.named[name].1);
                     continue;
@@ -262,7 +300,7 @@ fn parse(node: &Node) -> Result<Syntax, Diagnostic> {
 
 fn in_the_present(node: &Node, expr: Expr) -> Result<Expr, Diagnostic> {
     if expr.is_temporal() {
-        let error = node.place.error("a fault cannot look into the future");
+        let error = node.place.error("only a formula can look into the future");
         return Err(
             error.help("leave F, G, U and X out of this expression and the signals it uses")
         );

@@ -117,7 +117,7 @@ impl Shape {
             _ => false,
         };
         if is_illegible && node.as_text().is_some_and(|text| text.contains(char::is_numeric)) {
-            let help = "the units of time are ns, us, ms, s, min and h; a number has a point for \
+            let help = "the units of time are ns, us, ms, s, min, h, d and y; a number has a point for \
                 decimals, and no separators";
             return Err(wrong(&node.place).help(help));
         }
@@ -207,12 +207,10 @@ impl Shape {
             let name = prefix.map_or_else(|| part.clone(), |prefix| format!("{prefix}.{part}"));
             // A list is no value of a variable, so its key was meant as one of ours.
             let is_ours = |(name, entry): (&str, &Node)| {
-                let takes = |key: &TableKey| match key.shape {
-                    Self::Text | Self::File => entry.as_text().is_some(),
-                    _ => key.shape.taking(entry).is_some(),
-                };
                 let is_list = matches!(entry.value, Toml::List(_));
-                self.keys().iter().any(|key| is_list || key.name == name && takes(key))
+                self.keys()
+                    .iter()
+                    .any(|key| is_list || key.name == name && key.shape.is_meant_by(entry))
             };
             let is_value = node.entries().next().is_none() || node.entries().any(is_ours);
             match node.value {
@@ -221,6 +219,17 @@ impl Shape {
             }
         }
         Ok(())
+    }
+
+    /// Whether `node` is written as this shape, and not as the value of a variable.
+    fn is_meant_by(&self, node: &Node) -> bool {
+        match self.taking(node) {
+            Some(Self::Text | Self::File) => node.as_text().is_some(),
+            Some(Self::Table { keys, .. }) => node.entries().all(|(name, entry)| {
+                keys.iter().any(|key| key.name == name && key.shape.taking(entry).is_some())
+            }),
+            shape => shape.is_some(),
+        }
     }
 
     /// Completes "it must be".

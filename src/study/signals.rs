@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::fmus::Opened;
-use super::parameters::nature;
+use super::parameters::{nature, own_names};
 use super::tree::Node;
 use crate::diagnostic::{Diagnostic, Place};
 use crate::fmi::{Causality, Port, Value, Variable};
@@ -138,6 +138,26 @@ impl<'a> Signals<'a> {
         }))
     }
 
+    /// The entries of `[inputs]`.
+    pub fn inputs<'n>(&self, root: &'n Node) -> Vec<(String, &'n Node)> {
+        let exists = |name: &str| !self.candidates(name).is_empty();
+        root.section("inputs").flat_map(|(name, node)| own_names(name, node, &exists)).collect()
+    }
+
+    /// What an entry of `[inputs]` feeds: an input, or with a schedule a tunable parameter.
+    pub fn fed(&self, name: &str, node: &Node) -> Result<Found<'a>, Diagnostic> {
+        match self.candidates(name)[..] {
+            [found @ Found { role: PortRole::Other, variable, .. }]
+                if node.is_table()
+                    && variable.port.kind.is_numeric()
+                    && variable.can_set_while_stepping() =>
+            {
+                Ok(found)
+            }
+            _ => self.port(name, &node.key, PortRole::Input),
+        }
+    }
+
     /// The variable that the text `node` names as a fault's target.
     pub fn target(&self, node: &Node) -> Result<Found<'a>, Diagnostic> {
         let can_fail =
@@ -201,7 +221,9 @@ impl<'a> Signals<'a> {
                 let start = start_value(variable);
                 let origin = match role {
                     PortRole::Input => Origin::Input { fmu, port, feed: Feed::Start(start) },
-                    PortRole::Other if *is_target => Origin::Tunable { fmu, port, start },
+                    PortRole::Other if *is_target => {
+                        Origin::Tunable { fmu, port, start, schedule: None }
+                    }
                     _ => Origin::Read { fmu, port, is_output: role == PortRole::Output },
                 };
                 let name = used_as.unwrap_or(&variable.name);

@@ -135,7 +135,7 @@ impl Node {
     }
 
     pub fn as_time(&self) -> Option<Seconds> {
-        self.as_text().map_or_else(|| self.as_number().map(Seconds), Seconds::parse)
+        self.as_text().and_then(Seconds::parse).or_else(|| self.as_number().map(Seconds))
     }
 
     pub fn as_rate(&self) -> Option<Rate> {
@@ -194,6 +194,15 @@ impl Node {
     pub fn choice(&self) -> (&str, &Self) {
         self.entries().next().expect(Self::CHECKED)
     }
+}
+
+/// A pair whose first is below its second.
+pub fn ascending<T: PartialOrd>(pair: &Node, read: fn(&Node) -> T) -> Result<[T; 2], Diagnostic> {
+    let ends = pair.pair().each_ref().map(read);
+    if ends[0] < ends[1] {
+        return Ok(ends);
+    }
+    Err(pair.place.error("the first of these must be below the second").help("write [low, high]"))
 }
 
 /// What stands at `place`.

@@ -125,6 +125,7 @@ mod layouts {
 }
 
 pub fn model_key(model: &Value, horizon: Point) -> Option<ContentKey> {
+    let model = &with_random_delays(model.clone())?;
     Struct(&layouts::MODEL).write(model, &mut Vec::new())?;
     let write = |parts: &[(&str, Layout)], of: &Value, out: &mut Vec<u8>| {
         parts.iter().try_for_each(|(name, layout)| layout.write(field(of, name)?, out))
@@ -139,6 +140,26 @@ pub fn model_key(model: &Value, horizon: Point) -> Option<ContentKey> {
     write(&layouts::MODEL[4..5], model, &mut seen)?;
     write(&layouts::MODEL[5..], model, &mut rest)?;
     Some(key_of(&[&key_of(&[&length(&seen), &seen]), &length(&rest), &rest]))
+}
+
+/// Format 1 had an effect of its own for a delay with an exponential draw.
+fn with_random_delays(mut model: Value) -> Option<Value> {
+    fn field_mut<'a>(of: &'a mut Value, name: &str) -> Option<&'a mut Value> {
+        let mut fields = of.as_map_mut()?.iter_mut();
+        fields.find(|(own, _)| own.as_text() == Some(name)).map(|(_, value)| value)
+    }
+    let mean_of = |fault: &Value| {
+        field(field(fault, "effect")?, "Delay")?;
+        let law = field(fault, "sizes")?.as_array()?.first()?.as_array()?.last()?;
+        field(field(law, "Exponential")?, "mean").cloned()
+    };
+    for fault in field_mut(&mut model, "faults")?.as_array_mut()? {
+        if let Some(mean) = mean_of(fault) {
+            *field_mut(fault, "effect")? = Value::Map(vec![("RandomDelay".into(), mean)]);
+            *field_mut(fault, "sizes")? = Value::Null;
+        }
+    }
+    Some(model)
 }
 
 pub fn series_key(model: ContentKey, task: &Value) -> Option<ContentKey> {

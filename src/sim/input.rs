@@ -2,6 +2,35 @@
 
 use super::model::Series;
 use crate::clock::{Clock, Tick, to_float};
+use crate::fmi::Kind;
+use crate::logic::Program;
+
+/// An input or a tunable parameter that the master computes at each point.
+pub struct ComputedInput {
+    pub signal: usize,
+    pub slot: usize,
+    pub kind: Kind,
+    pub source: InputSource,
+    /// Whether it can be computed before the FMUs have given any output.
+    pub is_known_at_start: bool,
+}
+
+pub enum InputSource {
+    Curve(InputCurve),
+    /// The curve whose place is at this slot.
+    Choice(usize, Vec<InputCurve>),
+    Program(Program),
+}
+
+impl InputSource {
+    pub fn at(&self, tick: Tick, values: &[f64]) -> f64 {
+        match self {
+            Self::Curve(curve) => curve.at(tick),
+            Self::Choice(slot, curves) => curves[values[*slot] as usize].at(tick),
+            Self::Program(program) => program.eval(values),
+        }
+    }
+}
 
 /// A [`Series`] on the clock's ticks, so that a jump at a point's time lies on that point.
 pub struct InputCurve {
