@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::header::{time_column, time_unit, unguard};
-use super::number::{Decimals, is_number};
+use super::number::{Decimals, is_number, split_suffix};
 
 /// Those that seldom occur inside a cell come first.
 const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
@@ -18,6 +18,8 @@ pub(super) struct Layout {
     pub time_unit: Option<String>,
     /// The last line of the header and the units row.
     pub last_line: u64,
+    /// The other lines above the first numbers, each with its number.
+    pub remarks: Vec<(u64, String)>,
 }
 
 struct Row {
@@ -63,25 +65,66 @@ impl Layout {
             separators.iter().find_map(|&separator| {
                 let mut rows = rows(start, separator, with_comments);
                 rows.retain(|row| row.line > u64::from(declared.is_some()));
-                Self::of_rows(&rows, separator)
+                Self::of_rows(start, &rows, separator)
             })
         })
     }
 
-    fn of_rows(rows: &[Row], separator: u8) -> Option<Self> {
+    fn of_rows(start: &str, rows: &[Row], separator: u8) -> Option<Self> {
         let (header, time) = find_header(rows)?;
         let units = rows.get(header + 1).filter(|row| is_units(row, time));
         let body = &rows[header + 1 + usize::from(units.is_some())..];
         let cells = body.iter().flat_map(|row| &row.cells).map(String::as_str);
+        let cells =
+            cells.map(|cell| split_suffix(cell).filter(|_| is_time(cell)).map_or(cell, |it| it.0));
+        let mut headings =
+            Vec::from_iter(rows[header].cells.iter().map(|cell| unguard(cell).to_owned()));
+        // OpenModelica ends its header with `nrows=502`, over no column.
+        let is_count =
+            |cell: &String| cell.split_once('=').is_some_and(|it| is_number(it.1.trim()));
+        if headings.last().is_some_and(is_count)
+            && body.iter().all(|row| row.cell(headings.len() - 1).is_empty())
+        {
+            headings.pop();
+        }
+
+        let last_line = units.unwrap_or(&rows[header]).line;
+        let end = body.first().map_or(last_line, |row| row.line);
+        let others = (1..end)
+            .zip(start.lines())
+            .filter(|it| ![rows[header].line, last_line].contains(&it.0));
+        let remarks = Vec::from_iter(others.map(|(line, text)| (line, text.to_owned())));
+        let aside =
+            remarks.iter().find_map(|(_, text)| unit_aside(text, separator, &headings, time));
         Some(Self {
             separator,
             decimals: Decimals::guess(separator, cells),
-            headings: rows[header].cells.iter().map(|cell| unguard(cell).into()).collect(),
+            headings,
             time,
-            time_unit: units.map(|row| row.cell(time).into()),
-            last_line: units.unwrap_or(&rows[header]).line,
+            time_unit: units
+                .map(|row| row.cell(time).to_owned())
+                .filter(|it| !it.is_empty())
+                .or(aside),
+            last_line,
+            remarks,
         })
     }
+}
+
+/// The unit of the time, if `line` is a row of units in a comment or above the header.
+fn unit_aside(line: &str, separator: u8, headings: &[String], time: usize) -> Option<String> {
+    let line = line.trim_start_matches(['#', '%', '/', ' ']);
+    let label = line.split_once([':', '=']).filter(|it| it.0.to_lowercase().starts_with("unit"));
+    let cells = label.map_or(line, |(_, cells)| cells).split(char::from(separator));
+    let cells = Vec::from_iter(cells.map(|cell| cell.trim_matches(['"', ' '])));
+    // `# min, max` has the form of such a row, but is none.
+    let is_row = cells.len() == headings.len() && !cells.contains(&"max");
+    time_unit(cells.get(time).filter(|_| is_row)?)
+}
+
+/// Whether it is a number, perhaps with a unit of time.
+fn is_time(cell: &str) -> bool {
+    is_number(cell) || split_suffix(cell).is_some_and(|(_, unit)| time_unit(unit).is_some())
 }
 
 /// The rows that `separator` divides and that are not blank.
@@ -115,12 +158,11 @@ fn find_header(rows: &[Row]) -> Option<(usize, usize)> {
     let mut named = None;
     for (index, row) in rows.iter().enumerate() {
         let time = named.map_or(row.first_filled(), |(_, time)| time);
-        if !is_number(row.cell(time)) {
+        if !is_time(row.cell(time)) {
             named = time_column(&row.cells).map(|time| (index, time)).or(named);
         } else if named.is_some() {
             break;
-        } else if let Some(above) =
-            index.checked_sub(1).filter(|at| !is_number(rows[*at].cell(time)))
+        } else if let Some(above) = index.checked_sub(1).filter(|at| !is_time(rows[*at].cell(time)))
         {
             if row.filled() == 1 && rows[above].filled() == 1 {
                 continue; // Two lines of a title, padded with separators.

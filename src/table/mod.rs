@@ -3,6 +3,7 @@
 mod header;
 mod layout;
 mod number;
+mod preamble;
 mod reader;
 #[cfg(test)]
 mod tests;

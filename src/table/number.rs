@@ -54,6 +54,13 @@ pub(super) fn is_number(cell: &str) -> bool {
     with_either_mark(cell).is_some()
 }
 
+/// Splits `1.5 sec` or `10ms` into the number and the word after it.
+pub(super) fn split_suffix(cell: &str) -> Option<(&str, &str)> {
+    let amount = cell.trim_end_matches(char::is_alphabetic);
+    let (amount, suffix) = (amount.trim(), &cell[amount.len()..]);
+    (!suffix.is_empty() && is_number(amount)).then_some((amount, suffix))
+}
+
 fn with_either_mark(cell: &str) -> Option<f64> {
     let respelt = || cell.trim_start_matches('\'').replace(',', ".").replace('−', "-").parse().ok();
     cell.parse().ok().or_else(respelt)

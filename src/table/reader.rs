@@ -4,9 +4,10 @@ use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Take};
 use std::path::Path;
 
-use super::header::{speaks_of_time, split_time_unit, split_unit, time_column, time_unit};
+use super::header::{split_unit, time_column, time_unit};
 use super::layout::{self, Layout, cell_text};
-use super::number::Unreadable;
+use super::number::{Unreadable, is_number, split_suffix};
+use super::preamble::{refuse_rival_times, unit_of_time};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 use crate::text;
@@ -26,6 +27,8 @@ pub struct TableReader {
     records: csv::Reader<Take<Box<dyn Read>>>,
     row: csv::StringRecord,
     time: Option<Seconds>,
+    /// Known from the first row on.
+    has_units_in_cells: Option<bool>,
 }
 
 impl TableReader {
@@ -59,6 +62,7 @@ impl TableReader {
             records: layout::records(text.take(MAX_ROW_BYTES), layout.separator),
             row: csv::StringRecord::new(),
             time: None,
+            has_units_in_cells: None,
             name,
             layout,
         })
@@ -66,7 +70,8 @@ impl TableReader {
 
     /// What had to be assumed of the time, if its column has neither its name nor a unit.
     pub fn guess(&self) -> Option<String> {
-        (self.time_unit.is_none() && time_column(&self.layout.headings).is_none()).then(|| {
+        let has_unit = self.time_unit.is_some() || self.has_units_in_cells == Some(true);
+        (!has_unit && time_column(&self.layout.headings).is_none()).then(|| {
             let (file, heading) = (&self.name, self.heading(self.layout.time));
             format!(
                 "column `{heading}` of {file} is taken for the time, in seconds; to settle that, \
@@ -79,25 +84,35 @@ impl TableReader {
         self.layout.time
     }
 
+    /// The number of columns.
+    pub fn width(&self) -> usize {
+        self.layout.headings.len()
+    }
+
     pub fn heading(&self, column: usize) -> &str {
         &self.layout.headings[column]
     }
 
     /// The column that `name` means. A heading's `[unit]`, and the `fmu.` before a variable, can be
-    /// left out where only one column fits.
+    /// left out, and its case can differ, where only one column fits.
     pub fn column(&self, name: &str) -> Result<usize, Diagnostic> {
         fn bare(heading: &str) -> &str {
             split_unit(heading).map_or(heading, |(name, _)| name)
         }
-        let is_variable = |heading: &str| {
-            heading.split_once('.').is_some_and(|(fmu, rest)| fmu != "fault" && rest == name)
-        };
+        fn variable(heading: &str) -> &str {
+            heading.split_once('.').filter(|(fmu, _)| *fmu != "fault").map_or(heading, |it| it.1)
+        }
+        // A lone letter is another quantity in the other case, as `t` and `T` are.
+        let is_like = |text: &str| name.len() > 1 && text.to_lowercase() == name.to_lowercase();
         type Fits<'a> = &'a dyn Fn(usize, &str) -> bool;
-        let ways: [Fits; 4] = [
+        let ways: [Fits; 5] = [
             &|_, heading| heading == name,
             &|_, heading| bare(heading) == name,
             &|column, _| name == "time" && column == self.layout.time,
-            &|_, heading| is_variable(heading) || is_variable(bare(heading)),
+            &|_, heading| variable(heading) == name || variable(bare(heading)) == name,
+            &|_, heading| {
+                [heading, bare(heading), variable(bare(heading))].into_iter().any(is_like)
+            },
         ];
         for fits in ways {
             let found: Vec<_> =
@@ -165,10 +180,7 @@ impl TableReader {
                 "give the row one cell for each column, or delete it"
             }));
         }
-        let amount = self.finite_number(self.layout.time)?;
-        let unit = self.time_unit.as_deref().unwrap_or("s");
-        let time = Seconds::in_unit(amount, unit).filter(|time| time.0.is_finite());
-        let time = time.ok_or_else(|| self.error("the time is too large"))?;
+        let time = self.read_time()?;
         match self.time.replace(time) {
             Some(before) if time < before => Err(self
                 .error(format!("the time goes back from {before} to {time}"))
@@ -180,6 +192,37 @@ impl TableReader {
         }
     }
 
+    /// The time of the present row, whose cell may have a unit of its own, as MATLAB's `1 sec`.
+    fn read_time(&mut self) -> Result<Seconds, Diagnostic> {
+        let (column, cell) = (self.layout.time, cell_text(&self.row[self.layout.time]));
+        let own = split_suffix(cell).and_then(|(amount, unit)| {
+            Some((self.layout.decimals.read(amount).ok()?, time_unit(unit)?))
+        });
+        let (amount, own_unit) = match own {
+            Some((amount, unit)) => (amount, Some(unit)),
+            None => (self.finite_number(column)?, None),
+        };
+        if *self.has_units_in_cells.get_or_insert(own_unit.is_some()) != own_unit.is_some() {
+            let error = self.cell_error(column, "is written in another way than the first time");
+            return Err(error.help("give every time its unit, or give one in the heading alone"));
+        }
+        let unit = own_unit.as_deref().or(self.time_unit.as_deref()).unwrap_or("s");
+        let time = Seconds::in_unit(amount, unit).filter(|time| time.0.is_finite());
+        time.ok_or_else(|| self.error("the time is too large"))
+    }
+
+    /// Whether a cell of the present record has taken in a row, as between two stray quotes.
+    fn has_swallowed_row(&self) -> bool {
+        let separator = char::from(self.layout.separator);
+        let holds_row = |cell: &str| {
+            let pieces = || cell.split([separator, '\n']);
+            cell.contains('\n')
+                && cell.matches(separator).count() + 1 >= self.columns().count()
+                && pieces().any(|piece| is_number(piece.trim()) || split_suffix(piece).is_some())
+        };
+        self.row.as_slice().contains('\n') && self.row.iter().any(holds_row)
+    }
+
     /// Moves to the next record under the header that is neither blank nor a comment.
     fn next_record(&mut self) -> Result<bool, Diagnostic> {
         loop {
@@ -189,10 +232,12 @@ impl TableReader {
             // A quote that is never closed takes in the line feed that ends the file.
             let is_open =
                 self.row.as_slice().ends_with('\n') && !self.row[self.row.len() - 1].is_empty();
-            if self.records.get_ref().limit() == 0 || is_open {
+            if self.records.get_ref().limit() == 0 || is_open || self.has_swallowed_row() {
                 let (name, most) = (&self.name, MAX_ROW_BYTES >> 20);
                 let fault = if is_open {
                     "a quote is still open at the end of the row".into()
+                } else if self.has_swallowed_row() {
+                    format!("a quote opens here and takes in the rows up to line {}", self.line())
                 } else {
                     format!("the row is over {most} MB long")
                 };
@@ -229,6 +274,20 @@ impl TableReader {
         }
     }
 
+    pub fn is_number(&self, column: usize) -> bool {
+        is_number(self.cell(column))
+    }
+
+    /// A cell of the present row that holds a word.
+    pub fn word(&self, column: usize) -> Result<&str, Diagnostic> {
+        Some(self.cell(column)).filter(|word| !word.is_empty()).ok_or_else(|| self.empty(column))
+    }
+
+    fn empty(&self, column: usize) -> Diagnostic {
+        let message = format!("the cell in column `{}` is empty", self.heading(column));
+        self.error(message).help("fill it in, or delete the row")
+    }
+
     pub(super) fn finite_number(&mut self, column: usize) -> Result<f64, Diagnostic> {
         let number = Some(self.number(column)?).filter(|number| number.is_finite());
         number.ok_or_else(|| {
@@ -239,9 +298,7 @@ impl TableReader {
     fn number(&mut self, column: usize) -> Result<f64, Diagnostic> {
         let cell = cell_text(self.row.get(column).unwrap_or_default());
         self.layout.decimals.read(cell).map_err(|reason| match reason {
-            Unreadable::Empty => self
-                .error(format!("the cell in column `{}` is empty", self.heading(column)))
-                .help("fill it in, or delete the row"),
+            Unreadable::Empty => self.empty(column),
             Unreadable::DoubtfulMark => self
                 .cell_error(column, "may have its digits grouped, or another decimal mark than the rest")
                 .help("save numbers without thousands separators, with commas between cells and a point for decimals"),
@@ -261,44 +318,6 @@ impl TableReader {
 
     fn error(&self, message: impl Display) -> Diagnostic {
         Diagnostic::new(format!("{}, line {}: {message}", self.name, self.line()))
-    }
-}
-
-/// The first column serves as the time only if no other has a better claim, as it may be a counter.
-fn refuse_rival_times(layout: &Layout, file: &str) -> Result<(), Diagnostic> {
-    let (headings, line) = (&layout.headings, layout.last_line);
-    let first = headings.get(layout.time).filter(|first| !speaks_of_time(first));
-    match first.zip(headings.iter().find(|heading| speaks_of_time(heading))) {
-        Some((first, other)) if time_column(headings).is_none() => {
-            let message = format!("{file}, line {line}: `{first}` or `{other}` could be the time");
-            Err(Diagnostic::new(message).help("head the right one `time`, or, say, `time [ms]`"))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// The unit that the heading of the time or the units row gives.
-fn unit_of_time(layout: &Layout, file: &str) -> Result<Option<String>, Diagnostic> {
-    let error = |fault| Diagnostic::new(format!("{file}, line {}: {fault}", layout.last_line));
-    let heading = layout.headings.get(layout.time).map_or("", String::as_str);
-    if heading.is_empty() {
-        return Err(error("the first column has no heading, and none is headed `time`".into())
-            .help("head the column of times `time`"));
-    }
-    let written = [split_time_unit(heading).map(|(_, unit)| unit), layout.time_unit.as_deref()];
-    let written = written.into_iter().flatten().filter(|unit| unit.contains(char::is_alphanumeric));
-    let known = |unit| {
-        time_unit(unit).ok_or_else(|| {
-            error(format!("`{unit}`, given for column `{heading}`, is not a unit of time"))
-                .help("use ns, us, ms, s, min or h, in a column headed `time`")
-        })
-    };
-    match &written.map(known).collect::<Result<Vec<_>, _>>()?[..] {
-        [one, other] if one != other => {
-            Err(error(format!("the time is in {one} by its heading, but in {other} by this row"))
-                .help("give it one unit"))
-        }
-        units => Ok(units.first().cloned()),
     }
 }
 

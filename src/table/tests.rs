@@ -10,7 +10,16 @@ fn read(bytes: impl AsRef<[u8]>, column: Option<&str>) -> Result<Vec<(f64, f64)>
     Ok(series.points.into_iter().map(|(time, value)| (time.0, value)).collect())
 }
 
-const SAVED_FORMS: [&str; 27] = [
+const SAVED_FORMS: [&str; 36] = [
+    "time,load\n# ms,m/s\n0,1\n500,-2.25\n",
+    "# Units: [ms]; [N]\ntime;load\n0;1\n500;-2,25\n",
+    "ms,N\ntime,load\n0,1\n500,-2.25\n",
+    "# sample time: 10 ms, speed in km/h\n# min, max\ntime,load\n0,1\n0.5,-2.25\n",
+    "Time,Load\n0 sec,1\n0.5 sec,-2.25\n",
+    "Zeit;LOAD [N]\n0 s;1\n500ms;-2,25\n",
+    "time,Load,load\n0,7,1\n0.5,7,-2.25\n",
+    "time,\"load\",nrows=2\n0,1\n0.5,-2.25\n",
+    "time,load,note\n0,1,\"wet, cold,\nand dark\"\n0.5,-2.25,5\" pipe\n",
     "time,load\n0,1\n0.5,-2.25\n",
     "\u{FEFF}time,load\r\n0,1\r\n0.5,-2.25",
     "time,load\r0,1\r0.5,-2.25\r",
@@ -77,6 +86,19 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         ("n,timestamp,x\n0,0,1\n", "line 1: `n` or `timestamp` could be the time"),
         ("time,x,x\n0,1,1\n", "fits columns 2 (`x`) and 3 (`x`)"),
         ("time,a.x,b.x\n0,1,1\n", "give the whole name"),
+        ("# Time in milliseconds\ntime,x\n0,1\n", "line 1: this may say that the times are in ms"),
+        ("time,x\n# t/ms\n# us\n0,1\n", "line 2: this may say"),
+        (
+            "Time unit,min\nRate,3\ntime,x,y\n0,1,1\n",
+            "line 1: this may say that the times are in min",
+        ),
+        ("time [s],x\n# ms,V\n0,1\n", "in s by its heading, but in ms"),
+        ("time,x\n0 ms,1\n5,1\n", "line 3: `5` in column `time` is written in another way"),
+        (
+            "time,x,note\n0,1,\"\n1,9,\"\n2,1,\n",
+            "line 2: a quote opens here and takes in the rows up to line 3",
+        ),
+        ("note,time,x\n,0,1\n\"a,1,9\nb,2,9\n\",3,1\n", "line 3: a quote opens here"),
         ("time,X\n0,1\n", "did you mean `X`?"),
     ] {
         let error = read(text, Some("x")).unwrap_err();
