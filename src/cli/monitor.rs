@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::exit::{Ending, Exit};
 use super::streams::{self, Voice};
-use crate::recording::{self, Finding, Outcome};
+use crate::recording::{self, TraceCheck, TraceVerdict};
 use crate::report::{FORMAT, json};
 
 const AFTER_HELP: &str = "\
@@ -38,7 +38,7 @@ pub struct MonitorArgs {
 struct Versioned<'a> {
     format: u32,
     #[serde(flatten)]
-    finding: &'a Finding,
+    finding: &'a TraceCheck,
 }
 
 impl MonitorArgs {
@@ -54,10 +54,10 @@ impl MonitorArgs {
             )?;
         }
         Ok(match finding.verdict {
-            Outcome::Holds => Exit::Done,
-            Outcome::Violated => Exit::Unexpected,
-            Outcome::TooShort => Exit::Unsettled,
-            Outcome::NotFinite => Exit::RunFailed,
+            TraceVerdict::Holds => Exit::Done,
+            TraceVerdict::Violated => Exit::Unexpected,
+            TraceVerdict::TooShort => Exit::Unsettled,
+            TraceVerdict::NotFinite => Exit::RunFailed,
         })
     }
 }

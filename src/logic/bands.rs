@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::expr::{Expr, ExprNode, Op};
+use super::expr::{Expr, ExprNode, NodeId, Op};
 use super::program::Program;
 
 #[derive(Clone, Copy, Debug)]
@@ -39,9 +39,31 @@ pub(super) enum Reading {
 
 impl Reading {
     /// The reading of each slot of `formula`.
-    pub fn all(formula: &Expr) -> Vec<(usize, Self)> {
+    pub fn all(formula: &Expr, program: &Program) -> Vec<(usize, Self)> {
         let mut readings = BTreeMap::new();
-        collect(formula, Some(0.0), &mut readings);
+        // `against` is the constant with which this use of `node` compares it, if that is all it does.
+        let mut note = |node: NodeId, against: Option<f64>| {
+            let ExprNode::Slot(slot) = formula.nodes()[node] else { return };
+            match (readings.entry(slot).or_insert(Self::Compared(Vec::new())), against) {
+                (Self::Compared(constants), Some(constant)) if constants.contains(&constant) => {}
+                (Self::Compared(constants), Some(constant)) => constants.push(constant),
+                (reading, _) => *reading = Self::Computed,
+            }
+        };
+        note(formula.root(), Some(0.0));
+        for node in formula.nodes() {
+            match node {
+                ExprNode::Apply(Op::Compare(_), sides) => {
+                    note(sides[0], program.constant(sides[1]));
+                    note(sides[1], program.constant(sides[0]));
+                }
+                ExprNode::Apply(op, operands) => {
+                    let against = (!op.takes_numbers()).then_some(0.0);
+                    operands.iter().for_each(|&operand| note(operand, against));
+                }
+                _ => {}
+            }
+        }
         readings.into_iter().collect()
     }
 
@@ -57,27 +79,6 @@ impl Reading {
                 Band { slot, low, high }
             }
             _ => Band { slot, low: value, high: value },
-        }
-    }
-}
-
-/// `against` is the constant with which `expr` is compared, if that is its only use.
-fn collect(expr: &Expr, against: Option<f64>, readings: &mut BTreeMap<usize, Reading>) {
-    match &expr.0 {
-        ExprNode::Number(_) => {}
-        ExprNode::Slot(slot) => {
-            match (readings.entry(*slot).or_insert(Reading::Compared(Vec::new())), against) {
-                (Reading::Compared(constants), Some(constant)) => constants.push(constant),
-                (reading, _) => *reading = Reading::Computed,
-            }
-        }
-        ExprNode::Apply(Op::Compare(_), sides) => {
-            collect(&sides[0], Program::compile(&sides[1]).constant(), readings);
-            collect(&sides[1], Program::compile(&sides[0]).constant(), readings);
-        }
-        ExprNode::Apply(op, operands) => {
-            let against = (!op.takes_numbers()).then_some(0.0);
-            operands.iter().for_each(|operand| collect(operand, against, readings));
         }
     }
 }

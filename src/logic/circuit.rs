@@ -4,8 +4,11 @@
 //! truth value. Such sets only grow as a run goes on, and one circuit for "true" with one for
 //! "false" make up three-valued logic. Negation just swaps the two.
 
-use super::expr::{Expr, ExprNode, Op};
-use crate::clock::{Clock, Point};
+use indexmap::IndexSet;
+
+use super::expr::{Expr, NodeId, Op};
+use super::program::{Argument, Program};
+use crate::clock::{Clock, NEVER, Point};
 
 /// The index of a gate. A gate comes after its inputs.
 pub(super) type GateId = usize;
@@ -38,17 +41,89 @@ pub(super) enum LogicGate {
     NextEvent(GateId),
 }
 
+/// A condition at one point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Atom {
+    /// One of the largest parts of the formula that have no temporal operator.
+    Part(NodeId),
+    /// A window that holds no point.
+    Constant(bool),
+}
+
+impl Atom {
+    pub fn argument(self, program: &Program) -> Argument {
+        match self {
+            Self::Part(node) => program.argument(node),
+            Self::Constant(truth) => Argument::Number(truth.into()),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Circuit {
     clock: Clock,
-    /// The largest parts of the formula that have no temporal operator.
-    pub atoms: Vec<Expr>,
+    /// How many points the monitor sees for each of the clock's.
+    subdivision: Point,
+    pub atoms: IndexSet<Atom>,
     pub gates: Vec<LogicGate>,
 }
 
+/// The truth values that are asked of each node, as `[false, true]`, if those of `wanted` are asked
+/// of their nodes. Only a node that is `opened` asks anything of its operands.
+pub(super) fn polarities(
+    formula: &Expr,
+    wanted: impl IntoIterator<Item = (NodeId, bool)>,
+    opened: impl Fn(NodeId) -> bool,
+) -> Vec<[bool; 2]> {
+    let mut asked = vec![[false; 2]; formula.size()];
+    wanted.into_iter().for_each(|(id, truth)| asked[id][usize::from(truth)] = true);
+    for (id, node) in formula.nodes().iter().enumerate().rev() {
+        let Some(op) = node.op().filter(|_| opened(id)) else { continue };
+        for truth in [false, true] {
+            for (side, &operand) in node.operands().iter().enumerate() {
+                asked[operand][usize::from(truth != op.negates(side))] |=
+                    asked[id][usize::from(truth)];
+            }
+        }
+    }
+    asked
+}
+
+impl Op {
+    /// Whether the operand at `side` must be false to make this true.
+    pub(super) fn negates(&self, side: usize) -> bool {
+        side == 0 && matches!(self, Self::Not | Self::Implies(_))
+    }
+}
+
 impl Circuit {
-    pub fn new(clock: Clock) -> Self {
-        Self { clock, atoms: Vec::new(), gates: Vec::new() }
+    /// With the gate for the points at which `formula` has each of the `wanted` truth values.
+    pub fn new<const N: usize>(
+        formula: &Expr,
+        clock: Clock,
+        subdivision: Point,
+        wanted: [bool; N],
+    ) -> (Self, [GateId; N]) {
+        let mut circuit = Self { clock, subdivision, atoms: IndexSet::new(), gates: Vec::new() };
+        let is_temporal = formula.nodes_with(Op::is_temporal);
+        let op = |id: NodeId| {
+            formula.nodes()[id].op().filter(|op| is_temporal[id] && !op.takes_numbers())
+        };
+        let has_points = |op: &Op| op.bounds().is_none_or(|bounds| bounds.points(clock).is_some());
+        let roots = wanted.map(|truth| (formula.root(), truth));
+        let asked = polarities(formula, roots, |id| op(id).is_some_and(has_points));
+        let mut gates = vec![[0; 2]; formula.size()];
+        for (id, node) in formula.nodes().iter().enumerate() {
+            for truth in [false, true].into_iter().filter(|truth| asked[id][usize::from(*truth)]) {
+                gates[id][usize::from(truth)] = match op(id) {
+                    None => circuit.atom(Atom::Part(id), truth),
+                    Some(op) => circuit.operator(op, truth, |side| {
+                        gates[node.operands()[side]][usize::from(truth != op.negates(side))]
+                    }),
+                };
+            }
+        }
+        (circuit, wanted.map(|truth| gates[formula.root()][usize::from(truth)]))
     }
 
     /// Whether an event matters even when it changes no value.
@@ -56,35 +131,25 @@ impl Circuit {
         self.gates.iter().any(|gate| matches!(gate, LogicGate::NextEvent(_)))
     }
 
-    /// Adds the gates for the points at which `expr` has the truth value `wanted`.
-    pub fn add(&mut self, expr: &Expr, wanted: bool) -> GateId {
-        let Some(op) = expr.op().filter(|op| expr.is_temporal() && !op.takes_numbers()) else {
-            return self.atom(expr, wanted);
+    /// Adds the gates for the points at which `op` has the truth value `wanted`.
+    fn operator(&mut self, op: &Op, wanted: bool, input: impl Fn(usize) -> GateId) -> GateId {
+        let window = op.bounds().map_or(Some((1, 1)), |bounds| bounds.points(self.clock));
+        let Some((first, last)) = window else {
+            return self.atom(Atom::Constant(matches!(op, Op::Always(_))), wanted);
         };
-        let operands = expr.operands();
-        let (first, last) = match op.bounds().map(|bounds| bounds.points(self.clock)) {
-            Some(Some(window)) => window,
-            Some(None) => {
-                let over_no_points = f64::from(matches!(op, Op::Always(_)));
-                return self.atom(&Expr(ExprNode::Number(over_no_points)), wanted);
-            }
-            None => (1, 1),
-        };
-        let input = self.add(&operands[0], wanted != matches!(op, Op::Not | Op::Implies(_)));
+        let [first, last] = [first, last].map(|at| at.saturating_mul(self.subdivision).min(NEVER));
         match op {
             Op::And | Op::Or | Op::Implies(_) => {
-                let right = self.add(&operands[1], wanted);
-                self.join(wanted == (*op == Op::And), input, right)
+                self.join(wanted == (*op == Op::And), input(0), input(1))
             }
-            Op::Next if self.clock == Clock::Continuous => self.push(LogicGate::NextEvent(input)),
-            Op::Next => self.window(false, input, first, last),
-            Op::Eventually(_) => self.window(!wanted, input, first, last),
-            Op::Always(_) => self.window(wanted, input, first, last),
-            Op::Until(_) => {
-                let right = self.add(&operands[1], wanted);
-                self.until(wanted, input, right, first, last)
+            Op::Next if self.clock == Clock::Continuous => {
+                self.push(LogicGate::NextEvent(input(0)))
             }
-            _ => input,
+            Op::Next => self.window(false, input(0), first, last),
+            Op::Eventually(_) => self.window(!wanted, input(0), first, last),
+            Op::Always(_) => self.window(wanted, input(0), first, last),
+            Op::Until(_) => self.until(wanted, input(0), input(1), first, last),
+            _ => input(0),
         }
     }
 
@@ -127,11 +192,8 @@ impl Circuit {
         })
     }
 
-    fn atom(&mut self, expr: &Expr, wanted: bool) -> GateId {
-        let index = self.atoms.iter().position(|atom| atom == expr).unwrap_or_else(|| {
-            self.atoms.push(expr.clone());
-            self.atoms.len() - 1
-        });
+    fn atom(&mut self, atom: Atom, wanted: bool) -> GateId {
+        let (index, _) = self.atoms.insert_full(atom);
         self.push(LogicGate::Atom(index, wanted))
     }
 

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::circuit::{Circuit, GateId, LogicGate};
+use super::circuit::{Atom, Circuit, GateId, LogicGate, polarities};
 use super::expr::{Expr, ExprNode, Op, Relation};
 use super::profile::Profile;
-use super::program::Program;
+use super::program::{Argument, Program, StepResults};
 use crate::clock::{Clock, Point};
 
 /// The distance of a comparison that only just fails, such as `count > 2` at 2. The farthest is 1.
@@ -23,33 +23,51 @@ pub struct ViolationDistance {
     plan: Arc<DistancePlan>,
     /// The first point not yet observed.
     next: Point,
-    /// One for each of the plan's gauges.
+    /// One for each atom gate, in their order.
     profiles: Vec<Profile>,
     events: Vec<Point>,
+    results: StepResults,
+    /// What each gauge shows at the present point.
+    distances: Vec<f64>,
 }
 
 #[derive(Debug)]
 struct DistancePlan {
     circuit: Circuit,
     violated: GateId,
-    /// One for each atom gate, in their order.
+    program: Program,
+    /// Each comes after its parts.
     gauges: Vec<Gauge>,
+    /// The gauge of each atom gate.
+    atom_gauges: Vec<usize>,
     counts_events: bool,
 }
 
 impl ViolationDistance {
     pub fn new(formula: &Expr, clock: Clock) -> Self {
-        let mut circuit = Circuit::new(clock);
-        let violated = circuit.add(formula, false);
-        let gauge = |gate: &LogicGate| match *gate {
-            LogicGate::Atom(atom, wanted) => Some(Gauge::new(&circuit.atoms[atom], wanted)),
+        let (circuit, [violated]) = Circuit::new(formula, clock, 1, [false]);
+        let program = Program::compile(formula);
+        let atoms = circuit.gates.iter().filter_map(|gate| match *gate {
+            LogicGate::Atom(atom, wanted) => Some((circuit.atoms[atom], wanted)),
             _ => None,
-        };
-        let gauges: Vec<Gauge> = circuit.gates.iter().filter_map(gauge).collect();
-        let profiles = vec![Profile::default(); gauges.len()];
-        let plan =
-            DistancePlan { counts_events: circuit.counts_events(), circuit, violated, gauges };
-        Self { plan: Arc::new(plan), next: 0, profiles, events: Vec::new() }
+        });
+        let (gauges, atom_gauges) = gauges(formula, &program, &Vec::from_iter(atoms));
+        let counts_events = circuit.counts_events();
+        Self {
+            next: 0,
+            profiles: vec![Profile::default(); atom_gauges.len()],
+            events: Vec::new(),
+            results: StepResults::new(),
+            distances: vec![0.0; gauges.len()],
+            plan: Arc::new(DistancePlan {
+                circuit,
+                violated,
+                program,
+                gauges,
+                atom_gauges,
+                counts_events,
+            }),
+        }
     }
 
     /// Makes it ready for a new run.
@@ -64,8 +82,13 @@ impl ViolationDistance {
         if last < self.next {
             return;
         }
-        for (profile, gauge) in self.profiles.iter_mut().zip(&self.plan.gauges) {
-            profile.push(self.next, gauge.distance(values));
+        self.plan.program.run(values, &mut self.results);
+        let (results, distances) = (&self.results[..], &mut self.distances[..]);
+        for (at, gauge) in self.plan.gauges.iter().enumerate() {
+            distances[at] = gauge.distance(values, results, distances);
+        }
+        for (profile, &gauge) in self.profiles.iter_mut().zip(&self.plan.atom_gauges) {
+            profile.push(self.next, distances[gauge]);
         }
         if self.plan.counts_events {
             self.events.push(self.next);
@@ -115,43 +138,74 @@ impl ViolationDistance {
 /// The distance of a condition, at one point, from having a wanted truth value.
 #[derive(Debug)]
 enum Gauge {
-    Either(Box<[Gauge; 2]>),
-    Both(Box<[Gauge; 2]>),
+    Either(usize, usize),
+    Both(usize, usize),
     /// The gap between the sides counts in units of `scale`: the constant side, if there is one.
     Compare {
         comparison: Relation,
         wanted: bool,
-        sides: [Program; 2],
+        sides: [Argument; 2],
         scale: f64,
     },
 }
 
-impl Gauge {
-    fn new(condition: &Expr, wanted: bool) -> Self {
-        let operands = condition.operands();
-        let compare = |comparison, wanted, sides: [&Expr; 2]| {
-            let sides = sides.map(Program::compile);
-            let constant = sides.iter().filter_map(Program::constant).find(|side| side.is_normal());
-            Self::Compare { comparison, wanted, scale: constant.map_or(1.0, f64::abs), sides }
-        };
-        match condition.op() {
-            Some(Op::Not) => Self::new(&operands[0], !wanted),
-            Some(op @ (Op::And | Op::Or | Op::Implies(_))) => {
-                let left = Self::new(&operands[0], wanted != matches!(op, Op::Implies(_)));
-                let parts = Box::new([left, Self::new(&operands[1], wanted)]);
-                if wanted == (*op == Op::And) { Self::Both(parts) } else { Self::Either(parts) }
-            }
-            Some(Op::Compare(op)) => compare(*op, wanted, [&operands[0], &operands[1]]),
-            _ => compare(Relation::Unequal, wanted, [condition, &Expr(ExprNode::Number(0.0))]),
+/// The gauges that `atoms` need, and the index among them of each atom's own.
+fn gauges(formula: &Expr, program: &Program, atoms: &[(Atom, bool)]) -> (Vec<Gauge>, Vec<usize>) {
+    let parts = atoms.iter().filter_map(|&(atom, wanted)| match atom {
+        Atom::Part(id) => Some((id, wanted)),
+        Atom::Constant(_) => None,
+    });
+    let is_logic = |id: usize| formula.nodes()[id].op().is_some_and(|op| !op.takes_numbers());
+    let asked = polarities(formula, parts, is_logic);
+    let (mut gauges, mut of_node) = (Vec::new(), vec![[0; 2]; formula.size()]);
+    let mut add = |gauge| {
+        gauges.push(gauge);
+        gauges.len() - 1
+    };
+    for (id, node) in formula.nodes().iter().enumerate() {
+        for wanted in [false, true].into_iter().filter(|truth| asked[id][usize::from(*truth)]) {
+            let part = |op: &Op, side: usize| {
+                of_node[node.operands()[side]][usize::from(wanted != op.negates(side))]
+            };
+            of_node[id][usize::from(wanted)] = match node {
+                ExprNode::Apply(op @ Op::Not, _) => part(op, 0),
+                ExprNode::Apply(op @ (Op::And | Op::Or | Op::Implies(_)), _) => {
+                    let join = if wanted == (*op == Op::And) { Gauge::Both } else { Gauge::Either };
+                    add(join(part(op, 0), part(op, 1)))
+                }
+                ExprNode::Apply(Op::Compare(op), sides) => {
+                    add(Gauge::compare(*op, wanted, [0, 1].map(|at| program.argument(sides[at]))))
+                }
+                _ => add(Gauge::flag(program.argument(id), wanted)),
+            };
         }
     }
+    let own = atoms.iter().map(|&(atom, wanted)| match atom {
+        Atom::Part(id) => of_node[id][usize::from(wanted)],
+        Atom::Constant(_) => add(Gauge::flag(atom.argument(program), wanted)),
+    });
+    let own = own.collect();
+    (gauges, own)
+}
 
-    fn distance(&self, values: &[f64]) -> f64 {
+impl Gauge {
+    fn compare(comparison: Relation, wanted: bool, sides: [Argument; 2]) -> Self {
+        let constant = sides.into_iter().filter_map(Argument::constant).find(|it| it.is_normal());
+        Self::Compare { comparison, wanted, scale: constant.map_or(1.0, f64::abs), sides }
+    }
+
+    fn flag(value: Argument, wanted: bool) -> Self {
+        Self::compare(Relation::Unequal, wanted, [value, Argument::Number(0.0)])
+    }
+
+    #[inline]
+    fn distance(&self, values: &[f64], results: &[f64], earlier: &[f64]) -> f64 {
         match self {
-            Self::Either(parts) => parts[0].distance(values).min(parts[1].distance(values)),
-            Self::Both(parts) => parts[0].distance(values) + parts[1].distance(values),
+            Self::Either(one, other) => earlier[*one].min(earlier[*other]),
+            Self::Both(one, other) => earlier[*one] + earlier[*other],
             Self::Compare { comparison, wanted, sides, scale } => {
-                let (left, right) = (sides[0].eval(values), sides[1].eval(values));
+                let (left, right) =
+                    (sides[0].value(values, results), sides[1].value(values, results));
                 if comparison.holds(left, right) == *wanted {
                     return 0.0;
                 }

@@ -1,25 +1,26 @@
 //! A formula whose names have become slots, and what can be told of it before any run.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::clock::{Clock, NEVER, Point};
 use crate::quantity::Seconds;
 
-/// The most operators between the top of a formula and a signal. It bounds every recursion.
-pub(super) const MAX_DEPTH: usize = 500;
-
-/// The most operators, numbers and signals in a formula.
-pub(super) const MAX_SIZE: usize = 20_000;
-
 /// A formula or an arithmetic expression over slots. Truth is 1, and any number but 0 is true.
+///
+/// A part that occurs several times is one node, so work on it is linear in its distinct parts.
+/// Each node comes after its operands, and the last is the whole.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Expr(pub(super) ExprNode);
+pub struct Expr(pub(super) Vec<ExprNode>);
+
+/// The index of a node.
+pub type NodeId = usize;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum ExprNode {
     Number(f64),
     Slot(usize),
-    Apply(Op, Vec<Expr>),
+    Apply(Op, SmallVec<[NodeId; 2]>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,6 +64,7 @@ pub(super) enum Relation {
 pub(super) struct Bounds {
     pub text: String,
     pub from: Seconds,
+    /// Infinite where the window reaches to the end of a recording.
     pub to: Seconds,
     pub open_end: bool,
 }
@@ -83,6 +85,9 @@ impl Bounds {
     /// The first and last point inside, counted from the present one, if there is any.
     pub fn points(&self, clock: Clock) -> Option<(Point, Point)> {
         let first = clock.point_from(clock.ticks(self.from));
+        if self.to.0.is_infinite() {
+            return Some((first, NEVER));
+        }
         let end = clock.ticks(self.to);
         let last = if self.open_end { clock.point_from(end) - 1 } else { clock.point_until(end) };
         (first <= last).then_some((first, last))
@@ -107,44 +112,74 @@ impl Op {
     }
 }
 
+impl ExprNode {
+    pub fn op(&self) -> Option<&Op> {
+        if let Self::Apply(op, _) = self { Some(op) } else { None }
+    }
+
+    pub fn operands(&self) -> &[NodeId] {
+        if let Self::Apply(_, operands) = self { operands } else { &[] }
+    }
+
+    /// The same node over other operands.
+    pub fn map_operands(&self, map: impl FnMut(NodeId) -> NodeId) -> Self {
+        match self {
+            Self::Apply(op, operands) => {
+                Self::Apply(op.clone(), operands.iter().copied().map(map).collect())
+            }
+            leaf => leaf.clone(),
+        }
+    }
+}
+
 impl Expr {
     /// The value in slot `index`.
     pub fn slot(index: usize) -> Self {
-        Self(ExprNode::Slot(index))
+        Self(vec![ExprNode::Slot(index)])
     }
 
-    pub(super) fn op(&self) -> Option<&Op> {
-        match &self.0 {
-            ExprNode::Apply(op, _) => Some(op),
-            _ => None,
+    pub fn number(value: f64) -> Self {
+        Self(vec![ExprNode::Number(value)])
+    }
+
+    pub(super) fn nodes(&self) -> &[ExprNode] {
+        &self.0
+    }
+
+    pub(super) fn root(&self) -> NodeId {
+        self.0.len() - 1
+    }
+
+    /// A value for each node, computed from the node and the values of those before it.
+    pub(super) fn for_each_node<T>(&self, mut value: impl FnMut(&ExprNode, &[T]) -> T) -> Vec<T> {
+        let mut values = Vec::with_capacity(self.0.len());
+        for node in &self.0 {
+            values.push(value(node, &values));
         }
+        values
     }
 
-    pub(super) fn operands(&self) -> &[Self] {
-        match &self.0 {
-            ExprNode::Apply(_, operands) => operands,
-            _ => &[],
-        }
-    }
-
-    /// Itself and all its parts, each before its own parts and with its depth.
-    fn walk(&self) -> impl Iterator<Item = (&Self, usize)> {
-        let mut pending = vec![(self, 0)];
-        std::iter::from_fn(move || {
-            let (expr, depth) = pending.pop()?;
-            pending.extend(expr.operands().iter().rev().map(|operand| (operand, depth + 1)));
-            Some((expr, depth))
+    /// For each node, whether it or one of its parts has such an operator.
+    pub(super) fn nodes_with(&self, is_wanted: impl Fn(&Op) -> bool) -> Vec<bool> {
+        self.for_each_node(|node, has: &[bool]| {
+            node.op().is_some_and(&is_wanted) || node.operands().iter().any(|&part| has[part])
         })
     }
 
-    fn parts(&self) -> impl Iterator<Item = &Self> {
-        self.walk().map(|(part, _)| part)
+    /// The parts that `enter` admits, in the order of the text and each before its own parts.
+    fn walk(&self, mut enter: impl FnMut(NodeId) -> bool) -> impl Iterator<Item = &ExprNode> {
+        let mut pending = vec![self.root()];
+        std::iter::from_fn(move || {
+            let node = &self.0[std::iter::from_fn(|| pending.pop()).find(|&id| enter(id))?];
+            pending.extend(node.operands().iter().rev());
+            Some(node)
+        })
     }
 
     /// The slots that it reads, each once, in rising order.
     pub fn slots(&self) -> Vec<usize> {
-        let slot = |part: &Self| if let ExprNode::Slot(slot) = part.0 { Some(slot) } else { None };
-        let mut slots: Vec<usize> = self.parts().filter_map(slot).collect();
+        let slot = |node: &ExprNode| if let ExprNode::Slot(at) = node { Some(*at) } else { None };
+        let mut slots: Vec<usize> = self.0.iter().filter_map(slot).collect();
         slots.sort_unstable();
         slots.dedup();
         slots
@@ -152,70 +187,52 @@ impl Expr {
 
     /// The first slot that it reads outside every temporal operator, and so at the first point only.
     pub fn slot_read_once(&self) -> Option<usize> {
-        match &self.0 {
+        self.for_each_node(|node, first: &[Option<usize>]| match node {
             ExprNode::Slot(slot) => Some(*slot),
-            _ if self.op().is_some_and(Op::is_temporal) => None,
-            _ => self.operands().iter().find_map(Self::slot_read_once),
-        }
+            _ if node.op().is_some_and(Op::is_temporal) => None,
+            _ => node.operands().iter().find_map(|&part| first[part]),
+        })[self.root()]
     }
 
     /// The same expression over other slots.
     pub fn map_slots(&self, map: &dyn Fn(usize) -> usize) -> Self {
-        Self(match &self.0 {
-            ExprNode::Number(number) => ExprNode::Number(*number),
+        Self(self.for_each_node(|node, _| match node {
             ExprNode::Slot(slot) => ExprNode::Slot(map(*slot)),
-            ExprNode::Apply(op, operands) => ExprNode::Apply(
-                op.clone(),
-                operands.iter().map(|part| part.map_slots(map)).collect(),
-            ),
-        })
+            other => other.clone(),
+        }))
     }
 
     /// Whether it looks beyond the present point.
     pub fn is_temporal(&self) -> bool {
-        self.op().is_some_and(Op::is_temporal) || self.operands().iter().any(Self::is_temporal)
+        self.0.iter().filter_map(ExprNode::op).any(Op::is_temporal)
     }
 
-    /// The number of its operators, numbers and signals.
+    /// The number of its distinct operators, numbers and signals.
     pub fn size(&self) -> usize {
-        self.parts().count()
-    }
-
-    /// Refuses what named signals can make of a well-formed text. Call it after each binding.
-    pub fn check(&self) -> Result<(), String> {
-        if self.size() > MAX_SIZE {
-            return Err(format!("with its signals written out, it has over {MAX_SIZE} terms"));
-        }
-        if self.walk().any(|(_, depth)| depth > MAX_DEPTH) {
-            return Err(format!(
-                "with its signals written out, it is over {MAX_DEPTH} operators deep"
-            ));
-        }
-        if self.parts().any(|part| part.op().is_some_and(Op::takes_numbers) && part.is_temporal()) {
-            return Err("a signal with a temporal operator is used as a number".into());
-        }
-        Ok(())
+        self.0.len()
     }
 
     /// The last point that a verdict can need. In continuous time `X` adds nothing to it.
     pub fn horizon(&self, clock: Clock) -> Point {
-        let of = |operand: usize| self.operands()[operand].horizon(clock);
-        let horizon = match self.op() {
-            Some(Op::Next) => of(0) + Point::from(clock.step().is_some()),
-            Some(Op::Eventually(bounds) | Op::Always(bounds)) => {
-                bounds.points(clock).map_or(0, |(_, last)| last + of(0))
-            }
-            Some(Op::Until(bounds)) => match bounds.points(clock) {
-                None => 0,
-                Some((_, 0)) => of(1),
-                Some((_, last)) => last + of(1).max(of(0) - 1),
-            },
-            _ => (0..self.operands().len()).map(of).max().unwrap_or(0),
-        };
-        horizon.min(NEVER)
+        self.for_each_node(|node, horizons: &[Point]| {
+            let of = |operand: usize| horizons[node.operands()[operand]];
+            let horizon = match node.op() {
+                Some(Op::Next) => of(0) + Point::from(clock.step().is_some()),
+                Some(Op::Eventually(bounds) | Op::Always(bounds)) => {
+                    bounds.points(clock).map_or(0, |(_, last)| last + of(0))
+                }
+                Some(Op::Until(bounds)) => match bounds.points(clock) {
+                    None => 0,
+                    Some((_, 0)) => of(1),
+                    Some((_, last)) => last + of(1).max(of(0) - 1),
+                },
+                _ => (0..node.operands().len()).map(of).max().unwrap_or(0),
+            };
+            horizon.min(NEVER)
+        })[self.root()]
     }
 
-    /// The window of each temporal operator, outer ones first.
+    /// The window of each distinct temporal operator, outer ones first.
     pub fn windows(&self, clock: Clock) -> Vec<Window> {
         let window = |bounds: &Bounds| Window {
             text: bounds.text.clone(),
@@ -224,7 +241,9 @@ impl Expr {
             open_end: bounds.open_end,
             points: bounds.points(clock).map_or(0, |(first, last)| last - first + 1),
         };
-        self.parts().filter_map(|part| part.op()?.bounds()).map(window).collect()
+        let mut is_new = vec![true; self.size()];
+        let parts = self.walk(|id| std::mem::take(&mut is_new[id]));
+        parts.filter_map(|part| part.op()?.bounds()).map(window).collect()
     }
 
     /// The text of the left side of each implication, in the order of the bits of
@@ -233,9 +252,11 @@ impl Expr {
         self.premises().map(|(text, _)| text.to_owned()).collect()
     }
 
-    pub(super) fn premises(&self) -> impl Iterator<Item = (&str, &Self)> {
-        let premises = self.parts().filter_map(|part| match part.op()? {
-            Op::Implies(text) => Some((text.as_str(), &part.operands()[0])),
+    /// Checkpoints store these bits, so an implication has one for each place where it is used.
+    pub(super) fn premises(&self) -> impl Iterator<Item = (&str, NodeId)> {
+        let has_implication = self.nodes_with(|op| matches!(op, Op::Implies(_)));
+        let premises = self.walk(move |id| has_implication[id]).filter_map(|part| match part {
+            ExprNode::Apply(Op::Implies(text), sides) => Some((text.as_str(), sides[0])),
             _ => None,
         });
         premises.take(u64::BITS as usize)

@@ -24,9 +24,8 @@ pub(super) struct Proofs {
 }
 
 impl Proofs {
-    pub fn new(formula: &Expr, clock: Clock) -> Self {
-        let mut circuit = Circuit::new(clock);
-        let (violated, holds) = (circuit.add(formula, false), circuit.add(formula, true));
+    pub fn new(formula: &Expr, clock: Clock, subdivision: Point) -> Self {
+        let (circuit, [violated, holds]) = Circuit::new(formula, clock, subdivision, [false, true]);
         let mut needed = vec![Span { from: NEVER, to: 0 }; circuit.gates.len()];
         (needed[violated].from, needed[holds].from) = (0, 0);
         for (wire, gate) in circuit.gates.iter().enumerate().rev() {
@@ -160,6 +159,7 @@ impl ProofState {
                 LogicGate::Either(a, b) => {
                     pieces.extend_from_within(of(a));
                     pieces.extend_from_within(of(b));
+                    drop_repeats(pieces, start);
                     open(a).min(open(b))
                 }
                 LogicGate::Sometime { input, first, last } => {
@@ -240,6 +240,8 @@ impl ProofState {
                 LogicGate::Sometime { input, first, last } => {
                     earliest(input, point + first, point + last)
                 }
+                // To the end of a recording: the whole stretch before the goal would say nothing.
+                LogicGate::Reach { goal, within: NEVER, .. } => earliest(goal, point, NEVER),
                 LogicGate::Throughout { first, .. } => return point + first,
                 _ => None,
             };
@@ -260,6 +262,17 @@ impl ProofState {
 pub(super) enum ProofStatus {
     Decided(bool),
     Due(Point),
+}
+
+/// Gates that share an input would otherwise pass on a piece once for each path to it.
+fn drop_repeats(pieces: &mut Vec<NewSpan>, start: usize) {
+    const FEW: usize = 4;
+    if pieces.len() - start > FEW {
+        let mut own = pieces.split_off(start);
+        own.sort_unstable();
+        own.dedup();
+        pieces.append(&mut own);
+    }
 }
 
 /// What is fresh in `one` and known in `other`.

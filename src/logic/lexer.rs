@@ -29,7 +29,14 @@ pub(super) enum Token {
 }
 
 /// Longer spellings stand before those that they begin with.
-const SYMBOLS: [(&str, Token); 19] = [
+const SYMBOLS: &[(&str, Token)] = &[
+    ("[]", Token::Always),
+    ("□", Token::Always),
+    ("◇", Token::Eventually),
+    ("◊", Token::Eventually),
+    ("♢", Token::Eventually),
+    ("/\\", Token::And),
+    ("\\/", Token::Or),
     ("&&", Token::And),
     ("∧", Token::And),
     ("||", Token::Or),
@@ -52,7 +59,11 @@ const SYMBOLS: [(&str, Token); 19] = [
 ];
 
 /// Operators of other languages, and what to write here.
-const FOREIGN: [(&str, &str); 12] = [
+const FOREIGN: &[(&str, &str)] = &[
+    ("↔", "write `(p -> q) && (q -> p)`"),
+    ("!==", "write `!=`"),
+    ("===", "write `==`"),
+    ("**", "write a power as a product, such as `x * x`"),
     ("<->", "write `(p -> q) && (q -> p)`"),
     ("<=>", "write `(p -> q) && (q -> p)`"),
     ("=>", "write `->` for implication, or `>=` to compare"),
@@ -63,7 +74,9 @@ const FOREIGN: [(&str, &str); 12] = [
     ("&", "write `&&` or `and`"),
     ("|", "write `||` or `or`, or `abs(x)` for a magnitude"),
     ("^", "write a power as a product, such as `x * x`"),
-    ("\"", "put a name in backticks, not in quotes"),
+    ("\"", "write a name without quotes, or else in backticks"),
+    ("“", "write a name without quotes, or else in backticks"),
+    ("–", "this is a dash: write the minus sign `-`"),
     ("'", "put the whole name in backticks"),
 ];
 
@@ -79,6 +92,32 @@ fn keyword(word: &str) -> Option<Token> {
         "F" | "eventually" => Token::Eventually,
         "G" | "always" => Token::Always,
         "U" | "until" => Token::Until,
+        _ => return None,
+    })
+}
+
+/// Other tools' words for a temporal operator. Where no operand follows, each is a signal's name.
+pub(super) fn borrowed_operator(word: &str) -> Option<Token> {
+    match word.trim_end_matches('_') {
+        "alw" | "always" | "globally" | "G" => Some(Token::Always),
+        "ev" | "eventually" | "finally" | "F" => Some(Token::Eventually),
+        _ => None,
+    }
+}
+
+/// What to write for a word that is an operator only in other tools.
+pub(super) fn rewrite_of(word: &str) -> Option<&'static str> {
+    Some(match word.trim_end_matches('_') {
+        "iff" => "write `(p -> q) && (q -> p)`",
+        "xor" => "write `(p && !q) || (q && !p)`",
+        "rise" => "write `!p && X p`, which holds one point earlier",
+        "fall" => "write `p && X !p`, which holds one point earlier",
+        "once" | "historically" | "hist" | "since" | "prev" | "O" | "H" | "S" | "Y" => {
+            "operators look ahead only: for \"q for 2 s after each p\", write `G[0,9] (p -> G[0,2] q)`"
+        }
+        "AND" | "OR" | "NOT" | "And" | "Or" | "Not" => {
+            "write `and`, `or` and `not` in small letters"
+        }
         _ => return None,
     })
 }

@@ -5,26 +5,32 @@
 
 mod bands;
 mod circuit;
+mod cursor;
 mod distance;
 mod expr;
+mod graph;
 mod knowledge;
 mod lexer;
 mod monitor;
 mod parser;
+mod precision;
 mod profile;
 mod program;
 mod spans;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod windows;
 
 pub use distance::ViolationDistance;
-pub use expr::{Expr, Window};
+pub use expr::{Expr, NodeId, Window};
+pub use graph::ExprGraph;
 pub use lexer::quote_name;
 pub use monitor::{Decision, Monitor, NotFinite};
-pub use parser::parse;
+pub use parser::{parse, parse_for_recording};
+pub use precision::as_float32;
 pub use program::Program;
-pub use syntax::Syntax;
+pub use syntax::{NameUse, Syntax};
 
 use crate::warning::{Warning, WarningCode};
 

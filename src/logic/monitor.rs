@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::bands::{Band, Reading};
 use super::expr::Expr;
 use super::knowledge::{ProofState, ProofStatus, Proofs, Truth};
-use super::program::Program;
+use super::program::{Argument, Program, StepResults};
 use crate::clock::{Clock, NEVER, Point};
 
 /// A verdict on one run.
@@ -28,9 +28,10 @@ pub struct NotFinite {
 #[derive(Debug)]
 struct MonitorPlan {
     proofs: Proofs,
-    atoms: Vec<Program>,
+    program: Program,
+    atoms: Vec<Argument>,
     readings: Vec<(usize, Reading)>,
-    premises: Vec<Program>,
+    premises: Vec<Argument>,
     counts_events: bool,
 }
 
@@ -42,6 +43,7 @@ pub struct Monitor {
     bands: Vec<Band>,
     truths: Vec<Truth>,
     knowledge: ProofState,
+    results: StepResults,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,6 +64,7 @@ impl Clone for Monitor {
             bands: self.bands.clone(),
             truths: self.truths.clone(),
             knowledge: self.knowledge.clone(),
+            results: StepResults::new(),
         }
     }
 
@@ -77,11 +80,18 @@ impl Clone for Monitor {
 
 impl Monitor {
     pub fn new(formula: &Expr, clock: Clock) -> Self {
-        let proofs = Proofs::new(formula, clock);
+        Self::subdivided(formula, clock, 1)
+    }
+
+    /// A monitor that is shown `subdivision` points for each step of `clock`.
+    pub fn subdivided(formula: &Expr, clock: Clock, subdivision: Point) -> Self {
+        let proofs = Proofs::new(formula, clock, subdivision);
+        let program = Program::compile(formula);
         let plan = MonitorPlan {
-            atoms: proofs.circuit.atoms.iter().map(Program::compile).collect(),
-            readings: Reading::all(formula),
-            premises: formula.premises().map(|(_, premise)| Program::compile(premise)).collect(),
+            atoms: proofs.circuit.atoms.iter().map(|atom| atom.argument(&program)).collect(),
+            readings: Reading::all(formula, &program),
+            premises: formula.premises().map(|(_, premise)| program.argument(premise)).collect(),
+            program,
             counts_events: proofs.circuit.counts_events(),
             proofs,
         };
@@ -90,6 +100,7 @@ impl Monitor {
             bands: plan.readings.iter().map(|(slot, _)| Band::empty(*slot)).collect(),
             truths: vec![Truth::default(); plan.atoms.len()],
             knowledge: ProofState::new(&plan.proofs),
+            results: StepResults::new(),
             plan: Arc::new(plan),
         }
     }
@@ -165,9 +176,10 @@ impl Monitor {
             }
             *band = reading.band(*slot, values[*slot]);
         }
-        let mut changed = false;
+        self.plan.program.run(values, &mut self.results);
+        let (results, mut changed) = (&self.results[..], false);
         for (truth, atom) in self.truths.iter_mut().zip(&self.plan.atoms) {
-            let value = atom.eval(values);
+            let value = atom.value(values, results);
             if value.is_nan() {
                 return Err(NotFinite { slot: None, at });
             }
@@ -175,7 +187,7 @@ impl Monitor {
             changed |= truth.now != truth.before;
         }
         for (bit, premise) in self.plan.premises.iter().enumerate() {
-            if self.status.triggered >> bit & 1 == 0 && premise.eval(values) != 0.0 {
+            if self.status.triggered >> bit & 1 == 0 && premise.value(values, results) != 0.0 {
                 self.status.triggered |= 1 << bit;
             }
         }

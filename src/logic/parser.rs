@@ -1,19 +1,17 @@
-//! Builds the syntax tree from tokens by precedence climbing, and explains what it cannot read.
+//! Builds the syntax from tokens by precedence climbing, and explains what it cannot read.
 
 use std::ops::Range;
 
-use super::expr::{Arithmetic, Bounds, MAX_DEPTH, MAX_SIZE, Op, Relation};
-use super::lexer::{Token, tokens};
-use super::syntax::{FormulaError, Syntax, SyntaxTerm, TermKind};
+use super::cursor::{Parsed, TokenCursor};
+use super::expr::{Arithmetic, Bounds, Op};
+use super::lexer::{Token, borrowed_operator, rewrite_of, tokens};
+use super::syntax::{FormulaError, Syntax, SyntaxTerm, TermId, TermKind};
 use crate::quantity::Seconds;
 
 /// The most parentheses and prefix operators that can be open at once.
 const MAX_NESTING: usize = 100;
 
-/// Short enough that nested windows cannot overflow a count of points.
-const MAX_BOUND: Seconds = Seconds(1e15);
-
-type Parsed<T> = Result<T, FormulaError>;
+const MAX_TOKENS: usize = 100_000;
 
 /// How tightly an operator binds, loosest first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -28,60 +26,102 @@ enum Level {
     Sign,
 }
 
+enum Infix {
+    Plain(Op),
+    Until(Bounds),
+    WeakUntil(Bounds),
+    Release(Bounds),
+}
+
+/// No name can follow an operand, so these words need not be reserved.
+fn temporal_infix(word: &str) -> Option<fn(Bounds) -> Infix> {
+    match word.trim_end_matches('_') {
+        "U" | "until" => Some(Infix::Until),
+        "W" | "weak_until" | "unless" => Some(Infix::WeakUntil),
+        "R" | "release" => Some(Infix::Release),
+        _ => None,
+    }
+}
+
 /// Reads a formula or an arithmetic expression.
 pub fn parse(text: &str) -> Result<Syntax, FormulaError> {
+    parse_with(text, None)
+}
+
+/// As [`parse`], and an operator with no window reaches to the point at which `last_row` is 1.
+pub fn parse_for_recording(text: &str, last_row: usize) -> Result<Syntax, FormulaError> {
+    parse_with(text, Some(last_row))
+}
+
+fn parse_with(text: &str, last_row: Option<usize>) -> Result<Syntax, FormulaError> {
     let tokens = tokens(text)?;
-    if let Some((_, span)) = tokens.get(MAX_SIZE) {
-        let message = format!("the formula has {MAX_SIZE} symbols or more");
+    if let Some((_, span)) = tokens.get(MAX_TOKENS) {
+        let message = format!("the formula has {MAX_TOKENS} symbols or more");
         return Err(FormulaError::new(span.clone(), message).help("split it into several"));
     }
-    let mut parser = Parser { text, tokens, next: 0, nesting: 0 };
-    let term = parser.expression(Level::Implies)?;
-    match parser.peek(0) {
-        Token::End => Ok(Syntax(term)),
-        Token::Mark(')') => Err(parser.error("this `)` closes nothing")),
-        _ => Err(parser.after_operand("an operator")),
+    let at = TokenCursor { text, tokens, next: 0 };
+    let mut parser = Parser { at, terms: Vec::new(), nesting: 0, last_row };
+    parser.expression(Level::Implies)?;
+    match parser.at.peek(0) {
+        Token::End => Ok(Syntax(parser.terms)),
+        Token::Mark(')') => Err(parser.at.error("this `)` closes nothing")),
+        _ => Err(parser.at.after_operand("an operator")),
     }
 }
 
 struct Parser<'a> {
-    text: &'a str,
-    tokens: Vec<(Token, Range<usize>)>,
-    next: usize,
+    at: TokenCursor<'a>,
+    terms: Vec<SyntaxTerm>,
     nesting: usize,
+    last_row: Option<usize>,
 }
 
-impl<'a> Parser<'a> {
+impl Parser<'_> {
     /// An expression whose operators bind at least as tightly as `loosest`.
-    fn expression(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
+    fn expression(&mut self, loosest: Level) -> Parsed<TermId> {
         if self.nesting > MAX_NESTING {
             let message = format!("the formula is nested more than {MAX_NESTING} deep");
-            return Err(self.error(message).help("split it into several"));
+            return Err(self.at.error(message).help("split it into several"));
         }
         self.nesting += 1;
         let mut left = self.operand(loosest)?;
-        while let Some((op, right_level)) = self.infix(loosest, &left)? {
-            let right = self.expression(right_level)?;
-            if matches!((&op, self.peek(0)), (Op::Compare(_), Token::Compare(_))) {
-                return Err(self
-                    .error("comparisons cannot be chained")
-                    .help("write `a < x && x < b` for `a < x < b`"));
-            }
-            left = self.apply(left.span.start, op, vec![left, right])?;
+        while let Some((infix, right_level)) = self.infix(loosest, left)? {
+            let (start, right) = (self.terms[left].span.start, self.expression(right_level)?);
+            left = match infix {
+                Infix::Plain(Op::Compare(_)) if matches!(self.at.peek(0), Token::Compare(_)) => {
+                    let error = self.at.error("comparisons cannot be chained");
+                    return Err(error.help("write `a < x && x < b` for `a < x < b`"));
+                }
+                Infix::Plain(op) => self.apply(start, op, &[left, right])?,
+                Infix::Until(bounds) => self.until(start, bounds, left, right)?,
+                Infix::WeakUntil(bounds) => {
+                    let all_along = Bounds { from: Seconds(0.0), ..bounds.clone() };
+                    let strong = self.until(start, bounds, left, right)?;
+                    let for_ever = self.always(start, all_along, left)?;
+                    self.apply(start, Op::Or, &[strong, for_ever])?
+                }
+                Infix::Release(bounds) => {
+                    let (left, right) = (self.not(start, left)?, self.not(start, right)?);
+                    let broken = self.until(start, bounds, left, right)?;
+                    self.not(start, broken)?
+                }
+            };
         }
         self.nesting -= 1;
         Ok(left)
     }
 
     /// Takes the next operator unless it binds too loosely; also gives the level of its right side.
-    fn infix(&mut self, loosest: Level, left: &SyntaxTerm) -> Parsed<Option<(Op, Level)>> {
+    fn infix(&mut self, loosest: Level, left: TermId) -> Parsed<Option<(Infix, Level)>> {
         use Arithmetic::{Add, Divide, Multiply, Subtract};
-        let (op, level, right_level) = match *self.peek(0) {
-            Token::Until if Level::Until >= loosest => {
-                return Ok(Some((Op::Until(self.bounds()?), Level::Until)));
-            }
+        let temporal = temporal_infix(self.at.spelling(0));
+        if let Some(infix) = temporal.filter(|_| Level::Until >= loosest) {
+            return Ok(Some((infix(self.bounds()?), Level::Until)));
+        }
+        let (op, level, right_level) = match *self.at.peek(0) {
             Token::Implies if Level::Implies >= loosest => {
-                (Op::Implies(self.text[left.span.clone()].into()), Level::Implies, Level::Implies)
+                let premise = self.at.text[self.terms[left].span.clone()].into();
+                (Op::Implies(premise), Level::Implies, Level::Implies)
             }
             Token::Or => (Op::Or, Level::Or, Level::And),
             Token::And => (Op::And, Level::And, Level::Until),
@@ -93,283 +133,238 @@ impl<'a> Parser<'a> {
             _ => return Ok(None),
         };
         Ok((level >= loosest).then(|| {
-            self.next += 1;
-            (op, right_level)
+            self.at.next += 1;
+            (Infix::Plain(op), right_level)
         }))
     }
 
-    fn operand(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
-        let span = self.span(0);
-        let leaf = |kind| SyntaxTerm { kind, span: span.clone(), depth: 0, is_temporal: false };
-        match self.peek(0).clone() {
-            Token::Not | Token::Next | Token::Eventually | Token::Always => self.prefixed(loosest),
-            Token::Name(name) if *self.peek(1) == Token::Mark('(') => self.call(&name),
-            Token::Name(name) => {
-                self.next += 1;
-                Ok(leaf(TermKind::Name(name, span.clone())))
+    fn operand(&mut self, loosest: Level) -> Parsed<TermId> {
+        let span = self.at.span(0);
+        match self.at.peek(0).clone() {
+            token @ (Token::Not | Token::Next | Token::Eventually | Token::Always) => {
+                self.prefixed(token, loosest)
             }
+            Token::Name(name) => match borrowed_operator(self.at.spelling(0)) {
+                Some(token) if self.is_applied() => self.prefixed(token, loosest),
+                _ if *self.at.peek(1) == Token::Mark('(') => self.call(&name),
+                _ => self.name(name),
+            },
             Token::Number(number) => {
-                self.next += 1;
-                Ok(leaf(TermKind::Number(number)))
+                self.at.next += 1;
+                Ok(self.leaf(TermKind::Number(number), span))
             }
             Token::Mark(sign @ ('-' | '+')) => {
-                self.next += 1;
-                let factor = leaf(TermKind::Number(if sign == '-' { -1.0 } else { 1.0 }));
-                let operands = vec![factor, self.expression(Level::Sign)?];
-                self.apply(span.start, Op::Arithmetic(Arithmetic::Multiply), operands)
+                self.at.next += 1;
+                let factor = TermKind::Number(if sign == '-' { -1.0 } else { 1.0 });
+                let operands = [self.leaf(factor, span.clone()), self.expression(Level::Sign)?];
+                self.apply(span.start, Op::Arithmetic(Arithmetic::Multiply), &operands)
             }
             Token::Mark('(') => {
-                self.next += 1;
+                self.at.next += 1;
                 let inner = self.expression(Level::Implies)?;
                 self.close(span.clone())?;
-                Ok(SyntaxTerm { span: span.start..self.end(), ..inner })
+                self.terms[inner].span = span.start..self.at.end();
+                Ok(inner)
             }
-            Token::Until => Err(self.expected("a condition").help(self.reserved_help())),
-            _ => Err(self.expected("a signal, a number or `(`")),
+            Token::Until => Err(self.at.expected("a condition").help(self.at.reserved_help())),
+            _ => Err(self.at.expected("a signal, a number or `(`")),
         }
     }
 
-    fn prefixed(&mut self, loosest: Level) -> Parsed<SyntaxTerm> {
-        let start = self.span(0).start;
-        let token = self.peek(0).clone();
-        if token == Token::Next && *self.peek(1) == Token::Mark('[') {
-            return Err(self
-                .error(format!("`{}` takes no window", self.spelling(0)))
-                .help("write `F[t,t] p` for p after a time t"));
+    /// Whether an operand follows the present word, perhaps after a window. No signal stands so.
+    fn is_applied(&self) -> bool {
+        let starts_operand = |ahead| {
+            self.at.starts_operand(ahead) && temporal_infix(self.at.spelling(ahead)).is_none()
+        };
+        if *self.at.peek(1) != Token::Mark('[') {
+            return starts_operand(1);
         }
-        if loosest > Level::Comparison || token == Token::Next && !self.may_start_operand(1) {
-            let error = self.error(format!("`{}` cannot stand here", self.spelling(0)));
+        let is_end =
+            |ahead: &usize| matches!(self.at.peek(*ahead), Token::Mark(']' | ')') | Token::End);
+        (2..).find(is_end).is_some_and(|end| starts_operand(end + 1))
+    }
+
+    /// A name with any indices, as in `x[1,2]`. Breach's `x[t]` is `x`.
+    fn name(&mut self, mut name: String) -> Parsed<TermId> {
+        let start = self.at.span(0).start;
+        if let Some(help) = rewrite_of(&name).filter(|_| self.is_applied()) {
+            return Err(self.at.error(format!("`{name}` is not an operator")).help(help));
+        }
+        self.at.next += 1;
+        while *self.at.peek(0) == Token::Mark('[') {
+            let is_index = |ahead: &usize| {
+                self.at.spelling(*ahead).parse::<u32>().is_ok() || self.at.spelling(*ahead) == ","
+            };
+            let is_now = self.at.spelling(1) == "t";
+            let end = 1 + if is_now { 1 } else { (1..).take_while(is_index).count() };
+            if end == 1 || *self.at.peek(end) != Token::Mark(']') {
+                break;
+            }
+            name.extend((0..=end).filter(|_| !is_now).map(|ahead| self.at.spelling(ahead)));
+            self.at.next += end + 1;
+        }
+        let span = start..self.at.end();
+        Ok(self.leaf(TermKind::Name(name, span.clone()), span))
+    }
+
+    fn prefixed(&mut self, token: Token, loosest: Level) -> Parsed<TermId> {
+        let (start, at) = (self.at.span(0).start, &mut self.at);
+        if token == Token::Next && *at.peek(1) == Token::Mark('[') {
+            let error = at.error(format!("`{}` takes no window", at.spelling(0)));
+            return Err(error.help("write `F[t,t] p` for p after a time t"));
+        }
+        if loosest > Level::Comparison || token == Token::Next && !at.may_start_operand(1) {
+            let error = at.error(format!("`{}` cannot stand here", at.spelling(0)));
             return Err(match token {
                 Token::Not => error.help("put it in parentheses with its condition"),
-                _ => error.help(self.reserved_help()),
+                _ => error.help(at.reserved_help()),
             });
         }
-        let op = match token {
-            Token::Eventually => Op::Eventually(self.bounds()?),
-            Token::Always => Op::Always(self.bounds()?),
-            _ => {
-                self.next += 1;
-                if token == Token::Not { Op::Not } else { Op::Next }
-            }
-        };
-        let operand = self.expression(Level::Comparison)?;
-        self.apply(start, op, vec![operand])
+        if matches!(token, Token::Not | Token::Next) {
+            at.next += 1;
+            let operand = self.expression(Level::Comparison)?;
+            return self.apply(
+                start,
+                if token == Token::Not { Op::Not } else { Op::Next },
+                &[operand],
+            );
+        }
+        let (bounds, operand) = (self.bounds()?, self.expression(Level::Comparison)?);
+        match token {
+            Token::Always => self.always(start, bounds, operand),
+            _ => self.eventually(start, bounds, operand),
+        }
     }
 
-    fn call(&mut self, name: &str) -> Parsed<SyntaxTerm> {
-        let (start, open) = (self.span(0).start, self.span(1));
+    fn bounds(&mut self) -> Parsed<Bounds> {
+        self.at.bounds(self.last_row.is_some())
+    }
+
+    /// The condition that more rows follow, if these bounds end only with the recording.
+    fn goes_on(&mut self, start: usize, bounds: &Bounds) -> Parsed<Option<TermId>> {
+        let Some(slot) = self.last_row.filter(|_| bounds.to.0.is_infinite()) else {
+            return Ok(None);
+        };
+        let is_last = self.leaf(TermKind::LastRow(slot), start..start);
+        self.not(start, is_last).map(Some)
+    }
+
+    fn until(
+        &mut self,
+        start: usize,
+        bounds: Bounds,
+        path: TermId,
+        goal: TermId,
+    ) -> Parsed<TermId> {
+        let path = match self.goes_on(start, &bounds)? {
+            Some(goes_on) => self.apply(start, Op::And, &[path, goes_on])?,
+            None => path,
+        };
+        self.apply(start, Op::Until(bounds), &[path, goal])
+    }
+
+    fn eventually(&mut self, start: usize, bounds: Bounds, goal: TermId) -> Parsed<TermId> {
+        match self.goes_on(start, &bounds)? {
+            Some(goes_on) => self.apply(start, Op::Until(bounds), &[goes_on, goal]),
+            None => self.apply(start, Op::Eventually(bounds), &[goal]),
+        }
+    }
+
+    fn always(&mut self, start: usize, bounds: Bounds, operand: TermId) -> Parsed<TermId> {
+        if bounds.to.0.is_finite() {
+            return self.apply(start, Op::Always(bounds), &[operand]);
+        }
+        let failure = self.not(start, operand)?;
+        let fails = self.eventually(start, bounds, failure)?;
+        self.not(start, fails)
+    }
+
+    fn not(&mut self, start: usize, operand: TermId) -> Parsed<TermId> {
+        self.apply(start, Op::Not, &[operand])
+    }
+
+    fn call(&mut self, name: &str) -> Parsed<TermId> {
+        let (start, open) = (self.at.span(0).start, self.at.span(1));
         let op = match name {
             "abs" => Op::Abs,
             "min" => Op::Arithmetic(Arithmetic::Min),
             "max" => Op::Arithmetic(Arithmetic::Max),
             _ => {
-                return Err(self.error(format!("there is no function `{name}`")).help(
-                    "the functions are `abs`, `min` and `max`; put a name with parentheses in backticks",
-                ));
+                let help = "the functions are `abs`, `min` and `max`; put a name with parentheses in backticks";
+                let error = self.at.error(format!("there is no function `{name}`"));
+                return Err(error.help(rewrite_of(name).unwrap_or(help)));
             }
         };
-        self.next += 2;
-        let first = self.expression(Level::Implies)?;
-        let mut others = Vec::new();
-        while self.take(',') {
-            others.push(self.expression(Level::Implies)?);
+        self.at.next += 2;
+        let mut values = vec![self.expression(Level::Implies)?];
+        while self.at.take(',') {
+            values.push(self.expression(Level::Implies)?);
         }
         self.close(open)?;
-        let refuse =
-            |count| Err(FormulaError::new(start..self.end(), format!("`{name}` takes {count}")));
-        match (op, others.is_empty()) {
-            (Op::Abs, true) => self.apply(start, Op::Abs, vec![first]),
-            (Op::Abs, false) => refuse("one value"),
-            (_, true) => refuse("two values or more"),
-            (op, false) => others
-                .into_iter()
-                .try_fold(first, |all, next| self.apply(start, op.clone(), vec![all, next])),
+        self.refuse_commas_in_numbers(&values)?;
+        let span = start..self.at.end();
+        let refuse = |count| Err(FormulaError::new(span, format!("`{name}` takes {count}")));
+        match (op, &values[..]) {
+            (Op::Abs, [_]) => self.apply(start, Op::Abs, &values),
+            (Op::Abs, _) => refuse("one value"),
+            (op, [first, others @ ..]) if !others.is_empty() => others
+                .iter()
+                .try_fold(*first, |all, &next| self.apply(start, op.clone(), &[all, next])),
+            _ => refuse("two values or more"),
         }
     }
 
-    /// Takes a temporal operator and its window.
-    fn bounds(&mut self) -> Parsed<Bounds> {
-        let (start, operator) = (self.span(0).start, self.spelling(0));
-        let (from, to, open_end) = match *self.peek(1) {
-            Token::Compare(comparison @ (Relation::AtMost | Relation::Less)) => {
-                let as_signal =
-                    self.error(format!("`{operator}` has no condition after its bound"));
-                let as_signal = as_signal.help(self.reserved_help());
-                self.next += 2;
-                let to = self.time(false)?;
-                if !self.may_start_operand(0) {
-                    return Err(as_signal);
-                }
-                (Seconds(0.0), to, comparison == Relation::Less)
+    /// `min(1,000, x)` and `max(x, 0,5)` have one value too many. `max(0,100-x)` has not.
+    fn refuse_commas_in_numbers(&self, values: &[TermId]) -> Parsed<()> {
+        let span = |id: &TermId| self.terms[*id].span.clone();
+        let pairs = values.windows(2).map(|pair| (span(&pair[0]), span(&pair[1])));
+        let is_spaced = pairs.clone().any(|(left, right)| right.start > left.end + 1);
+        for (left, right) in pairs.filter(|(left, right)| right.start == left.end + 1) {
+            let (before, after) = (&self.at.text[left.clone()], &self.at.text[right.clone()]);
+            let is_word = |c: char| c.is_alphanumeric() || "_.".contains(c);
+            let whole = &before[before.trim_end_matches(is_word).len()..];
+            let digits = after.bytes().take_while(u8::is_ascii_digit).count();
+            let are_numbers = before.parse::<f64>().is_ok() && after.parse::<f64>().is_ok();
+            let is_padded = digits > 1 && after.starts_with('0');
+            if values.len() > 2
+                && whole.parse::<u64>().is_ok()
+                && digits > 0
+                && (are_numbers || is_padded || is_spaced)
+            {
+                let span = left.end - whole.len()..right.start + digits;
+                let message =
+                    format!("`{}` could be one number or two", &self.at.text[span.clone()]);
+                return Err(FormulaError::new(span, message).help(
+                    "write decimals with a point, as in 1000.5, and put a space after a comma between two values",
+                ));
             }
-            Token::Mark('[') => {
-                self.next += 2;
-                let from = self.time(true)?;
-                if !self.take(',') && !self.take(':') {
-                    return Err(self.expected("`,`").help("a window has two ends, as in `[0,10]`"));
-                }
-                let to = self.time(true)?;
-                let open_end = self.take(')');
-                if !open_end && !self.take(']') {
-                    return Err(self.expected("`]` or `)`").help("write decimals with a point"));
-                }
-                (from, to, open_end)
-            }
-            _ => {
-                let error = self.error(format!("`{operator}` needs a time window"));
-                return Err(error.help(if self.starts_operand(1) {
-                    format!("a run has to end: write `{operator}[0,10]` for the next 10 s")
-                } else {
-                    self.reserved_help()
-                }));
-            }
-        };
-        let span = start..self.end();
-        if from > to {
-            let message = format!("this window starts at {from}, after its end at {to}");
-            return Err(FormulaError::new(span, message)
-                .help("put the earlier time first; a time without a unit is in seconds"));
         }
-        Ok(Bounds { text: self.text[span].into(), from, to, open_end })
+        Ok(())
     }
 
-    /// A number or a fraction, with or without a unit.
-    fn time(&mut self, in_brackets: bool) -> Parsed<Seconds> {
-        let start = self.span(0).start;
-        let mut amount = self.amount()?;
-        if self.take('/') {
-            amount /= self.amount()?;
-        }
-        let mut time = Seconds(amount);
-        if matches!(self.peek(0), Token::Name(_)) {
-            // After `F<=5`, a word such as `h` or `min(` may as well begin the condition.
-            let is_call = self.spelling(0) == "min" && self.span(0).end == self.span(1).start;
-            let must_be_unit = in_brackets || self.end() == self.span(0).start;
-            match Seconds::in_unit(amount, self.spelling(0)) {
-                Some(scaled) if must_be_unit || self.starts_operand(1) && !is_call => {
-                    time = scaled;
-                    self.next += 1;
-                }
-                None if must_be_unit => {
-                    return Err(self
-                        .expected("a unit of time")
-                        .help("use ns, us, ms, s, min or h"));
-                }
-                _ => {}
-            }
-        }
-        if time <= MAX_BOUND {
-            Ok(time)
-        } else {
-            Err(FormulaError::new(start..self.end(), format!("a bound can be {MAX_BOUND} at most")))
-        }
-    }
-
-    fn amount(&mut self) -> Parsed<f64> {
-        match *self.peek(0) {
-            Token::Number(amount) if !self.spelling(0).starts_with(char::is_alphabetic) => {
-                self.next += 1;
-                Ok(amount)
-            }
-            _ => Err(self
-                .expected("a time")
-                .help("a bound is a finite number, not negative, such as `2.5` or `10 ms`")),
-        }
+    fn leaf(&mut self, kind: TermKind, span: Range<usize>) -> TermId {
+        self.terms.push(SyntaxTerm { kind, span, is_temporal: false });
+        self.terms.len() - 1
     }
 
     /// The term that runs from `start` to the last token taken.
-    fn apply(&self, start: usize, op: Op, operands: Vec<SyntaxTerm>) -> Parsed<SyntaxTerm> {
-        let span = start..self.end();
-        let temporal = operands.iter().find(|operand| operand.is_temporal);
+    fn apply(&mut self, start: usize, op: Op, operands: &[TermId]) -> Parsed<TermId> {
+        let temporal = operands.iter().map(|&id| &self.terms[id]).find(|term| term.is_temporal);
         if let Some(operand) = temporal.filter(|_| op.takes_numbers()) {
             let message = "a temporal formula cannot be used as a number";
             return Err(FormulaError::new(operand.span.clone(), message)
                 .help("combine temporal formulas with `!`, `&&`, `||` and `->`"));
         }
         let is_temporal = op.is_temporal() || temporal.is_some();
-        let depth = 1 + operands.iter().map(|operand| operand.depth).max().unwrap_or(0);
-        if depth > MAX_DEPTH {
-            let message = format!("the formula is over {MAX_DEPTH} operators deep");
-            return Err(FormulaError::new(self.tokens[self.next - 1].1.clone(), message)
-                .help("group a long chain with parentheses"));
-        }
-        Ok(SyntaxTerm { kind: TermKind::Apply(op, operands), span, depth, is_temporal })
+        let kind = TermKind::Apply(op, operands.into());
+        self.terms.push(SyntaxTerm { kind, span: start..self.at.end(), is_temporal });
+        Ok(self.terms.len() - 1)
     }
 
     fn close(&mut self, open: Range<usize>) -> Parsed<()> {
-        match self.peek(0) {
+        match self.at.peek(0) {
             Token::End => Err(FormulaError::new(open, "this `(` is never closed")),
-            _ => self.take(')').then_some(()).ok_or_else(|| self.after_operand("`)`")),
+            _ => self.at.take(')').then_some(()).ok_or_else(|| self.at.after_operand("`)`")),
         }
-    }
-
-    fn token(&self, ahead: usize) -> &(Token, Range<usize>) {
-        &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)]
-    }
-
-    fn peek(&self, ahead: usize) -> &Token {
-        &self.token(ahead).0
-    }
-
-    fn span(&self, ahead: usize) -> Range<usize> {
-        self.token(ahead).1.clone()
-    }
-
-    fn spelling(&self, ahead: usize) -> &'a str {
-        &self.text[self.span(ahead)]
-    }
-
-    /// Where the last token taken ends.
-    fn end(&self) -> usize {
-        self.tokens[self.next - 1].1.end
-    }
-
-    fn take(&mut self, mark: char) -> bool {
-        let found = *self.peek(0) == Token::Mark(mark);
-        self.next += usize::from(found);
-        found
-    }
-
-    /// Whether that token can only be the start of an operand.
-    fn starts_operand(&self, ahead: usize) -> bool {
-        use Token::{Always, Eventually, Mark, Name, Next, Not, Number};
-        matches!(
-            self.peek(ahead),
-            Number(_) | Name(_) | Mark('(') | Not | Next | Eventually | Always
-        )
-    }
-
-    fn may_start_operand(&self, ahead: usize) -> bool {
-        self.starts_operand(ahead) || *self.peek(ahead) == Token::Mark('-')
-    }
-
-    fn error(&self, message: impl Into<String>) -> FormulaError {
-        FormulaError::new(self.span(0), message)
-    }
-
-    fn expected(&self, what: &str) -> FormulaError {
-        self.error(match self.peek(0) {
-            Token::End => format!("expected {what}, but the formula ends"),
-            _ => format!("expected {what}, found `{}`", self.spelling(0)),
-        })
-    }
-
-    /// The error for a token that cannot follow a complete operand.
-    fn after_operand(&self, what: &str) -> FormulaError {
-        self.expected(what).help(match self.peek(0) {
-            Token::Mark('[' | ':') => "put a name with such characters in backticks, as in `x[1]`",
-            Token::Mark(',') => "write decimals with a point, and join conditions with `&&`",
-            Token::Name(unit) if Seconds::in_unit(1.0, unit).is_some() => {
-                "only the bounds of a window take units; `time` is in seconds"
-            }
-            _ => "join conditions with `&&`, `||`, `->` or `U[a,b]`; put a name with spaces in backticks",
-        })
-    }
-
-    fn reserved_help(&self) -> String {
-        format!(
-            "`{}` is a temporal operator; put a signal of that name in backticks",
-            self.spelling(0)
-        )
     }
 }

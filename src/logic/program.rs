@@ -1,24 +1,41 @@
 //! Computes an expression at one point.
 
-use super::expr::{Arithmetic, Expr, ExprNode, Op, Relation};
+use smallvec::SmallVec;
 
-/// An expression without temporal operators, ready to be computed without allocation.
+use super::expr::{Arithmetic, Expr, ExprNode, NodeId, Op, Relation};
+
+/// Computes each distinct part of an expression once.
 ///
 /// NaN passes through every operator, comparisons and logic too, so it is never taken for false.
 #[derive(Clone, Debug)]
-pub struct Program(Code);
+pub struct Program {
+    steps: Vec<Instruction>,
+    /// Where the value of each node of the expression is.
+    nodes: Vec<Argument>,
+    root: Argument,
+}
 
-#[derive(Clone, Debug)]
-enum Code {
+/// What the steps of a program gave at one point.
+pub(super) type StepResults = SmallVec<[f64; 16]>;
+
+#[derive(Clone, Copy, Debug)]
+struct Instruction {
+    op: BinaryOp,
+    left: Argument,
+    right: Argument,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Argument {
     Number(f64),
     Slot(usize),
-    Binary(BinaryOp, Box<[Code; 2]>),
+    Step(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
 enum BinaryOp {
     Arithmetic(Arithmetic),
-    /// The magnitude of the difference, which is how `abs` is nearly always used.
+    /// The magnitude of the difference.
     Distance,
     Compare(Relation),
     And,
@@ -27,66 +44,92 @@ enum BinaryOp {
 }
 
 impl Program {
-    /// A temporal operator has no value at a single point, and computes to NaN.
+    /// A temporal formula has no value at a single point, and computes to NaN.
     pub fn compile(expr: &Expr) -> Self {
-        Self(Code::compile(expr))
+        let mut steps = Vec::new();
+        let nodes = expr.for_each_node(|node, known: &[Argument]| {
+            let (op, operands) = match node {
+                ExprNode::Number(number) => return Argument::Number(*number),
+                ExprNode::Slot(slot) => return Argument::Slot(*slot),
+                ExprNode::Apply(op, operands) => (op, operands),
+            };
+            // `!` and `abs` work against a right side of 0.
+            let left = known[operands[0]];
+            let right = operands.get(1).map_or(Argument::Number(0.0), |&right| known[right]);
+            match (BinaryOp::of(op), left.constant(), right.constant()) {
+                (Some(op), Some(left), Some(right)) => Argument::Number(op.eval(left, right)),
+                (Some(op), None, other) | (Some(op), other, None)
+                    if !other.is_some_and(f64::is_nan) =>
+                {
+                    steps.push(Instruction { op, left, right });
+                    Argument::Step(steps.len() - 1)
+                }
+                _ => Argument::Number(f64::NAN),
+            }
+        });
+        Self { steps, root: nodes[expr.root()], nodes }
     }
 
     #[inline]
     pub fn eval(&self, values: &[f64]) -> f64 {
-        self.0.eval(values)
+        let mut results = StepResults::new();
+        self.run(values, &mut results);
+        self.root.value(values, &results)
     }
 
-    /// Its value, if that depends on no slot.
-    pub(super) fn constant(&self) -> Option<f64> {
-        if let Code::Number(number) = self.0 { Some(number) } else { None }
+    /// Computes every step, after which any [`Self::argument`] can be read.
+    #[inline]
+    pub(super) fn run(&self, values: &[f64], results: &mut StepResults) {
+        if results.len() != self.steps.len() {
+            results.resize(self.steps.len(), 0.0);
+        }
+        let results = &mut results[..];
+        for (at, Instruction { op, left, right }) in self.steps.iter().enumerate() {
+            results[at] = op.eval(left.value(values, results), right.value(values, results));
+        }
+    }
+
+    pub(super) fn argument(&self, node: NodeId) -> Argument {
+        self.nodes[node]
+    }
+
+    /// The value of `node`, if that depends on no slot.
+    pub(super) fn constant(&self, node: NodeId) -> Option<f64> {
+        self.nodes[node].constant()
     }
 }
 
-impl Code {
-    fn compile(expr: &Expr) -> Self {
-        let (op, operands) = match &expr.0 {
-            ExprNode::Number(number) => return Self::Number(*number),
-            ExprNode::Slot(slot) => return Self::Slot(*slot),
-            ExprNode::Apply(op, operands) => (op, operands),
-        };
-        let left = Self::compile(&operands[0]);
-        // `!` and `abs` work against a right side of 0.
-        let right = operands.get(1).map_or(Self::Number(0.0), Self::compile);
-        let is_constant = matches!((&left, &right), (Self::Number(_), Self::Number(_)));
-        let binary = |op, left| Self::Binary(op, Box::new([left, right]));
-        let code = match op {
-            Op::Abs => match left {
-                Self::Binary(BinaryOp::Arithmetic(Arithmetic::Subtract), sides) => {
-                    Self::Binary(BinaryOp::Distance, sides)
-                }
-                _ => binary(BinaryOp::Distance, left),
-            },
-            Op::Arithmetic(op) => binary(BinaryOp::Arithmetic(*op), left),
-            Op::Compare(op) => binary(BinaryOp::Compare(*op), left),
-            Op::Not => binary(BinaryOp::Compare(Relation::Equal), left),
-            Op::And => binary(BinaryOp::And, left),
-            Op::Or => binary(BinaryOp::Or, left),
-            Op::Implies(_) => binary(BinaryOp::Implies, left),
-            Op::Next | Op::Eventually(_) | Op::Always(_) | Op::Until(_) => Self::Number(f64::NAN),
-        };
-        if is_constant { Self::Number(code.eval(&[])) } else { code }
+impl Argument {
+    #[inline(always)]
+    pub fn value(self, values: &[f64], results: &[f64]) -> f64 {
+        match self {
+            Self::Number(number) => number,
+            Self::Slot(slot) => values[slot],
+            Self::Step(step) => results[step],
+        }
     }
 
-    /// Inlined, so that a number or a slot costs no call.
-    #[inline(always)]
-    fn eval(&self, values: &[f64]) -> f64 {
-        match self {
-            Self::Number(number) => *number,
-            Self::Slot(slot) => values[*slot],
-            Self::Binary(op, operands) => op.eval(operands, values),
-        }
+    pub fn constant(self) -> Option<f64> {
+        if let Self::Number(number) = self { Some(number) } else { None }
     }
 }
 
 impl BinaryOp {
-    fn eval(self, [left, right]: &[Code; 2], values: &[f64]) -> f64 {
-        let (left, right) = (left.eval(values), right.eval(values));
+    fn of(op: &Op) -> Option<Self> {
+        Some(match op {
+            Op::Abs => Self::Distance,
+            Op::Arithmetic(op) => Self::Arithmetic(*op),
+            Op::Compare(op) => Self::Compare(*op),
+            Op::Not => Self::Compare(Relation::Equal),
+            Op::And => Self::And,
+            Op::Or => Self::Or,
+            Op::Implies(_) => Self::Implies,
+            Op::Next | Op::Eventually(_) | Op::Always(_) | Op::Until(_) => return None,
+        })
+    }
+
+    #[inline(always)]
+    fn eval(self, left: f64, right: f64) -> f64 {
         match self {
             _ if left.is_nan() || right.is_nan() => f64::NAN,
             Self::Arithmetic(Arithmetic::Add) => left + right,

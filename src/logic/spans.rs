@@ -12,7 +12,7 @@ pub(super) struct Span {
 }
 
 /// Points that have become known.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct NewSpan {
     pub from: Point,
     pub to: Point,

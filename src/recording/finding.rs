@@ -9,7 +9,7 @@ use crate::warning::Warning;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Outcome {
+pub enum TraceVerdict {
     Holds,
     Violated,
     TooShort,
@@ -18,15 +18,16 @@ pub enum Outcome {
 
 /// The result of checking one formula on one trace. Times are those of the file.
 #[derive(Debug, Serialize)]
-pub struct Finding {
+pub struct TraceCheck {
     pub formula: String,
-    pub verdict: Outcome,
+    pub verdict: TraceVerdict,
     /// Where the check ended, unless the trace ended first.
     pub decision: Option<DecidingRow>,
     /// For a violation: where the stretch begins that ends with the decision.
     pub violated_from: Option<Seconds>,
-    /// The length of trace that settles the formula whatever the values.
-    pub needed: Seconds,
+    /// The length of trace that settles the formula whatever the values. None if an operator has
+    /// no window.
+    pub needed: Option<Seconds>,
     pub length: Seconds,
     pub rows: u64,
     /// None if the rows are unevenly spaced.
@@ -67,23 +68,26 @@ fn stamp(time: Seconds) -> String {
     }
 }
 
-impl fmt::Display for Finding {
+impl fmt::Display for TraceCheck {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let verdict = match self.verdict {
-            Outcome::Holds => "holds",
-            Outcome::Violated => "violated",
-            Outcome::TooShort => "too short to tell",
-            Outcome::NotFinite => "no verdict",
+            TraceVerdict::Holds => "holds",
+            TraceVerdict::Violated => "violated",
+            TraceVerdict::TooShort => "too short to tell",
+            TraceVerdict::NotFinite => "no verdict",
         };
         writeln!(f, "{verdict}: {}", self.formula)?;
-        match &self.decision {
-            Some(moment) => self.explain(moment, f)?,
-            None => {
-                let more =
-                    if self.needed <= self.length { " and further rows for `X`" } else { "" };
-                let (needed, length) = (self.needed, self.length);
+        match (&self.decision, self.needed, self.length) {
+            (Some(moment), ..) => self.explain(moment, f)?,
+            (None, Some(needed), length) => {
+                let more = if needed <= length { " and further rows for `X`" } else { "" };
                 writeln!(f, "The formula needs up to {needed} of trace{more}; there is {length}.")?;
             }
+            (None, None, length) => writeln!(
+                f,
+                "The trace ends after {length} while a window is still open. To leave out the last \
+                 rows, give the outer operator a window."
+            )?,
         }
         match (self.step, self.rows) {
             (_, 1) => write!(f, "The trace has one row.")?,
@@ -96,12 +100,12 @@ impl fmt::Display for Finding {
     }
 }
 
-impl Finding {
+impl TraceCheck {
     fn explain(&self, moment: &DecidingRow, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let place = format!("{} (line {})", stamp(moment.time), moment.line);
         match (self.verdict, self.violated_from) {
-            (Outcome::Holds, _) => return writeln!(f, "Decided at {place}."),
-            (Outcome::NotFinite, _) => writeln!(f, "A value is not finite at {place}:")?,
+            (TraceVerdict::Holds, _) => return writeln!(f, "Decided at {place}."),
+            (TraceVerdict::NotFinite, _) => writeln!(f, "A value is not finite at {place}:")?,
             (_, Some(from)) if from < moment.time => {
                 writeln!(
                     f,

@@ -1,14 +1,14 @@
-use super::Outcome::{Holds, NotFinite, TooShort, Violated};
-use super::{Finding, check};
+use super::TraceVerdict::{Holds, NotFinite, TooShort, Violated};
+use super::{TraceCheck, check};
 use crate::quantity::Seconds;
 
-fn try_check(formula: &str, trace: &str) -> Result<Finding, String> {
+fn try_check(formula: &str, trace: &str) -> Result<TraceCheck, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, trace).unwrap();
     check(formula, file.path()).map_err(|error| error.to_string())
 }
 
-fn find(formula: &str, trace: &str) -> Finding {
+fn find(formula: &str, trace: &str) -> TraceCheck {
     try_check(formula, trace).unwrap()
 }
 
@@ -37,8 +37,8 @@ fn a_violation_is_explained_by_its_stretch_and_values() {
 fn a_short_trace_gives_both_lengths_unless_it_settles_the_formula() {
     let rows = trace("time,p,q", 21, |k| format!("{k},0,1"));
     for (formula, needed) in [("F[0,50] p", 50.0), ("G[0,21] F[0,5] q", 26.0)] {
-        let Finding { verdict, needed: found, length, .. } = find(formula, &rows);
-        assert_eq!((verdict, found, length), (TooShort, Seconds(needed), Seconds(20.0)));
+        let TraceCheck { verdict, needed: found, length, .. } = find(formula, &rows);
+        assert_eq!((verdict, found, length), (TooShort, Some(Seconds(needed)), Seconds(20.0)));
     }
     assert!(
         find("F[0,50] p", &rows).to_string().contains("needs up to 50 s of trace; there is 20 s")
@@ -96,7 +96,7 @@ fn a_value_that_is_not_finite_gives_no_verdict() {
 
 #[test]
 fn doubtful_passes_are_warned_of() {
-    let rows = "time,p\n0,0\n1,1\n1,0\n2,0\n";
+    let rows = "time,p\n0,0\n1,0\n1,0\n2,0\n";
     let finding = find("G[0,2] (p -> false) && G[0.2,0.8] p", rows);
     let codes = Vec::from_iter(finding.warnings.iter().map(|warning| warning.code.to_string()));
     let codes = Vec::from_iter(codes.iter().map(String::as_str));
@@ -111,4 +111,83 @@ fn doubtful_passes_are_warned_of() {
 fn an_unknown_name_is_pointed_at() {
     let error = try_check("G[0,1] sped < 3", "time,car.speed\n0,1\n").unwrap_err();
     assert!(error.contains("^^^^") && error.contains("did you mean `car.speed`?"), "{error}");
+}
+
+#[test]
+fn every_row_of_an_event_counts_in_its_order() {
+    for end in ["3", "3.5"] {
+        let rows = format!(
+            "time,x,go,ok\n0,1,0,0\n1,9,0,0\n1,7,0,0\n1,1,1,1\n2,1,0,1\n2,2,0,1\n{end},1,0,0\n"
+        );
+        for (formula, verdict, time, line) in [
+            ("G[0,3] x < 8", Violated, 1.0, 3),
+            ("G[0,1] x != 7", Violated, 1.0, 4),
+            (
+                "G[0,1) x < 10",
+                Holds,
+                if end == "3" { 0.0 } else { 1.0 },
+                if end == "3" { 2 } else { 4 },
+            ),
+            ("F[0,1] x == 7", Holds, 1.0, 4),
+            ("F[0,1] go", Holds, 1.0, 5),
+            ("G[0,1] (go -> G[0,1] ok)", Holds, 2.0, 7),
+            ("G[0,1] (go -> F[0,1] x == 2)", Holds, 2.0, 7),
+        ] {
+            let finding = find(formula, &rows);
+            let decision = finding.decision.unwrap();
+            assert_eq!(
+                (finding.verdict, decision.time, decision.line),
+                (verdict, Seconds(time), line),
+                "{formula} {end}"
+            );
+        }
+        let at_start = format!("time,x\n0,9\n0,1\n1,1\n2,1\n{end},9\n{end},1\n");
+        assert_eq!(find("G[0,1] x < 8", &at_start).verdict, Violated);
+        assert_eq!(find("G[1,2] x < 8 && G[0,2] x > 0", &at_start).verdict, Holds);
+        assert_eq!(find("G[1,inf] x < 8", &at_start).verdict, Violated);
+    }
+}
+
+#[test]
+fn an_operator_with_no_window_reaches_to_the_last_row() {
+    for end in ["4", "4.5"] {
+        let rows = format!("time,x,ask,ack\n0,1,0,0\n1,2,1,0\n2,3,0,1\n3,4,0,0\n{end},5,0,0\n");
+        for (formula, verdict) in [
+            ("always x < 6", Holds),
+            ("always x < 5", Violated),
+            ("eventually x == 5", Holds),
+            ("F x > 5", Violated),
+            ("alw (ask[t] -> ev ack[t])", Holds),
+            ("G (ack -> F ask)", Violated),
+            ("G (ask -> F[0,1] ack)", Holds),
+            ("G (x == 5 -> F[0,1] ack)", TooShort),
+            ("F G x > 4", Holds),
+            ("G F x < 5", Violated),
+            ("x < 9 U x > 9", Violated),
+            ("x < 9 W x > 9", Holds),
+            ("x < 3 W x > 9", Violated),
+            ("G[3,inf) x >= 4 && G[9,inf] false", Holds),
+        ] {
+            assert_eq!(find(formula, &rows).verdict, verdict, "{formula} {end}");
+        }
+        assert_eq!(find("G (ack -> F[0,1] ask)", &rows).violated_from, Some(Seconds(2.0)));
+    }
+    assert_eq!(find("G x == 1 && F x == 1", "time,x\n0,1\n").verdict, Holds);
+}
+
+#[test]
+fn a_column_of_words_is_compared_with_words() {
+    let rows = "time,mode,x\n0,Normal,1\n1,Limp,1\n2,Off,1\n";
+    assert_eq!(find("G mode != Limp", rows).decision.unwrap().line, 3);
+    assert_eq!(find("mode == Normal U Limp == mode", rows).verdict, Holds);
+    assert!(find("G mode != Lmip", rows).warnings[0].message.contains("`Lmip`"));
+    for formula in ["G x != Limp", "G mode > Limp", "G (mode != Limp || mode > 1)"] {
+        assert!(try_check(formula, rows).unwrap_err().contains("no column `Limp`"), "{formula}");
+    }
+}
+
+#[test]
+fn a_column_of_float32_values_meets_its_limit() {
+    assert_eq!(find("G f <= 0.1", "t,f\n0,0\n1,0.10000000149011612\n").verdict, Holds);
+    assert_eq!(find("G f <= 0.1", "t,f\n0,0.01\n1,0.10000000149011612\n").verdict, Violated);
 }

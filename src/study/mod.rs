@@ -13,6 +13,7 @@ mod effects;
 mod faults;
 mod fmus;
 mod inputs;
+mod items;
 mod keys;
 mod layers;
 mod loader;

@@ -1,26 +1,25 @@
 //! The names that expressions can use, and the binding of expressions to slots.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 
+use super::items;
 use super::layers::Layers;
 use super::signals::{Found, PortRole, Signals, TIME};
 use super::tree::Node;
 use crate::clock::Clock;
 use crate::diagnostic::{Diagnostic, Place};
-use crate::logic::{self, Expr, Syntax, quote_name};
+use crate::logic::{self, Expr, ExprGraph, NameUse, NodeId, Syntax, quote_name};
 use crate::sim::{Origin, Signal};
 
 /// In an effect's expression, the healthy value of the target.
 const OPERAND: &str = "value";
 
-/// How long a chain of named signals may be, each using the next.
-const MAX_CHAINED: usize = 200;
-
-/// The terms that writing out named signals may add to all the expressions of a design.
-const MAX_COPIED_TERMS: usize = 2_000_000;
+/// In all the formulas, conditions and effects of a design. Each holds the named signals that it uses.
+const MAX_TERMS: usize = 5_000_000;
 
 pub struct Scope<'a> {
     pub signals: Signals<'a>,
@@ -29,19 +28,25 @@ pub struct Scope<'a> {
     /// The faults, and then the common causes.
     faults: IndexSet<&'a str>,
     random: IndexSet<&'a str>,
-    /// Each of `[signals]`, written out, with its size.
-    named: HashMap<&'a str, (Expr, usize)>,
+    graph: RefCell<ExprGraph>,
+    /// Each of `[signals]`.
+    named: HashMap<&'a str, NodeId>,
     /// The names in all expressions.
     used: HashSet<String>,
     has_operand: bool,
-    copied_terms: Cell<usize>,
+    terms: Cell<usize>,
 }
+
+/// A named signal, its expression, and the place at which another uses it.
+type NamedUse<'a> = (&'a str, &'a Node, Range<usize>);
 
 enum Meaning<'a> {
     Time,
     Operand,
     Fault(usize),
     Random(usize),
+    /// Of an enumeration.
+    Item(f64),
     Named(&'a str, &'a Node),
     Variable(Found<'a>),
 }
@@ -59,7 +64,8 @@ impl<'a> Scope<'a> {
             named: HashMap::new(),
             used: HashSet::new(),
             has_operand: false,
-            copied_terms: Cell::new(0),
+            terms: Cell::new(0),
+            graph: RefCell::default(),
         };
         for (name, cause) in root.section("common_causes") {
             if !scope.faults.insert(name) {
@@ -107,7 +113,7 @@ impl<'a> Scope<'a> {
                     "use it",
                 ));
             }
-            scope.write_out(name, node, &mut Vec::new())?;
+            scope.define(name, node)?;
         }
         Ok(scope)
     }
@@ -171,24 +177,24 @@ impl<'a> Scope<'a> {
     }
 
     fn note(&mut self, node: &Node, is_effect: bool) -> Result<(), Diagnostic> {
-        for (name, span) in parse(node)?.names() {
-            if let Meaning::Variable(found) = self.meaning(name, node, &span, is_effect)? {
+        for used in parse(node)?.uses() {
+            if let Meaning::Variable(found) = self.meaning(&used, node, is_effect)? {
                 self.signals.keep(found, false);
             }
-            self.used.insert(name.into());
+            self.used.insert(used.name.into());
         }
         Ok(())
     }
 
-    /// What `name` means at `span` in the expression `node`.
+    /// What a name means where it is `used` in the expression `node`.
     fn meaning(
         &self,
-        name: &str,
+        used: &NameUse,
         node: &Node,
-        span: &std::ops::Range<usize>,
         is_effect: bool,
     ) -> Result<Meaning<'a>, Diagnostic> {
-        let root = &self.layers.root;
+        let (root, NameUse { name, span, .. }) = (&self.layers.root, used);
+        let name = *name;
         if is_effect && name == OPERAND {
             return Ok(Meaning::Operand);
         }
@@ -209,6 +215,9 @@ impl<'a> Scope<'a> {
                 error.help("use the bounds of F, G or U instead, or give the study a `step`")
             });
         }
+        if let Some(item) = items::value(&self.signals, used) {
+            return item.map(Meaning::Item).map_err(|error| error.at(&node.place_within(span)));
+        }
         let valid = || {
             let named = root.section("signals").map(|(name, _)| name.into());
             let faults = self.faults.iter().map(|name| format!("fault.{name}"));
@@ -221,73 +230,79 @@ impl<'a> Scope<'a> {
         self.signals.find(name, || node.place_within(span), valid).map(Meaning::Variable)
     }
 
-    /// Binds the named signal `name`, after those that it uses. `chain` leads to it.
-    fn write_out(
-        &mut self,
-        name: &'a str,
-        node: &Node,
-        chain: &mut Vec<&'a str>,
-    ) -> Result<(), Diagnostic> {
-        if self.named.contains_key(name) {
-            return Ok(());
-        }
-        chain.push(name);
-        for (used, span) in parse(node)?.names() {
-            let Meaning::Named(used, its) = self.meaning(used, node, &span, false)? else {
-                continue;
-            };
-            if let Some(start) = chain.iter().position(|earlier| *earlier == used) {
-                let cycle = chain[start..].join(" → ");
-                let message = format!("`{used}` is defined by itself: {cycle} → {used}");
-                let help = "break the cycle; an FMU's variable of that name is `fmu.variable`";
-                return Err(node.place_within(&span).error(message).help(help));
+    /// Binds the named signal `name`, after those that it uses.
+    fn define(&mut self, name: &'a str, node: &'a Node) -> Result<(), Diagnostic> {
+        // Each signal on the way down, with the signals of its own that are still to be seen to.
+        let mut chain = IndexMap::from([(name, (node, self.named_in(node)?))]);
+        while let Some((&name, (node, pending))) = chain.last_mut() {
+            let node: &Node = node;
+            match pending.pop() {
+                None => {
+                    self.named.insert(name, self.add(node, false)?);
+                    chain.pop();
+                }
+                Some((used, ..)) if self.named.contains_key(used) => {}
+                Some((used, its, span)) => {
+                    if let Some(start) = chain.get_index_of(used) {
+                        let cycle = Vec::from_iter(chain.keys().skip(start).copied()).join(" → ");
+                        let message = format!("`{used}` is defined by itself: {cycle} → {used}");
+                        let help =
+                            "break the cycle; an FMU's variable of that name is `fmu.variable`";
+                        return Err(node.place_within(&span).error(message).help(help));
+                    }
+                    chain.insert(used, (its, self.named_in(its)?));
+                }
             }
-            if chain.len() == MAX_CHAINED {
-                let message =
-                    format!("signals use each other deeper than the limit of {MAX_CHAINED}");
-                return Err(node.place_within(&span).error(message).help("write some of them out"));
-            }
-            self.write_out(used, its, chain)?;
         }
-        chain.pop();
-        let expr = self.bind(node, false)?;
-        let size = expr.size();
-        self.named.insert(name, (expr, size));
         Ok(())
     }
 
-    fn bind(&self, node: &Node, is_effect: bool) -> Result<Expr, Diagnostic> {
-        let syntax = parse(node)?;
-        let mut bound = HashMap::new();
-        for (name, span) in syntax.names() {
-            let slot = match self.meaning(name, node, &span, is_effect)? {
-                Meaning::Time => TIME,
-                Meaning::Variable(found) => self.signals.slot(found),
-                Meaning::Fault(fault) => self.signals.end() + fault,
-                Meaning::Random(random) => self.signals.end() + self.faults.len() + random,
-                Meaning::Operand => self.signals.end() + self.faults.len() + self.random.len(),
-                Meaning::Named(name, _) => {
-                    self.copied_terms.set(self.copied_terms.get() + self.named[name].1);
-                    continue;
-                }
-            };
-            bound.insert(name, Expr::slot(slot));
+    /// The named signals in the expression `node`, the last first.
+    fn named_in(&self, node: &Node) -> Result<Vec<NamedUse<'a>>, Diagnostic> {
+        let mut named = Vec::new();
+        for used in parse(node)?.uses().into_iter().rev() {
+            if let Meaning::Named(name, its) = self.meaning(&used, node, false)? {
+                named.push((name, its, used.span));
+            }
         }
-        let refused = |why: &str| {
-            let error = node.place.error(format!("this expression cannot be used: {why}"));
-            error.help("simplify it, or the named signals that it uses")
-        };
-        if self.copied_terms.get() > MAX_COPIED_TERMS {
-            let why = format!(
-                "with its signals written out, the study has over {MAX_COPIED_TERMS} terms"
-            );
-            return Err(refused(&why));
-        }
-        let expr =
-            syntax.bind(&mut |name| bound.get(name).unwrap_or_else(|| &self.named[name].0).clone());
-        expr.check().map_err(|why| refused(&why))?;
-        Ok(expr)
+        Ok(named)
     }
+
+    /// Puts the expression `node` into the graph.
+    fn add(&self, node: &Node, is_effect: bool) -> Result<NodeId, Diagnostic> {
+        let (syntax, mut graph) = (parse(node)?, self.graph.borrow_mut());
+        let (counts, mut meanings) = (self.signals.end(), Vec::new());
+        for used in syntax.uses() {
+            let mut slot = |slot| graph.insert(&Expr::slot(slot));
+            meanings.push(match self.meaning(&used, node, is_effect)? {
+                Meaning::Time => slot(TIME),
+                Meaning::Variable(found) => slot(self.signals.slot(found)),
+                Meaning::Fault(fault) => slot(counts + fault),
+                Meaning::Random(random) => slot(counts + self.faults.len() + random),
+                Meaning::Operand => slot(counts + self.faults.len() + self.random.len()),
+                Meaning::Item(value) => graph.insert(&Expr::number(value)),
+                Meaning::Named(name, _) => self.named[name],
+            });
+        }
+        let root = syntax.bind_into(&mut graph, &meanings);
+        graph.check(root).map_err(|why| refused(node, &why))?;
+        Ok(root)
+    }
+
+    fn bind(&self, node: &Node, is_effect: bool) -> Result<Expr, Diagnostic> {
+        let root = self.add(node, is_effect)?;
+        let expr = self.graph.borrow().extract(root);
+        self.terms.set(self.terms.get() + expr.size());
+        if self.terms.get() > MAX_TERMS {
+            return Err(refused(node, &format!("with it, the study has over {MAX_TERMS} terms")));
+        }
+        Ok(expr.with_float32(&|slot| self.signals.is_float32(slot)))
+    }
+}
+
+fn refused(node: &Node, why: &str) -> Diagnostic {
+    let error = node.place.error(format!("this expression cannot be used: {why}"));
+    error.help("simplify it, or the named signals that it uses")
 }
 
 fn parse(node: &Node) -> Result<Syntax, Diagnostic> {

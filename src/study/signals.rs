@@ -6,7 +6,7 @@ use super::fmus::Opened;
 use super::parameters::{nature, own_names};
 use super::tree::Node;
 use crate::diagnostic::{Diagnostic, Place};
-use crate::fmi::{Causality, Port, Value, Variable};
+use crate::fmi::{Causality, Kind, Port, Value, Variable};
 use crate::sim::{Feed, Origin, Signal};
 
 /// The slot of `time`.
@@ -172,14 +172,27 @@ impl<'a> Signals<'a> {
         Err(error.help("target an input, an output or a tunable parameter"))
     }
 
+    /// Every variable of every FMU.
+    pub fn all(&self) -> impl Iterator<Item = Found<'a>> {
+        self.fmus.iter().enumerate().flat_map(move |(fmu, opened)| {
+            let found = move |variable| Found { fmu, variable, role: self.role(fmu, variable) };
+            opened.description().variables.iter().map(found)
+        })
+    }
+
     /// The full name of each numeric variable that is `wanted`.
     pub fn names(&self, wanted: impl Fn(&Variable) -> bool) -> Vec<String> {
-        let all = self.fmus.iter().flat_map(|fmu| {
-            fmu.description().variables.iter().map(move |variable| (fmu.name, variable))
-        });
-        let fitting =
-            all.filter(|(_, variable)| variable.port.kind.is_numeric() && wanted(variable));
-        fitting.map(|(fmu, variable)| format!("{fmu}.{}", variable.name)).collect()
+        let fits = |found: &Found| found.variable.port.kind.is_numeric() && wanted(found.variable);
+        self.all().filter(fits).map(|found| self.name(found)).collect()
+    }
+
+    pub fn is_float32(&self, slot: usize) -> bool {
+        let mut rest = slot.checked_sub(TIME + 1);
+        self.kept.iter().any(|kept| {
+            let own = rest.and_then(|index| kept.get_index(index));
+            rest = rest.and_then(|index| index.checked_sub(kept.len()));
+            own.is_some_and(|((port, _), _)| port.kind == Kind::Float32)
+        })
     }
 
     pub fn name(&self, found: Found) -> String {

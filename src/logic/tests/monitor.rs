@@ -2,7 +2,7 @@
 
 use super::formula;
 use crate::clock::{Clock, NEVER, Point};
-use crate::logic::{Decision, Monitor, NotFinite, Program};
+use crate::logic::{Decision, Monitor, NotFinite, Program, ViolationDistance, parse};
 use crate::quantity::Seconds;
 
 fn stepped(step: f64) -> Clock {
@@ -106,4 +106,27 @@ fn each_implication_tells_whether_its_left_side_has_held() {
     assert_eq!(monitor.triggered(), 0b101);
     monitor.reset();
     assert_eq!(monitor.triggered(), 0);
+}
+
+#[test]
+fn a_part_that_is_used_many_times_is_worked_on_once() {
+    // Written out, each of these would have 2²⁰⁰ terms.
+    for (gate, leaf) in
+        [("s || s", "x > 1"), ("s && (s || q)", "F[0,3] x > 1"), ("s || s", "G[2,3] x > 1")]
+    {
+        let over = |text: &str, part: &_| {
+            let named = |name: &str| if name == "s" { Clone::clone(part) } else { formula(name) };
+            parse(text).unwrap().bind(&mut |name| named(name))
+        };
+        let top = (0..200).fold(formula(leaf), |below, _| over(gate, &below));
+        let top = over("G[0,9] !s", &top);
+        assert!(top.size() < 410);
+        for (x, holds) in [(0.0, true), (2.0, false)] {
+            let (mut monitor, mut distance) =
+                (Monitor::new(&top, stepped(1.0)), ViolationDistance::new(&top, stepped(1.0)));
+            distance.observe(&[0.0, 0.0, x], NEVER);
+            assert_eq!(monitor.observe(&[0.0, 0.0, x], NEVER).unwrap().unwrap().holds, holds);
+            assert_eq!(distance.distance() > 0.0, holds);
+        }
+    }
 }

@@ -7,18 +7,29 @@ use crate::logic::expr::{ExprNode, Op};
 use crate::logic::{Expr, Monitor, Program, parse, quote_name};
 use crate::quantity::Seconds;
 
-/// The tree without the texts that it keeps for messages.
-fn meaning(Expr(node): Expr) -> Expr {
-    let ExprNode::Apply(mut op, operands) = node else { return Expr(node) };
-    match &mut op {
-        Op::Implies(text) => text.clear(),
-        Op::Eventually(bounds) | Op::Always(bounds) | Op::Until(bounds) => bounds.text.clear(),
-        _ => {}
+/// The expression without the texts that it keeps for messages.
+fn meaning(Expr(mut nodes): Expr) -> Expr {
+    for node in &mut nodes {
+        match node {
+            ExprNode::Apply(Op::Implies(text), _) => text.clear(),
+            ExprNode::Apply(Op::Eventually(it) | Op::Always(it) | Op::Until(it), _) => {
+                it.text.clear()
+            }
+            _ => {}
+        }
     }
-    Expr(ExprNode::Apply(op, operands.into_iter().map(meaning).collect()))
+    Expr(nodes)
 }
 
-const SAME: [(&str, &str); 16] = [
+const SAME: [(&str, &str); 24] = [
+    ("alw_[0,3] (x[t] < 9)", "G[0,3] x < 9"),
+    ("ev_[1, 2] (alw[0,1] p until_[0,4] q)", "F[1,2] ((G[0,1] p) U[0,4] q)"),
+    (r"[]_[0,3] (p /\ q \/ ◇[0,1] q)", "G[0,3] (p && q || F[0,1] q)"),
+    ("globally[0,1] finally[0,2] p", "G[0,1] F[0,2] p"),
+    ("p W[1,3] q", "(p U[1,3] q) || G[0,3] p"),
+    ("x > 1 unless[0:3] q && p", "((x > 1 U[0,3] q) || G[0,3] x > 1) && p"),
+    ("p R[0,3] q", "!(!p U[0,3] !q)"),
+    ("max(0,100-x) + min(x,1,y) + max(1,2)", "max(0, 100 - x) + min(x, 1, y) + max(1, 2)"),
     ("not p and q or x implies y", "(((!p) && q) || x) -> y"),
     ("¬p ∧ q ∨ x → y", "(((!p) && q) || x) -> y"),
     ("p -> q -> x", "p -> (q -> x)"),
@@ -78,7 +89,16 @@ fn errors_point_at_the_mistake_and_say_what_to_write() {
         ("p & q", "&", "&&"),
         ("x ~= 1", "~=", "!="),
         ("p => q", "=>", "->"),
-        ("x[1] > 0", "[", "backticks"),
+        ("x[a] > 0", "[", "backticks"),
+        ("min(1,000, 800.5)", "1,000", "one number or two"),
+        ("max(x,0,5)", "0,5", "one number or two"),
+        ("min(x - 1,500 * y, y)", "1,500", "one number or two"),
+        ("min(2,000*x,y)", "2,000", "one number or two"),
+        ("once[0:1] p", "once", "look ahead only"),
+        ("p since[0:1] q", "since", "look ahead only"),
+        ("rise(p)", "rise", "`!p && X p`"),
+        ("p xor q", "xor", "(p && !q)"),
+        ("alw (p)", "alw", "a run has to end"),
         ("der(x) > 0", "der", "backticks"),
         ("abs(x, y)", "abs(x, y)", "one value"),
         ("time > 5 s", "s", "in seconds"),
@@ -111,14 +131,19 @@ fn every_name_can_be_written() {
         "min",
     ] {
         let text = format!("({})", quote_name(name));
-        assert_eq!(parse(&text).unwrap().names(), [(name, 1..text.len() - 1)]);
+        let syntax = parse(&text).unwrap();
+        let found = Vec::from_iter(syntax.uses().into_iter().map(|used| (used.name, used.span)));
+        assert_eq!(found, [(name, 1..text.len() - 1)]);
     }
+    let syntax = parse("W + R > alw - ev[1, 2] && once W[0,1] a.x[3]").unwrap();
+    let names = Vec::from_iter(syntax.uses().into_iter().map(|used| used.name));
+    assert_eq!(names, ["W", "R", "alw", "ev[1,2]", "once", "a.x[3]"]);
     assert_eq!(quote_name("bus.a"), "bus.a");
 }
 
 #[test]
 fn limits_are_refused_and_what_is_within_them_runs() {
-    for part in ["(", "!", "-", "X ", "p -> ", "abs(", "p + ", "p && ", "p U[0,1] "] {
+    for part in ["(", "!", "-", "X ", "p -> ", "abs(", "p U[0,1] "] {
         for (count, limit) in [(1000, "deep"), (100_000, "symbols")] {
             assert!(
                 parse(&(part.repeat(count) + "p")).unwrap_err().message.contains(limit),
@@ -127,19 +152,31 @@ fn limits_are_refused_and_what_is_within_them_runs() {
         }
     }
     let longest = formula(
-        &("p U[0,1e15] ".repeat(50) + &"G[1e15,1e15] ".repeat(49) + &"p + ".repeat(400) + "p"),
+        &("p U[0,1e15] ".repeat(50) + &"G[1e15,1e15] ".repeat(49) + &"p + ".repeat(40_000) + "p"),
     );
-    assert_eq!(longest.check(), Ok(()));
     let sent: Expr = postcard::from_bytes(&postcard::to_stdvec(&longest).unwrap()).unwrap();
     let decision =
         Monitor::new(&sent.map_slots(&|_| 1), Clock::Continuous).observe(&[0.0, 1.0], NEVER);
     assert!(decision.unwrap().unwrap().holds);
+}
 
-    let with_signal = |text, signal: &Expr| parse(text).unwrap().bind(&mut |_| signal.clone());
-    assert!(with_signal("s + 1", &formula("X p")).check().unwrap_err().contains("as a number"));
-    assert!(with_signal("!!s", &longest).check().unwrap_err().contains("deep"));
-    let doubled = (0..14).fold(formula("p"), |signal, _| with_signal("s + s", &signal));
-    assert!(doubled.check().unwrap_err().contains("terms"));
+#[test]
+fn numbers_beside_a_float32_signal_are_float32() {
+    let (single, double) = (f64::from(0.1f32), 0.1);
+    for (text, holds) in [
+        ("x <= 0.1 && x >= 0.1 && x == 1 / 10 && !(0.1 < x)", true),
+        (
+            "abs(-x) <= 0.1 && -x >= -0.1 && max(x, 0.05) <= 0.1 && x - 0.1 == 0 && 2 * x <= 0.2",
+            true,
+        ),
+        ("y == 0.1 && x == 0.1", true),
+        ("x <= 0.100000001", false),
+        ("p <= 0.1", false),
+    ] {
+        let expr = formula(text).with_float32(&|slot| slot == 2);
+        let value = Program::compile(&expr).eval(&[single, 0.0, single, double]);
+        assert_eq!(value != 0.0, holds, "{text}");
+    }
 }
 
 proptest! {

@@ -64,12 +64,12 @@ mod layouts {
         ("Tunable", Struct(&[("fmu", Count), ("port", PORT), ("start", Real)])),
     ]);
     const BOUNDS: Layout = Struct(&[("text", Text), ("from", Real), ("to", Real), ("open_end", Flag)]);
-    const OPERATOR: Layout = Enum(&[
+    pub const OPERATOR: Layout = Enum(&[
         ("Arithmetic", Names("Add Subtract Multiply Divide Min Max")), ("Compare", Names("Equal Unequal Less AtMost Greater AtLeast")),
         ("Abs", Nothing), ("Not", Nothing), ("And", Nothing), ("Or", Nothing), ("Implies", Text), ("Next", Nothing),
         ("Eventually", BOUNDS), ("Always", BOUNDS), ("Until", BOUNDS),
     ]);
-    pub const FORMULA: Layout = Enum(&[("Number", Real), ("Slot", Count), ("Apply", Tuple(&[OPERATOR, List(&Formula)]))]);
+    pub const LEAF: Layout = Enum(&[("Number", Real), ("Slot", Count)]);
     pub const EFFECT: Layout = Maybe(&Enum(&[
         ("StuckAt", Real), ("Freeze", Nothing), ("Offset", Real), ("Gain", Real), ("Drift", Real), ("Noise", Real),
         ("Negate", Nothing), ("Abs", Nothing), ("Saturate", PAIR), ("Quantize", Real), ("BitFlip", Count), ("Drop", Real),
@@ -169,6 +169,26 @@ pub fn series_key(model: ContentKey, task: &Value) -> Option<ContentKey> {
     Some(key_of(&[&model, &length(&order), &order]))
 }
 
+/// A formula was a tree, of a bounded size, with each shared node written out where it is used.
+fn write_as_tree(nodes: &[Value], out: &mut Vec<u8>) -> Option<()> {
+    const MAX_TERMS: usize = 20_000;
+    const APPLY: u32 = 2;
+    let mut pending = vec![nodes.last()?];
+    for _ in 0..=MAX_TERMS {
+        let Some(node) = pending.pop() else { return Some(()) };
+        let Some(applied) = field(node, "Apply").and_then(Value::as_array) else {
+            layouts::LEAF.write(node, out)?;
+            continue;
+        };
+        let operands: Vec<usize> = applied.get(1)?.deserialized().ok()?;
+        encode(&APPLY, out);
+        layouts::OPERATOR.write(applied.first()?, out)?;
+        encode(&operands.len(), out);
+        pending.extend(operands.iter().rev().map(|&operand| &nodes[operand]));
+    }
+    None
+}
+
 fn length(bytes: &[u8]) -> [u8; 4] {
     (bytes.len() as u32).to_le_bytes()
 }
@@ -208,7 +228,7 @@ impl Layout {
             Real => put(value.as_float()?, out),
             Text => put(value.as_text()?, out),
             Sha256 => Text.write(field(value, "sha256")?, out),
-            Formula => layouts::FORMULA.write(value, out),
+            Formula => write_as_tree(value.as_array()?, out),
             Maybe(_) if value.is_null() => put(false, out),
             Maybe(inner) => put(true, out).and_then(|()| inner.write(value, out)),
             List(item) => {

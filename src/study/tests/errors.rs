@@ -17,7 +17,7 @@ fn keys_types_and_ranges() {
         ["stpe = 1", "not a key", "stpe", "`step`"],
         ["step = 10 ms", "not valid TOML", "10 ms", "quotes"],
         ["step = '10 sec'", "must be a time", "'10 sec'", "ms, s, min, h, d and y"],
-        ["faults.a.mean_interval = '2 years'", "must be a time above 0", "'2 years'", "min and h"],
+        ["faults.a.mean_interval = '2 years'", "must be a time above 0", "'2 years'", "min, h, d and y"],
         ["step = 0", "must be a time of at least", "0", ""],
         ["step = nan", "must be a time", "nan", ""],
         ["format = 2\nnovelty = 1", "has format 2", "2", "newer"],
@@ -164,18 +164,23 @@ fn formulas_point_at_their_own_characters() {
         ["properties.p.formula = 'G[0,1e8] on'", "over the limit of 1e9", "'G[0,1e8] on'", "`step`"],
         ["signals = { a = 'b + 1', b = '2 * a' }", "a → b → a", "a", "cycle"],
         ["signals = { a = 'F[0,1] on', b = 'a + 1' }", "used as a number", "'a + 1'", ""],
+        ["signals.a = 'mode == fsat'", "nor an item of `mode`", "fsat", "did you mean `fast`?"],
+        ["signals.a = 'v > fast'", "no signal `fast`", "fast", ""],
         ["signals.plant.u = '1'", "already", "u", "another name"],
     ]);
 }
 
 #[test]
-fn signals_cannot_grow_without_bound() {
+fn signals_are_shared_and_only_their_nesting_is_limited() {
     let chain = |length: usize, link: fn(usize) -> String| -> String {
         let links = (1..length).rev().map(|n| format!("s{n} = '{}'\n", link(n - 1)));
-        format!("[signals]\n{}s0 = '1'", links.collect::<String>())
+        let head = format!("faults.a.rate = 1\nproperties.p.formula = 'G[0,1] s{}'", length - 1);
+        format!("{head}\n[signals]\n{}s0 = 'fault.a'", links.collect::<String>())
     };
-    let error = |text: String| Bench::new().load(&text, "base", &[]).unwrap_err().message;
-    assert!(error(chain(100, |n| format!("s{n} + s{n}"))).contains("over 20000 terms"));
-    assert!(error(chain(5000, |n| format!("s{n}"))).contains("limit of 200"));
+    let load = |text: String| Bench::new().load(&text, "base", &[]);
+    let doubled = load(chain(5000, |n| format!("s{n} + s{n}"))).unwrap();
+    assert_eq!(doubled.model.formulas[0].size(), 5001);
+    let error = |text| load(text).unwrap_err().message;
+    assert!(error(chain(600, |n| format!("X s{n}"))).contains("nested over 500 deep"));
     assert!(error(format!("[{}b]", "a.".repeat(70))).contains("limit of 32"));
 }

@@ -83,6 +83,24 @@ fn values_take_the_type_of_their_variable() {
 }
 
 #[test]
+fn items_and_float32_numbers_mean_what_they_say() {
+    for (formula, holds) in [
+        ("mode == fast && off != plant.mode && mode > off", true),
+        ("mode == off", false),
+        ("mode + off == 3 && plant.mode.off == -1 && limp == mode", true),
+        ("command <= 0.1 && command >= limit", true),
+        ("v <= 0.1", false),
+    ] {
+        let signals = "signals = { limp = 'fast', limit = '0.1' }";
+        let design = Bench::new().design(&format!("{signals}\nproperties.p.formula = '{formula}'"));
+        let mut values = vec![f64::from(0.1f32); design.model.signals.len()];
+        values[slot(&design, "plant.mode")] = 4.0;
+        let value = crate::logic::Program::compile(&design.model.formulas[0]).eval(&values);
+        assert_eq!(value != 0.0, holds, "{formula}");
+    }
+}
+
+#[test]
 fn rates_and_repairs_fill_in_their_defaults() {
     let text = "faults.a = { count = 3, rate_range = [1e-4, 1e-2], repair.rate = '60 /min' }";
     let model = Bench::new().load(text, "base", &[]).unwrap().model;
