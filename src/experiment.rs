@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use crate::clock::Tick;
 use crate::faults::{Background, Event, Laws, RunId, Sampling, Script, Stream};
+use crate::logic::Monitor;
 use crate::quantity::Seconds;
-use crate::sim::{Failure, Model, Outcome, Record, RunSeries, Task};
+use crate::sim::{Failure, Model, Outcome, Record, RunSeries, Setting, Task};
 use crate::sim::{Halt, Runner};
 use crate::study::OnError;
 
@@ -44,6 +45,13 @@ impl<'a> RunSource<'a> {
     pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Progress)) -> Self {
         let progress = ProgressMeter { listener, status: Progress::default(), due: Instant::now() };
         Self { runner, progress, halt: None }
+    }
+
+    pub fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Stopped> {
+        self.runner.is_deterministic(model).map_err(|halt| {
+            self.halt = Some(halt);
+            Stopped
+        })
     }
 
     /// As [`Runner::run`]. The sink also gets the means to tell of progress.
@@ -235,6 +243,19 @@ pub struct Subject {
 impl Subject {
     pub fn new(model: Arc<Model>, formula: usize) -> Self {
         Self { laws: Rc::new(model.laws()), model, formula }
+    }
+
+    /// How long after the warm-up the formula is decided at the latest. None if it can wait for an
+    /// event, however late that comes.
+    pub fn horizon(&self) -> Option<Tick> {
+        let (formula, clock) = (&self.model.formulas[self.formula], self.laws.clock);
+        (!Monitor::new(formula, clock).counts_events())
+            .then(|| clock.tick_of(formula.horizon(clock)))
+    }
+
+    /// Whether an FMU is given a seed for noise of its own, which no proposal can steer.
+    pub fn has_own_noise(&self) -> bool {
+        self.model.parameters().any(|parameter| matches!(parameter.setting, Setting::Seed))
     }
 }
 

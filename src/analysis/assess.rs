@@ -1,4 +1,5 @@
-//! The properties of one design: Monte Carlo runs where they will do, importance sampling where not.
+//! The properties of one design: proof or Monte Carlo runs where they will do, and importance
+//! sampling where not.
 
 use std::time::Instant;
 
@@ -6,6 +7,7 @@ use super::case::Case;
 use super::explain::Explanation;
 use super::finding::Finding;
 use super::monte_carlo::{SequentialTest, share_runs};
+use super::proof::{Proof, Proven};
 use super::{robust, weighted};
 use crate::experiment::RunSource;
 use crate::rare::Estimator;
@@ -30,18 +32,26 @@ pub enum Basis {
 
 pub fn assess<'d>(source: &mut RunSource, tests: Vec<SequentialTest<'d>>) -> Vec<Assessment<'d>> {
     let has_box = |test: &SequentialTest| test.case.has_ranges() && !test.is_named();
-    let (ranged, mut shared): (Vec<_>, Vec<_>) = tests.into_iter().partition(has_box);
+    let (mut apart, mut shared) = (Vec::new(), Vec::new());
+    for mut test in tests {
+        match begin_proof(source, &mut test.case) {
+            None if !has_box(&test) => shared.push(test),
+            proof => apart.push((test, proof)),
+        }
+    }
     share_runs(source, &mut shared);
-    let mut tests: Vec<SequentialTest> = shared.into_iter().chain(ranged).collect();
-    tests.sort_by_key(|test| test.case.subject.formula);
+    let mut tests = Vec::from_iter(shared.into_iter().map(|test| (test, None)).chain(apart));
+    tests.sort_by_key(|(test, _)| test.case.subject.formula);
     let paused = Instant::now();
-    let conclude = |mut test: SequentialTest<'d>| {
+    let conclude = |(mut test, proof): (SequentialTest<'d>, Option<Proof>)| {
         test.case.budget.refund(paused.elapsed());
-        let mut assessment = if has_box(&test) {
-            let finding = robust::assess(source, &mut test.case, None);
-            Assessment { case: test.case, finding, basis: Basis::Other }
-        } else {
-            conclude(source, test)
+        let mut assessment = match proof {
+            proof if has_box(&test) => {
+                let finding = robust::assess(source, &mut test.case, None, proof);
+                Assessment { case: test.case, finding, basis: Basis::Other }
+            }
+            Some(proof) => by_proof(source, test.case, proof),
+            None => by_monte_carlo(source, test),
         };
         assessment.finding.account(&assessment.case, &assessment.case.budget);
         assessment
@@ -49,23 +59,68 @@ pub fn assess<'d>(source: &mut RunSource, tests: Vec<SequentialTest<'d>>) -> Vec
     tests.into_iter().map(conclude).collect()
 }
 
-fn conclude<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessment<'d> {
+/// A proof with its golden run made, unless that shows Monte Carlo runs to be as good.
+pub fn begin_proof(source: &mut RunSource, case: &mut Case) -> Option<Proof> {
+    let mut proof = case.proof()?;
+    let is_stopped = proof.begin(&mut case.experiment(source, "golden run")).is_err();
+    let is_dear = case.runs_to_pass().is_some_and(|runs| runs > case.practical_runs());
+    let can_gain = proof.is_golden_certain() || (is_dear && !proof.counted().processes.is_empty());
+    (can_gain || is_stopped).then_some(proof)
+}
+
+fn by_proof<'d>(source: &mut RunSource, mut case: Case<'d>, mut proof: Proof) -> Assessment<'d> {
+    let is_proven = case.prove(source, &mut proof);
+    let is_enough = is_proven && (case.method == Method::Auto || !case.can_tilt());
+    let mut fruitless = None;
+    if !is_enough
+        && case.can_tilt()
+        && source.halt.is_none()
+        && !case.budget.is_closed(Instant::now())
+    {
+        let (estimator, finding) = weighted::assess(source, &mut case, Some(&proof.violations()));
+        if let Some(mut finding) = finding {
+            finding.support(&case, proof.proven());
+            return explained(source, case, finding, estimator);
+        }
+        let (aim, reach) = (case.verdict_aim(), case.practical_runs());
+        let _stopped = proof.pursue(&mut case.experiment(source, "bound"), aim, reach);
+        fruitless = Some(estimator);
+    }
+    let mut finding = Finding::of_proof(source, &case, &proof);
+    if let Some(estimator) = fruitless.filter(|_| finding.violations == 0) {
+        finding.lack_estimate(&case, &estimator);
+    }
+    Assessment { case, finding, basis: Basis::Other }
+}
+
+fn explained<'d>(
+    source: &mut RunSource,
+    case: Case<'d>,
+    mut finding: Finding,
+    estimator: Estimator,
+) -> Assessment<'d> {
+    finding.details.learning_runs = Some(case.budget.runs - estimator.weights.runs);
+    if !case.budget.has_failed() {
+        let violations = &estimator.violations;
+        Explanation::new(source, &case, &case.subject, violations, None).add_to(
+            &mut finding,
+            violations,
+            None,
+        );
+    }
+    Assessment { case, finding, basis: Basis::Weighted(Box::new(estimator)) }
+}
+
+fn by_monte_carlo<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessment<'d> {
     let mut fruitless = None;
     if test.wants_ce() && !test.case.budget.is_closed(Instant::now()) {
-        let (estimator, finding) = weighted::assess(source, &mut test.case);
-        match finding
-            .filter(|finding| finding.settled || !monte_carlo_would_do(&test.case, finding))
-        {
+        let (estimator, finding) = weighted::assess(source, &mut test.case, Some(&test.violations));
+        match finding.filter(|own| own.settled || !monte_carlo_would_do(&test.case, own)) {
             Some(mut finding) => {
-                let (case, violations) = (test.case, &estimator.violations);
-                let learning = case.budget.runs - estimator.weights.runs;
-                finding.details.learning_runs = Some(learning);
-                if !case.budget.has_failed() {
-                    let explanation =
-                        Explanation::new(source, &case, &case.subject, violations, None);
-                    explanation.add_to(&mut finding, violations, None);
-                }
-                return Assessment { case, finding, basis: Basis::Weighted(Box::new(estimator)) };
+                let tally = if test.tally.runs > 0 { test.tally } else { estimator.pilot() };
+                finding
+                    .support(&test.case, Proven::counted(tally, test.case.analysis().confidence));
+                return explained(source, test.case, finding, estimator);
             }
             None => fruitless = Some(estimator),
         }
@@ -76,7 +131,7 @@ fn conclude<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessm
     let mut finding = test.finding();
     let SequentialTest { mut case, tally, violations, violating, .. } = test;
     let witness = fruitless.as_ref().and_then(Estimator::witness);
-    if fruitless.is_some() || case.has_ranges() {
+    if case.budget.runs != tally.runs || case.has_ranges() {
         finding.details.plain_runs = Some(tally.runs);
     }
     if let Some(estimator) = fruitless.as_ref().filter(|_| tally.violations == 0) {
@@ -87,7 +142,7 @@ fn conclude<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> Assessm
         explanation.add_to(&mut finding, &violations, None);
     }
     if case.has_ranges() {
-        finding = robust::assess(source, &mut case, Some(finding));
+        finding = robust::assess(source, &mut case, Some(finding), None);
     }
     Assessment { case, finding, basis: Basis::MonteCarlo { runs: tally.runs, violating } }
 }

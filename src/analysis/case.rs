@@ -6,10 +6,12 @@ use super::finding::SweepValue;
 use crate::experiment::{Budget, Experiment, RunSource, Subject};
 use crate::faults::Stream;
 use crate::quantity::Probability;
-use crate::sim::Setting;
 use crate::stats::{Measured, Tally, is_sized, runs_to_pass};
 use crate::study::{Analysis, Design, Method, Property};
 
+/// About what `ce` spends on learning, and its variance for one run over the squared estimate.
+pub const LEARNING_RUNS: f64 = 10_000.0;
+const WEIGHTED_VARIANCE: f64 = 4.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Verdict,
@@ -115,16 +117,23 @@ impl<'d> Case<'d> {
         if self.subject.model.fmus.is_empty() { 2_000_000 } else { 200_000 }
     }
 
+    /// The runs that an exact estimate is worth: twice those that `ce` would take.
+    pub fn exact_worth(&self) -> u64 {
+        (2.0 * (LEARNING_RUNS + WEIGHTED_VARIANCE * self.precision().powi(-2))) as u64
+    }
+
     pub fn can_tilt(&self) -> bool {
         self.subject.laws.processes.iter().any(|process| process.is_random())
     }
 
-    /// Whether an FMU has noise of its own, which no proposal can steer.
+    /// Whether anything is drawn at each point of a run.
     pub fn has_noise(&self) -> bool {
-        use crate::faults::Effect::{Drop, Noise};
-        let model = &self.subject.model;
-        model.parameters().any(|parameter| matches!(parameter.setting, Setting::Seed))
-            || model.faults.iter().any(|fault| matches!(fault.effect, Some(Noise(_) | Drop(_))))
+        self.subject.has_own_noise()
+            || self.subject.model.faults.iter().any(|fault| fault.is_noisy())
+    }
+
+    pub fn is_published(&self) -> bool {
+        matches!(self.method, Method::Ceil | Method::Cesva | Method::His)
     }
 
     pub fn has_ranges(&self) -> bool {

@@ -1,9 +1,10 @@
 //! Designs side by side, for one property at a time.
 
-use super::assess::{Assessment, Basis, assess};
+use super::assess::{Assessment, Basis, assess, begin_proof};
 use super::case::{Case, Purpose, Request};
 use super::finding::{Comparison, Finding, Standing};
 use super::monte_carlo::SequentialTest;
+use super::proof::Proof;
 use super::ratio;
 use super::response::{REACH, RateEstimate, RateResponse, Rates};
 use crate::experiment::{Budget, Experiment, RunSource};
@@ -23,7 +24,7 @@ type RateFamily<'d> = Vec<(usize, Case<'d>)>;
 struct Contender<'d> {
     request: usize,
     assessment: Assessment<'d>,
-    /// The survey that it was read from, if it was.
+    /// The response that it was read from, if it was.
     seen: Option<(usize, RateEstimate)>,
 }
 
@@ -115,21 +116,42 @@ fn estimate_family<'d>(
     number: usize,
     entries: &mut Vec<Contender<'d>>,
 ) -> RateResponse {
+    let proofs = prove_verdicts(source, &mut family);
+    let is_certain = |proof: &Option<Proof>| {
+        proof.as_ref().is_some_and(|own| own.interval().low == own.interval().high)
+    };
     let points: Vec<(Rates, f64)> =
         family.iter().map(|(_, case)| (Rates::of(&case.subject.model), case.precision())).collect();
+    let open = points.iter().zip(&proofs).filter(|(_, proof)| !is_certain(proof));
+    let open = Vec::from_iter(open.map(|(point, _)| point.clone()));
+    let spent = Vec::from_iter(family.iter().map(|(_, case)| case.budget.clone()));
     let lead = &mut family[0].1;
     let mut response = RateResponse::new(lead);
     response.budgets_apart = true;
     let analysis = lead.analysis();
     let time = analysis.max_time.map(|time| Seconds(time.0 * points.len() as f64));
     lead.budget = Budget::new(analysis.max_runs, time, analysis.on_error);
-    cover(&mut lead.experiment(source, "survey"), &mut response, &points);
+    cover(&mut lead.experiment(source, "survey"), &mut response, &open);
     let budget = lead.budget.clone();
 
-    for ((request, mut case), (rates, _)) in family.into_iter().zip(&points) {
+    for ((request, mut case), (rates, _), proof, spent) in
+        itertools::izip!(family, &points, &proofs, spent)
+    {
+        if let Some(proof) = proof.as_ref().filter(|_| is_certain(proof) || spent.has_failed()) {
+            case.budget = spent;
+            let mut finding = Finding::of_proof(source, &case, proof);
+            finding.account(&case, &case.budget);
+            entries.push(Contender {
+                request,
+                assessment: Assessment { case, finding, basis: Basis::Other },
+                seen: None,
+            });
+            continue;
+        }
         let seen = response.estimate_at(rates);
         case.budget = budget.clone();
-        case.budget.runs = seen.as_ref().map_or(0, |seen| response.anchors[seen.anchor].runs);
+        case.budget.runs =
+            spent.runs + seen.as_ref().map_or(0, |seen| response.anchors[seen.anchor].runs);
         let mut finding =
             response.finding(source, &case, seen.as_ref(), case.analysis().confidence);
         if let Some(seen) =
@@ -137,12 +159,30 @@ fn estimate_family<'d>(
         {
             finding.fall_short(&case, seen.sample.runs_to_settle(&case));
         }
+        if let Some(proven) = proof.as_ref().map(Proof::proven).or(finding.proven.clone()) {
+            finding.support(&case, proven);
+        }
         finding.details.shared_runs = Some(budget.runs);
         finding.account(&case, &case.budget);
         let assessment = Assessment { case, finding, basis: Basis::Other };
         entries.push(Contender { request, assessment, seen: seen.map(|seen| (number, seen)) });
     }
     response
+}
+
+/// For each case, a proof of its verdict as far as that goes. They share their single faults.
+fn prove_verdicts(source: &mut RunSource, family: &mut RateFamily) -> Vec<Option<Proof>> {
+    let mut proofs: Vec<Option<Proof>> = Vec::new();
+    for (_, case) in family {
+        let mut proof = begin_proof(source, case);
+        if let Some(proof) = &mut proof {
+            proofs.iter().flatten().for_each(|earlier| proof.inherit(earlier));
+            let (aim, reach) = (case.verdict_aim(), case.proof_reach());
+            let _stopped = proof.pursue(&mut case.experiment(source, "proof"), aim, reach);
+        }
+        proofs.push(proof);
+    }
+    proofs
 }
 
 /// Reaches each point's precision. Each new anchor serves the most outlying point that is still open,

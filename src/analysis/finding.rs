@@ -6,11 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::proof::Proven;
 use crate::quantity::{Probability, Rate, Seconds};
 pub use crate::rare::Round;
 use crate::rare::WeightDiagnostics;
 use crate::scenario::{Moment, StoredScript};
-use crate::stats::{Interval, Measured, Ratio, Tally, Verdict};
+use crate::stats::{Evidence, Guarantee, Interval, Measured, Ratio, Tally, Verdict};
 use crate::study::Method;
 use crate::warning::{Warning, WarningCode};
 
@@ -32,6 +33,12 @@ pub struct Finding {
     pub expected: Verdict,
     /// The probability that the property is violated.
     pub failure: Interval,
+    /// Null only in the report of an earlier release.
+    #[serde(default)]
+    pub proven: Option<Proven>,
+    /// What a pass or a fail rests on: `exact` where `proven` supports it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<Evidence>,
     /// Every run that the result used, learning included.
     pub runs: u64,
     /// Under importance sampling, those among the final runs.
@@ -77,6 +84,10 @@ impl Finding {
     pub fn measured(&self) -> Option<Measured> {
         if self.error.as_ref().is_some_and(|error| error.aborted) {
             return None;
+        }
+        let is_by_order = self.proven.as_ref().is_some_and(|proven| !proven.orders.is_empty());
+        if is_by_order && self.failure.guarantee == Guarantee::Exact {
+            return Some(Measured::bounded(&self.failure));
         }
         if !self.weighted {
             // Where runs also went on other things, the details tell how many were counted.
@@ -168,6 +179,9 @@ pub struct Robust {
     pub high: f64,
     pub worst_rates: Vec<FaultRate>,
     pub best_rates: Vec<FaultRate>,
+    /// Exact bounds at the worst rates, where the rates are low enough for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proven: Option<Proven>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -190,6 +204,9 @@ pub struct Limit {
     pub mean_interval: Option<Seconds>,
     /// `rate` over the study's own.
     pub factor: Option<f64>,
+    /// Up to this value, it is proven that the threshold is met.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proven: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

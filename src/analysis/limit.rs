@@ -5,12 +5,14 @@
 
 use super::case::Case;
 use super::finding::{Finding, Limit, LimitOutcome};
+use super::proof::{Aim, Proof};
+use super::proven_rates;
 use super::response::{REACH, RateEstimate, RateResponse, Rates};
 use crate::diagnostic::Diagnostic;
 use crate::experiment::{Experiment, RunSource, Stopped};
 use crate::faults::Arrival;
 use crate::quantity::{Probability, Rate};
-use crate::stats::{Interval, Verdict};
+use crate::stats::{Evidence, Interval, Verdict};
 use crate::warning::{Warning, WarningCode};
 
 /// The relative error of the estimates on the way.
@@ -63,15 +65,46 @@ pub fn find(source: &mut RunSource, case: &mut Case, fault: Option<&str>) -> Opt
     let mut search =
         LimitSearch { axis: &axis, response, max_failure, confidence, precision, last: None };
     let answer = search.run(&mut case.experiment(source, "limit"));
-    let (outcome, [rate, low, high]) = answer.unwrap_or((LimitOutcome::Inconclusive, [None; 3]));
+    let (mut outcome, [rate, mut low, high]) =
+        answer.unwrap_or((LimitOutcome::Inconclusive, [None; 3]));
+    let start = low.filter(|low| *low > 0.0 && rate.is_some()).or(high).unwrap_or(axis.ceiling);
+    let proven = (outcome != LimitOutcome::NoRate)
+        .then(|| proven_rates::highest(source, case, start, |value| axis.rates(value)))
+        .flatten();
+    if outcome == LimitOutcome::Inconclusive && proven > low {
+        low = proven;
+    }
+    let is_exact = search.last.as_ref().is_some_and(|last| last.sample.is_counted);
+    let is_unproven =
+        !is_exact && (case.analysis().evidence == Evidence::Exact || case.subject.has_own_noise());
+    if is_unproven && outcome != LimitOutcome::NoRate {
+        low = proven;
+        outcome = if proven.is_some() && outcome == LimitOutcome::Found {
+            outcome
+        } else {
+            LimitOutcome::Inconclusive
+        };
+    }
 
     let mut finding = search.response.finding(source, case, search.last.as_ref(), confidence);
+    let at_last =
+        search.last.as_ref().map(|last| &search.response.anchors[last.anchor].estimator.subject);
+    let mut proof =
+        at_last.filter(|_| !is_exact).and_then(|subject| case.proof_of(subject, confidence));
+    if let Some(proof) = &mut proof {
+        let aim = Aim { limit: None, precision: Some(precision) };
+        let _stopped = proof.pursue(&mut case.experiment(source, "proof"), aim, 0);
+    }
+    if let Some(proven) = proof.as_ref().map(Proof::proven).or(finding.proven.clone()) {
+        finding.support(case, proven);
+    }
     finding.settled = outcome != LimitOutcome::Inconclusive;
     finding.details.anchors = Some(search.response.anchors.len());
     let own = fault.map_or(1.0, |_| axis.own.0[axis.base_rates[0].0]);
     finding.limit = Some(Limit {
         fault: fault.map(str::to_owned),
         outcome,
+        proven,
         rate,
         low,
         high,

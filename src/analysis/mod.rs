@@ -8,16 +8,20 @@ mod explain;
 mod finding;
 mod limit;
 mod monte_carlo;
+mod proof;
+mod proven_rates;
 mod ratio;
 mod remarks;
 mod response;
 mod robust;
+mod support;
 #[cfg(test)]
 mod tests;
 mod weighted;
 
 pub use case::{Purpose, Request};
 pub use finding::*;
+pub use proof::{FaultOrder, Proven};
 
 use self::effects::Effects;
 use self::monte_carlo::SequentialTest;

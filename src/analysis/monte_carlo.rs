@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::case::{Case, Purpose};
+use super::case::{Case, LEARNING_RUNS, Purpose};
 use super::finding::{Finding, Milestone};
 use crate::diagnostic::Diagnostic;
 use crate::experiment::{RunSource, SamplePath};
@@ -12,15 +12,12 @@ use crate::faults::{RunId, Sampling};
 use crate::quantity::significant;
 use crate::rare::Violations;
 use crate::sim::{Outcome, Record, RunSeries, Task};
-use crate::stats::{self, Goal, Rule, RuleKind, Tally, Verdict};
+use crate::stats::{self, Evidence, Goal, Rule, RuleKind, Tally, Verdict};
 use crate::study::Method;
 use crate::warning::{Warning, WarningCode};
 
 /// The Monte Carlo runs after which `auto` decides whether to turn to `ce`.
 const PILOT_RUNS: u64 = 1000;
-/// About what `ce` spends on learning, and its variance for one run over the squared estimate.
-const LEARNING_RUNS: f64 = 10_000.0;
-const WEIGHTED_VARIANCE: f64 = 4.0;
 /// The runs for an upper bound, where no number of them would settle anything.
 pub const BOUNDING_RUNS: u64 = 10_000;
 
@@ -106,13 +103,13 @@ impl<'d> SequentialTest<'d> {
         } else if self.case.limit().is_some() {
             let is_over_budget =
                 self.runs_to_pass > max_runs && max_runs as f64 >= 2.0 * LEARNING_RUNS;
-            self.runs_to_pass > practical || is_over_budget
+            let is_proof_due =
+                self.case.analysis().evidence == Evidence::Exact && self.runs_to_pass <= max_runs;
+            (self.runs_to_pass > practical || is_over_budget) && !is_proof_due
         } else {
-            // An exact interval is worth twice the runs.
             let violations = self.case.precision().powi(-2);
-            let weighted = LEARNING_RUNS + WEIGHTED_VARIANCE * violations;
             runs >= PILOT_RUNS / 5
-                && self.runs_for(violations) > (2.0 * weighted).min(max_runs as f64)
+                && self.runs_for(violations) > self.case.exact_worth().min(max_runs) as f64
         }
     }
 
@@ -159,6 +156,7 @@ impl<'d> SequentialTest<'d> {
         let (case, interval) = (&self.case, self.rule.interval());
         let mut finding = Finding::new(case, interval);
         finding.verdict = self.rule.verdict();
+        finding.proven = Some(interval.into());
         if let (Purpose::Comparison, false, Some(limit)) =
             (case.purpose, self.has_stopped, finding.max_failure)
         {

@@ -25,6 +25,8 @@ impl Finding {
             threshold: own.max_failure.map(Probability::complement),
             max_failure: own.max_failure,
             verdict: None,
+            proven: None,
+            evidence: None,
             expected: own.expected,
             failure,
             runs: 0,
@@ -81,9 +83,8 @@ impl Finding {
             (false, true) => "no violation was found, and noise inside a run cannot be tilted",
             (false, false) => "no violation was found, even with many more faults",
         };
-        let message = format!(
-            "{finding}, so there is no estimate; the upper bound comes from runs at the true rates"
-        );
+        let message =
+            format!("{finding}, so there is no estimate; the upper bound is the proven one");
         self.warnings.push(Warning::new(WarningCode::NoViolation, message));
     }
 
@@ -105,6 +106,9 @@ impl Finding {
         if budget.has_failed() {
             self.settled = false;
             self.verdict = self.verdict.map(|_| Verdict::Inconclusive);
+        }
+        self.weigh_evidence(case);
+        if budget.has_failed() {
             return;
         }
         if case.analysis().runs.is_some() && case.method != Method::Mc {

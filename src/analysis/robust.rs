@@ -4,12 +4,15 @@
 
 use super::case::Case;
 use super::finding::{FaultRate, Finding, Robust};
+use super::proof::Proof;
+use super::proven_rates;
 use super::response::{RateEstimate, RateResponse, Rates};
 use super::weighted::{SHARPENING, confidence_at};
 use crate::experiment::{Experiment, RunSource, Stopped};
 use crate::quantity::{Probability, Rate};
 use crate::sim::Model;
 use crate::stats::Verdict;
+use crate::study::Method;
 use crate::warning::{Warning, WarningCode};
 
 /// The relative error to which the corners are known, so that no worse place hides near one.
@@ -34,20 +37,71 @@ struct Extremes {
 }
 
 /// Adds the robust interval to the result at the nominal rates, which it finds if there is none yet.
-pub fn assess(source: &mut RunSource, case: &mut Case, nominal: Option<Finding>) -> Finding {
-    let (space, mut response) = (RateBox::new(&case.subject.model), RateResponse::new(case));
+pub fn assess(
+    source: &mut RunSource,
+    case: &mut Case,
+    nominal: Option<Finding>,
+    mut proof: Option<Proof>,
+) -> Finding {
+    let space = RateBox::new(&case.subject.model);
+    let (best, worst) = (space.corner(|_| false), space.corner(|_| true));
+    let proven = proof.as_ref().and_then(|_| proven_rates::over_box(source, case, &best, &worst));
+    let verdict =
+        proven.as_ref().zip(case.verdict_aim().limit).map(|(own, limit)| own.verdict(limit));
+    let verdict = verdict.filter(|verdict| *verdict != Verdict::Inconclusive);
+    let is_enough =
+        verdict.is_some() && case.method == Method::Auto && case.aim().precision.is_none();
+    if let Some(proof) = &mut proof {
+        let (aim, reach) = (case.verdict_aim(), if is_enough { case.proof_reach() } else { 0 });
+        let _stopped = proof.pursue(&mut case.experiment(source, "proof"), aim, reach);
+    }
+    let mut finding = match (&proof, &proven) {
+        (Some(proof), Some(proven)) if is_enough => {
+            let mut finding = Finding::of_proof(source, case, proof);
+            let [best_rates, worst_rates] =
+                [&best, &worst].map(|own| space.named(&case.subject.model, own));
+            let high = proven.high.max(finding.failure.high);
+            finding.robust = Some(Robust { low: 0.0, high, worst_rates, best_rates, proven: None });
+            finding
+        }
+        _ => estimate(source, case, nominal, &space, proof.as_ref()),
+    };
+    if verdict.is_some() && !case.budget.has_failed() {
+        (finding.verdict, finding.settled) = (verdict, finding.settled || case.limit().is_some());
+        finding.warnings.retain(|own| !finding.settled || own.code != WarningCode::Budget);
+    }
+    if let (Some(robust), Some(proven)) = (&mut finding.robust, proven) {
+        robust.high = robust.high.min(proven.high.max(finding.failure.high));
+        robust.proven = Some(proven);
+    }
+    finding
+}
+
+fn estimate(
+    source: &mut RunSource,
+    case: &mut Case,
+    nominal: Option<Finding>,
+    space: &RateBox,
+    proof: Option<&Proof>,
+) -> Finding {
+    let mut response = RateResponse::new(case);
     let (limit, precision, stated) = (case.limit(), case.precision(), case.analysis().confidence);
     let (best, worst) = (space.corner(|_| false), space.corner(|_| true));
     let mut extremes = Extremes { best, worst, is_complete: false, look: 1 };
     let experiment = &mut case.experiment(source, "robust");
     let _stopped =
-        extremes.find(experiment, &space, &mut response, precision, limit.map(|l| (l, stated)));
+        extremes.find(experiment, space, &mut response, precision, limit.map(|l| (l, stated)));
 
     let confidence = confidence_at(extremes.look, stated);
     let centre = response.estimate_at(&space.nominal);
     let is_named = nominal.is_some();
     let mut finding =
         nominal.unwrap_or_else(|| response.finding(source, case, centre.as_ref(), stated));
+    if let Some(proven) = proof.map(Proof::proven).or(finding.proven.clone()).filter(|_| !is_named)
+    {
+        finding.support(case, proven);
+    }
+    let is_untilted = finding.warnings.iter().any(|own| own.code == WarningCode::UntiltedNoise);
     let [best, worst] = [&extremes.best, &extremes.worst].map(|rates| response.estimate_at(rates));
     let trusted = |found: &Option<RateEstimate>| {
         let sample = &found.as_ref()?.sample;
@@ -60,13 +114,16 @@ pub fn assess(source: &mut RunSource, case: &mut Case, nominal: Option<Finding>)
         high: at_worst.map_or(1.0, |interval| interval.high),
         worst_rates: space.named(&case.subject.model, &extremes.worst),
         best_rates: space.named(&case.subject.model, &extremes.best),
+        proven: None,
     });
     finding.details.anchors = Some(response.anchors.len());
     finding.verdict = finding.verdict.zip(finding.max_failure).map(|(own, limit)| {
         match at_worst.map(|interval| interval.verdict(limit)) {
             _ if own == Verdict::Fail => Verdict::Fail,
             Some(Verdict::Fail) => Verdict::Fail,
-            Some(Verdict::Pass) if is_complete && (own == Verdict::Pass || !is_named) => {
+            Some(Verdict::Pass)
+                if is_complete && !is_untilted && (own == Verdict::Pass || !is_named) =>
+            {
                 Verdict::Pass
             }
             _ => Verdict::Inconclusive,

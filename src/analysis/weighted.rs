@@ -4,9 +4,10 @@ use serde_json::Map;
 
 use super::case::{Case, Purpose};
 use super::finding::{Finding, Milestone};
+use super::proof::Proven;
 use crate::experiment::RunSource;
 use crate::quantity::Probability;
-use crate::rare::{Estimator, Paper, Weights};
+use crate::rare::{Estimator, Paper, Violations, Weights};
 use crate::stats::{Guarantee, Interval, Tally, Verdict};
 use crate::study::Method;
 use crate::warning::{Warning, WarningCode};
@@ -55,7 +56,7 @@ impl FinalRuns {
         let stated = case.analysis().confidence;
         let failure = Interval { confidence: stated.0, ..self.interval(confidence) };
         let mut finding = Finding::new(case, failure);
-        if !matches!(case.method, Method::Ceil | Method::Cesva | Method::His) {
+        if !case.is_published() {
             finding.method = Method::Ce;
         }
         (finding.weighted, finding.violations) = (!self.is_counted, self.weights.violations);
@@ -67,6 +68,12 @@ impl FinalRuns {
         finding.details.transition_rates =
             Some(rates.collect()).filter(|rates: &Map<_, _>| !rates.is_empty());
         finding.rounds = estimator.rounds().to_vec();
+        let tally = if self.is_counted {
+            Tally { runs: self.weights.runs, violations: self.weights.violations }
+        } else {
+            Tally::default()
+        };
+        finding.proven = Some(Proven::counted(tally, stated));
         let doubt = self.doubt();
         let verdict =
             |limit| if doubt.is_some() { Verdict::Inconclusive } else { failure.verdict(limit) };
@@ -107,8 +114,12 @@ pub fn confidence_at(look: u32, whole: Probability) -> Probability {
     Probability(whole.complement().0 / f64::from(look * look)).complement()
 }
 
-/// The finding is none if no violation could be found.
-pub fn assess(source: &mut RunSource, case: &mut Case) -> (Estimator, Option<Finding>) {
+/// `known` are violations that other runs have met. The finding is none if no violation was sampled.
+pub fn assess(
+    source: &mut RunSource,
+    case: &mut Case,
+    known: Option<&Violations>,
+) -> (Estimator, Option<Finding>) {
     let (analysis, limit, mut precision) = (case.analysis(), case.limit(), case.precision());
     let paper = match case.method {
         Method::Ceil => Some(Paper::Ceil),
@@ -120,6 +131,7 @@ pub fn assess(source: &mut RunSource, case: &mut Case) -> (Estimator, Option<Fin
         Some(paper) => Estimator::published(&case.subject, paper, analysis.schedule),
         None => Estimator::new(&case.subject, analysis.max_runs, false),
     };
+    known.into_iter().for_each(|known| estimator.start_from(known));
     let experiment = &mut case.experiment(source, "estimate");
     let mut look = 1;
     let mut ending = estimator.learn(experiment, precision);

@@ -7,10 +7,11 @@ use crate::diagnostic::Diagnostic;
 use crate::study::{Method, Override};
 
 /// Each key, with the name of its value and its help.
-const KEYS: [(&str, &str, &str); 11] = [
+const KEYS: [(&str, &str, &str); 12] = [
     ("method", "NAME", "The statistical method [default: auto]"),
     ("seed", "N", "The same seed gives the same runs; `random` picks one [default: 1]"),
     ("confidence", "P", "Of every interval, and of the verdict of `auto` [default: 0.99]"),
+    ("evidence", "WHAT", "With `exact`, only proof gives a verdict [default: estimate]"),
     (
         "relative_error",
         "E",
@@ -88,6 +89,7 @@ impl<const ALL: bool> clap::Args for Flags<ALL> {
         let keys = KEYS.map(|(key, value, help)| {
             flag(key).value_name(value).help(help).value_parser(Offered(match key {
                 "method" => &Method::NAMES,
+                "evidence" => &["estimate", "exact"],
                 "on_stop" => &["error", "hold"],
                 "on_error" => &["abort", "violation"],
                 _ => &[],

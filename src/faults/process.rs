@@ -154,7 +154,6 @@ impl Process {
 
     /// A hazard that this arrival's own never exceeds, for all its channels together, at each offset
     /// from the end of the warm-up. None where no such ceiling is known.
-    #[expect(dead_code, reason = "for the exact bounds")]
     pub fn hazard_ceiling(&self) -> Option<Hazard> {
         match self.intensity {
             _ if self.factor.is_some() => None,

@@ -33,6 +33,11 @@ pub struct Fault {
 }
 
 impl Fault {
+    /// Whether its effect draws anew at each point.
+    pub fn is_noisy(&self) -> bool {
+        matches!(self.effect, Some(Effect::Noise(_) | Effect::Drop(_)))
+    }
+
     /// One channel that never recovers, and acts on nothing.
     pub fn new(name: &str, arrival: Arrival) -> Self {
         Self {

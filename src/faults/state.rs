@@ -139,6 +139,21 @@ impl State {
         hazards.get(self.histories[process.fault?].load as usize).copied()
     }
 
+    /// An arrival's present hazard over the ceiling at which its candidates come.
+    pub(super) fn share_of_ceiling(&self, laws: &Laws, index: usize) -> f64 {
+        let process = &laws.processes[index];
+        match (self.hazard(laws, index), process.hazard_ceiling(), process.fault) {
+            (Some(Hazard::Constant(rate)), Some(Hazard::Constant(ceiling)), _) => rate / ceiling,
+            (Some(Hazard::Wear { age, shape, .. }), ..) => {
+                libm::pow(age / laws.span(self.now - laws.warmup), shape - 1.0)
+            }
+            (.., Some(fault)) if process.is_initial() => {
+                1.0 - f64::from(self.histories[fault].load) / f64::from(process.channels)
+            }
+            _ => 0.0,
+        }
+    }
+
     /// Whether its condition, its factor and the warm-up let a process fire now.
     pub(super) fn allows(&self, laws: &Laws, index: usize) -> bool {
         let is_early = self.now < laws.warmup && laws.processes[index].has_rate();

@@ -7,8 +7,10 @@ use smallvec::SmallVec;
 
 use super::hazard::Hazard;
 use super::laws::{Governed, Laws};
+use super::orders::{Candidate, Counted};
 use super::process::{Intensity, Role};
 use super::proposal::{Mixture, Proposal, Readings};
+use super::single::SingleFaults;
 use super::state::{Change, Event, State, is_factor};
 use super::streams::{RunId, Stream};
 use crate::clock::{NEVER, Tick};
@@ -21,6 +23,23 @@ pub enum Sampling {
     Tilted(Mixture),
     /// Run i follows script i.
     Scripts(Vec<Script>),
+    /// The nominal law, given how many of the counted candidates a run has.
+    Given(Counted, GivenFaults),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum GivenFaults {
+    None,
+    AtLeast(u32),
+    /// Run i has the i-th of these.
+    Single(SingleFaults),
+}
+
+impl Sampling {
+    /// Whether the process fires by candidates, in place of plans of its own.
+    fn counts(&self, process: usize) -> bool {
+        matches!(self, Self::Given(counted, _) if counted.contains(process))
+    }
 }
 
 /// Events to play again. One that cannot happen when its time comes is passed over. Unless they are
@@ -81,6 +100,8 @@ pub struct Timeline {
     choice: usize,
     /// The next event of the script.
     cursor: usize,
+    /// Those yet to come, the latest first.
+    candidates: Vec<Candidate>,
     next: Tick,
 }
 
@@ -102,6 +123,7 @@ impl Timeline {
             unscripted: vec![0; laws.faults.len()],
             choice: 0,
             cursor: 0,
+            candidates: Vec::new(),
             next: NEVER,
             laws,
         }
@@ -129,8 +151,18 @@ impl Timeline {
         self.kept.fill(1.0);
         self.unscripted.fill(0);
         self.cursor = 0;
+        self.candidates.clear();
         let mut chance = run;
         match sampling {
+            Sampling::Given(_, GivenFaults::None) => {}
+            Sampling::Given(counted, GivenFaults::AtLeast(order)) => {
+                self.mixture.start(run);
+                self.candidates = counted.draw(&self.laws, *order, &mut self.mixture);
+                self.candidates.sort_by_key(|own| std::cmp::Reverse((own.at, own.process)));
+            }
+            Sampling::Given(_, GivenFaults::Single(singles)) => {
+                self.candidates.push(singles.candidate(&self.laws, run.index));
+            }
             Sampling::MonteCarlo => {}
             Sampling::Tilted(mixture) => {
                 self.mixture.start(run);
@@ -265,6 +297,8 @@ impl Timeline {
             if is_forced || self.state.allows(&self.laws, event.process) {
                 self.fire(sampling, event.process, self.next);
             }
+        } else if let Some(candidate) = self.candidates.pop_if(|own| own.at <= self.next) {
+            self.thin(sampling, candidate);
         } else if let Some(process) = self.firings.iter().position(|plan| plan.at == self.next) {
             self.firings[process] = NO_FIRING;
             self.passed[process] += 1;
@@ -274,6 +308,12 @@ impl Timeline {
                 let listed_at = script.and_then(|script| self.listed(script, process).next());
                 self.fire_unscripted(sampling, process, listed_at);
             }
+        }
+    }
+
+    fn thin(&mut self, sampling: &Sampling, Candidate { at, process, mark }: Candidate) {
+        if mark < self.state.share_of_ceiling(&self.laws, process) {
+            self.fire(sampling, process, at);
         }
     }
 
@@ -301,6 +341,12 @@ impl Timeline {
             if !matches!(script.background, Background::Natural(_)) {
                 return;
             }
+        }
+        if sampling.counts(process) {
+            while let Some(candidate) = self.candidates.pop_if(|own| own.process == process) {
+                self.thin(sampling, candidate);
+            }
+            return;
         }
         let proposal = self.proposal(sampling);
         while let Some(hazard) = self.state.initial_hazard(&self.laws, process) {
@@ -418,9 +464,14 @@ impl Timeline {
             let scripted = script.events.get(self.cursor).map_or(NEVER, |event| event.at.max(now));
             self.next = self.next.min(scripted);
         }
+        self.next = self.next.min(self.candidates.last().map_or(NEVER, |own| own.at));
         let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.read_state(proposal));
         for index in 0..self.firings.len() {
-            let free_from = script.map_or(0, |script| self.free_from(script, index));
+            let free_from = match script {
+                Some(script) => self.free_from(script, index),
+                None if sampling.counts(index) => continue,
+                None => 0,
+            };
             let hazard = self.state.hazard(&self.laws, index).filter(|_| free_from < NEVER);
             let plan = self.firings[index];
             let stands = matches!(

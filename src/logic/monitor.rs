@@ -83,6 +83,11 @@ impl Monitor {
         Self::subdivided(formula, clock, 1)
     }
 
+    /// Whether its formula can wait for the next event, however late that comes.
+    pub fn counts_events(&self) -> bool {
+        self.plan.counts_events
+    }
+
     /// A monitor that is shown `subdivision` points for each step of `clock`.
     pub fn subdivided(formula: &Expr, clock: Clock, subdivision: Point) -> Self {
         let proofs = Proofs::new(formula, clock, subdivision);

@@ -282,6 +282,16 @@ impl Pool {
 }
 
 impl Runner for Pool {
+    fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Halt> {
+        if model.fmus.is_empty() {
+            return Ok(true);
+        }
+        let active = self.activate(model);
+        let is_deterministic = self.probe(&active, false).map(|known| known.reuse.deterministic);
+        self.active = Some(active);
+        is_deterministic
+    }
+
     fn run(
         &mut self,
         series: &RunSeries,

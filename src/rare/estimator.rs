@@ -10,6 +10,7 @@ use super::weights::Weights;
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Sampling, Stream};
 use crate::sim::{Record, RunSeries};
+use crate::stats::Tally;
 use crate::study::LearningSchedule;
 
 /// The share of the budget that learning must leave to the final runs.
@@ -74,6 +75,22 @@ impl Estimator {
             weights: Weights::default(),
             violations: Violations::new(&subject.laws, 0, keeps_all),
             history: Vec::new(),
+        }
+    }
+
+    /// Hands it violations that other runs have met.
+    pub fn start_from(&mut self, known: &Violations) {
+        if let Tuner::Own(learner) = &mut self.tuner {
+            learner.known =
+                known.specimens(usize::MAX).into_iter().map(|run| run.0.clone()).collect();
+        }
+    }
+
+    /// The Monte Carlo runs with which its learning began.
+    pub fn pilot(&self) -> Tally {
+        match &self.tuner {
+            Tuner::Own(learner) => learner.pilot,
+            Tuner::Published(_) => Tally::default(),
         }
     }
 

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use super::{Report, usable_failure, words};
+use super::{Report, proof, usable_failure, words};
 use crate::analysis::Finding;
 use crate::table::guard;
 
-const RESULT_COLUMNS: [&str; 15] = [
+const RESULT_COLUMNS: [&str; 18] = [
     "verdict",
     "max_failure",
     "estimate",
@@ -22,6 +22,9 @@ const RESULT_COLUMNS: [&str; 15] = [
     "runs",
     "violations",
     "method",
+    "proven_low",
+    "proven_high",
+    "rests_on",
 ];
 
 /// A row for each result, with a column for each swept key.
@@ -54,6 +57,9 @@ fn row(finding: &Finding, keys: usize) -> String {
         Some(finding.runs.to_string()),
         Some(finding.violations.to_string()),
         Some(finding.method.to_string()),
+        number(failure.and(finding.proven.as_ref()).map(|proven| proven.low)),
+        number(failure.and(finding.proven.as_ref()).map(|proven| proven.high)),
+        proof::brief(finding).map(String::from),
     ];
     line(names.into_iter().chain(swept).chain(results).map(Option::unwrap_or_default))
 }

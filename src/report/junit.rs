@@ -4,7 +4,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Grade, Report, story, words};
+use super::{Grade, Report, proof, story, words};
 use crate::analysis::Finding;
 
 struct TestCase {
@@ -64,6 +64,7 @@ fn case(report: &Report, finding: &Finding) -> TestCase {
     let message = format!("{}: {detail}", words::verdict(report, finding));
     let mut lines = vec![words::one_line(&finding.formula), message.clone()];
     lines.extend(story::remarks(finding));
+    lines.extend(proof::sentence(finding).filter(|sentence| !lines.contains(sentence)));
     lines.extend(compared.map(|compared| format!("baseline: {}", words::compared(compared))));
     let warnings = finding.warnings.iter().chain(compared.into_iter().flat_map(|it| &it.warnings));
     lines.extend(warnings.map(|warning| format!("warning [{}] {}", warning.code, warning.message)));

@@ -10,6 +10,7 @@ pub mod junit;
 mod layout;
 pub mod markdown;
 mod overview;
+mod proof;
 pub mod replay;
 pub mod shell;
 pub mod story;

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::layout::{Column, Table};
 use super::words::{self, NONE};
-use super::{Question, Report, usable_failure};
+use super::{Question, Report, proof, usable_failure};
 use crate::analysis::{Comparison, Finding, Limit, LimitOutcome};
 use crate::quantity::significant;
 use crate::stats::Guarantee;
@@ -82,7 +82,18 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     let interval = interval(findings);
     match report.question {
         Question::Check => {
-            vec![design, property, verdict("verdict"), estimate, interval, allowed, runs, method]
+            let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
+            vec![
+                design,
+                property,
+                verdict("verdict"),
+                basis,
+                estimate,
+                interval,
+                allowed,
+                runs,
+                method,
+            ]
         }
         Question::Estimate => {
             let error = source("error", Number, |finding| {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Baseline, Report, ResultId, shell, words};
+use super::{Baseline, Report, ResultId, proof, shell, words};
 use crate::analysis::{FailedRun, Finding};
 use crate::quantity::{Seconds, significant};
 use crate::scenario::Moment;
@@ -61,7 +61,7 @@ pub fn remarks(finding: &Finding) -> Vec<String> {
             few(worst)
         )
     });
-    finding.limit.iter().map(words::limit).chain(robust).collect()
+    finding.limit.iter().map(words::limit).chain(robust).chain(proof::remark(finding)).collect()
 }
 
 /// Which faults are to blame.

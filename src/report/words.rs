@@ -179,7 +179,7 @@ pub fn limit(limit: &Limit) -> String {
         (None, Some(high)) => format!(" (at most {})", amount(high)),
         (None, None) => String::new(),
     };
-    match (limit.outcome, limit.rate) {
+    let answer = match (limit.outcome, limit.rate) {
         (LimitOutcome::NoRate, _) => format!("No {what} meets the threshold, not even zero."),
         (LimitOutcome::EveryRate, _) => {
             let tried = limit.low.map(|low| format!(", up to {}", amount(low))).unwrap_or_default();
@@ -197,7 +197,10 @@ pub fn limit(limit: &Limit) -> String {
             sentence + "."
         }
         _ => format!("The highest {what} that meets the threshold was not found{range}."),
-    }
+    };
+    let proven =
+        limit.proven.map(|value| format!(" It is proven to be met up to {}.", amount(value)));
+    answer + &proven.unwrap_or_default()
 }
 
 /// Such as `ego + map 34%`.

@@ -1,7 +1,9 @@
 //! The one thing that estimators know of simulation.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
+use super::model::Model;
 use super::task::{Outcome, RunSeries};
 
 /// A source of outcomes.
@@ -13,6 +15,11 @@ pub trait Runner {
         runs: Range<u64>,
         sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
     ) -> Result<(), Halt>;
+
+    /// Whether the same run of `model` is known to give the same outcome each time.
+    fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Halt> {
+        Ok(model.fmus.is_empty())
+    }
 }
 
 /// Why no more outcomes can be had.

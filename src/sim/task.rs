@@ -38,6 +38,8 @@ pub enum Record {
     Digest,
     /// Every signal at every point, in this file: see [`super::Trace`]. For local workers only.
     Trace(PathBuf),
+    /// The events of every run.
+    Events,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -76,6 +76,15 @@ impl fmt::Display for Verdict {
     }
 }
 
+/// What a verdict rests on, or must.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Evidence {
+    /// Bounds that rest on no search and no approximation.
+    Exact,
+    Estimate,
+}
+
 /// What an interval's confidence rests on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]

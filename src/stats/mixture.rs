@@ -40,7 +40,7 @@ impl ConfidenceSequence {
     }
 
     /// The test of whether these outcomes exclude a failure probability.
-    pub fn excludes(&self, counts: RealTally) -> impl Fn(f64) -> bool {
+    pub(super) fn excludes(&self, counts: RealTally) -> impl Fn(f64) -> bool {
         let [first, second] = self.priors.map(|(prior, weight)| {
             let posterior = counts.update(prior);
             log(weight) + ln_beta(posterior.a, posterior.b) - ln_beta(prior.a, prior.b)

@@ -17,9 +17,10 @@ pub mod testing;
 #[cfg(test)]
 mod tests;
 
-pub use interval::{Guarantee, Interval, Tally, Verdict};
+pub use interval::{Evidence, Guarantee, Interval, Tally, Verdict};
 pub use methods::procedure::Goal;
 pub use methods::runs_to_pass;
+pub use mixture::ConfidenceSequence;
 pub use paired::{Pairs, ratio_paired};
 pub use parameters::Parameters;
 pub use rise::{Measured, Ratio, Rise, is_sized, ratio_independent, rise};

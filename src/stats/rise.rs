@@ -9,7 +9,7 @@ use libm::log;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::interval::Tally;
+use super::interval::{Interval, Tally};
 use super::search::bisect_float;
 use super::special::{Beta, normal_cdf, normal_quantile};
 use crate::quantity::Probability;
@@ -29,6 +29,20 @@ pub enum Measured {
         estimate: f64,
         relative_error: f64,
     },
+}
+
+impl Measured {
+    /// From exact bounds. With no violation, they say as much as so many Monte Carlo runs with none.
+    pub fn bounded(interval: &Interval) -> Self {
+        const MAX_RUNS: f64 = 1e16;
+        match interval.estimate.zip(interval.relative_error) {
+            Some((estimate, relative_error)) => Self::Weighted { estimate, relative_error },
+            None => {
+                let runs = (-log((1.0 - interval.confidence) / 2.0) / interval.high).min(MAX_RUNS);
+                Self::Counted(Tally { runs: runs as u64, violations: 0 })
+            }
+        }
+    }
 }
 
 /// One failure probability over another.

@@ -5,7 +5,7 @@ use super::tree::Node;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::{Probability, Rate};
 use crate::sim::OnStop;
-use crate::stats::Parameters;
+use crate::stats::{Evidence, Parameters};
 
 pub fn read(root: &Node, random_seed: u64) -> Result<Analysis, Diagnostic> {
     let get = |key| setting(root, key);
@@ -22,6 +22,10 @@ pub fn read(root: &Node, random_seed: u64) -> Result<Analysis, Diagnostic> {
         method,
         seed: get("seed").map_or(1, seed),
         confidence: Probability(get("confidence").map_or(0.99, Node::number)),
+        evidence: match get("evidence").map(Node::text) {
+            Some("exact") => Evidence::Exact,
+            _ => Evidence::Estimate,
+        },
         relative_error: get("relative_error").map_or(0.05, Node::number),
         runs: get("runs").map(Node::whole),
         max_runs: get("max_runs").map_or(10_000_000, Node::whole),

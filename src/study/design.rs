@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::diagnostic::Place;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::sim::Model;
-use crate::stats::{Parameters, Verdict};
+use crate::stats::{Evidence, Parameters, Verdict};
 use crate::warning::Warning;
 
 #[derive(Clone, Debug)]
@@ -61,6 +61,7 @@ pub struct Analysis {
     pub method: Method,
     pub seed: u64,
     pub confidence: Probability,
+    pub evidence: Evidence,
     pub relative_error: f64,
     pub runs: Option<u64>,
     pub max_runs: u64,

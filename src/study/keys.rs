@@ -243,6 +243,7 @@ fn analysis() -> Shape {
         key("method", words(Method::NAMES), "the statistical method"),
         key("seed", seed, "the same seed gives the same runs"),
         key("confidence", confidence, "of every interval and of the verdict of `auto`, as 0.99"),
+        key("evidence", words(["estimate", "exact"]), "what a verdict must rest on"),
         key("relative_error", Shape::Number(FRACTION), "standard error over estimate, as 0.05"),
         key("runs", RUNS, "exactly this many runs, for `mc`"),
         key("max_runs", RUNS, "the budget of one result, learning included"),

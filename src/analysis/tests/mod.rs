@@ -1,5 +1,8 @@
 //! The analyses over runs in this process, against closed forms.
 
+mod chain;
+mod proof;
+
 use super::{Analyst, Finding, Purpose, Request, Standing};
 use crate::experiment::test_design;
 use crate::sim::InProcess;

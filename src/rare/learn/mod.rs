@@ -21,6 +21,7 @@ use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Proposal, Sampling, Stream};
 use crate::scenario::{Falsifier, prioritise};
 use crate::sim::Record;
+use crate::stats::Tally;
 
 const PILOT_RUNS: f64 = 400.0;
 /// Where this share of Monte Carlo runs violates, no tilt can gain much.
@@ -68,6 +69,8 @@ pub struct Learner {
     estimate: f64,
     effort: f64,
     pub rounds: Vec<Round>,
+    pub pilot: Tally,
+    pub known: Vec<SamplePath>,
 }
 
 impl Learner {
@@ -90,6 +93,8 @@ impl Learner {
             estimate: 0.0,
             effort,
             rounds: Vec::new(),
+            pilot: Tally::default(),
+            known: Vec::new(),
         }
     }
 
@@ -118,7 +123,9 @@ impl Learner {
     ) -> Result<(), Stopped> {
         experiment.announce("learning", None);
         let pilot = (PILOT_RUNS * self.effort).ceil();
+        let before = experiment.budget.runs;
         let seen = self.sample(experiment, &vec![(1.0, NOMINAL)], pilot * COMMON, pilot)?;
+        self.pilot = Tally { runs: experiment.budget.runs - before, violations: seen as u64 };
         if self.estimate >= COMMON {
             self.fitted.clear();
             self.guides.clear();
@@ -178,6 +185,7 @@ impl Learner {
             experiment.announce("searching", None);
             let mut found: Vec<SamplePath> =
                 self.history.weighted().into_iter().map(|run| run.0.clone()).collect();
+            found.extend(self.known.drain(..).take(8));
             let made_up = self.falsifier.find_any(experiment)?;
             found.append(&mut self.falsifier.rank(made_up));
             if found.is_empty() {

@@ -13,7 +13,7 @@ use super::scale::{Scale, range};
 use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
-use crate::report::{Report, ResultId, shell, words};
+use crate::report::{Report, ResultId, proof, shell, words};
 use crate::scenario::Moment;
 use crate::stats::Guarantee;
 
@@ -99,6 +99,9 @@ fn facts(finding: &Finding) -> Markup {
                         Guarantee::Asymptotic => "(asymptotic: by a normal approximation)",
                     }
                 }
+            }
+            @if let Some(sentence) = proof::sentence(finding) {
+                dt { "Evidence" } dd { (sentence) }
             }
             @if let Some(robust) = &finding.robust {
                 dt { "Over the rates’ ranges" }
