@@ -30,6 +30,8 @@ pub struct Fault {
     /// For a common cause: the faults that are wholly down while it is active. Their own rates are
     /// what is left without it.
     pub members: Vec<usize>,
+    /// Holds once the system has noticed it.
+    pub detected: Option<Expr>,
 }
 
 impl Fault {
@@ -53,6 +55,7 @@ impl Fault {
             rate_factor: None,
             probability: Probability(0.0),
             members: Vec::new(),
+            detected: None,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The co-simulation master: one run, from a task and an index to an outcome.
 
 mod actions;
+mod detection;
 mod fmus;
 #[cfg(test)]
 mod in_process;
@@ -24,5 +25,6 @@ pub use model::{
 };
 pub use runner::{Halt, Runner};
 pub use simulator::{FirstFault, Simulator, Snapshot};
-pub use task::{Failure, Outcome, Record, RunSeries, Task};
+#[allow(unused_imports)]
+pub use task::{Detection, Failure, Outcome, Record, RunSeries, Task};
 pub use trace::Trace;

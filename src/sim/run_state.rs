@@ -1,5 +1,6 @@
 //! All of a run that lies outside its FMUs and its timeline.
 
+use super::detection::Detections;
 use super::fmus::RunError;
 use super::task::Failure;
 use super::watch::Monitors;
@@ -15,6 +16,7 @@ pub struct RunState {
     pub values: Vec<f64>,
     pub stages: Vec<EffectStage>,
     pub watch: Monitors,
+    pub detections: Detections,
     pub digest: u64,
     /// The FMUs that have ended the simulation, each with the time at which it did.
     pub stops: Vec<(usize, Seconds)>,
@@ -30,6 +32,7 @@ impl RunState {
         self.values.clone_from(&other.values);
         self.stages.clone_from(&other.stages);
         self.watch.copy(&other.watch);
+        self.detections.clone_from(&other.detections);
         self.stops.clone_from(&other.stops);
         self.failure.clone_from(&other.failure);
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use super::actions::{ActionList, StepContext};
+use super::detection::Detectors;
 use super::fmus::{Fmus, Renewal, RunError};
 use super::model::{Model, Origin, Setting};
 use super::run_state::RunState;
@@ -40,6 +41,7 @@ pub struct Simulator {
     fmus: Fmus,
     wiring: Wiring,
     actions: ActionList,
+    detectors: Detectors,
     timeline: Timeline,
     run: RunState,
     statuses: Vec<Option<ActiveFault>>,
@@ -74,6 +76,7 @@ impl Simulator {
             fmus: Fmus::load(&model, scratch)?,
             wiring: Wiring::new(&model, &laws, false),
             actions: ActionList::default(),
+            detectors: Detectors::default(),
             timeline: Timeline::new(Rc::clone(&laws)),
             run: RunState::default(),
             statuses: vec![None; model.faults.len()],
@@ -98,7 +101,10 @@ impl Simulator {
         let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
         self.apart_from =
             if self.model.reads_random(formulas.clone()) { self.model.warmup } else { NEVER };
+        self.detectors = Detectors::new(&self.model, &task.record, &self.wiring.slots);
+        let detected = self.model.faults.iter().filter_map(|fault| fault.detected.as_ref());
         let seen = formulas
+            .chain(detected.filter(|_| task.record.is_detecting()))
             .chain(self.laws.sampled().map(|own| own.1))
             .flat_map(|expression| expression.slots());
         let fed = seen.filter_map(|signal| match self.model.signals[signal].origin {
@@ -118,9 +124,9 @@ impl Simulator {
     }
 
     pub fn first_fault(&mut self, index: u64) -> FirstFault {
-        let is_traced = matches!(self.task.record, Record::Trace(_));
+        let is_seen_whole = matches!(self.task.record, Record::Trace(_) | Record::Alarms);
         if self.starts_apart
-            || is_traced
+            || is_seen_whole
             || self.model.fmus.is_empty()
             || !self.wiring.sampled.is_empty()
         {
@@ -212,6 +218,7 @@ impl Simulator {
         run.values.clone_from(&self.wiring.start_values);
         run.stages.iter_mut().for_each(|stage| stage.forget());
         run.watch.reset();
+        run.detections.reset(&self.detectors, &self.task.record);
         run.stops.clear();
     }
 
@@ -266,6 +273,7 @@ impl Simulator {
                 statuses: &mut self.statuses,
             },
             actions: &mut self.actions,
+            detectors: &self.detectors,
             laws: &self.laws,
             task: &self.task,
             timeline: has_faults.then_some(&mut self.timeline),
@@ -299,6 +307,7 @@ impl Simulator {
             stopped_early: !run.stops.is_empty(),
             unsettled: run.unsettled,
             failure: self.failure(),
+            detections: run.detections.found.clone(),
         }
     }
 

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::actions::{ActionList, Cursor, Pause, StepContext, Turns};
+use super::detection::Detectors;
 use super::fmus::RunError;
 use super::model::OnStop;
 use super::task::{Record, Task};
@@ -23,6 +24,7 @@ pub struct Reach {
 pub struct Stepper<'a> {
     pub context: StepContext<'a>,
     pub actions: &'a mut ActionList,
+    pub detectors: &'a Detectors,
     pub laws: &'a Laws,
     pub task: &'a Task,
     /// None for the golden run.
@@ -81,6 +83,10 @@ impl Stepper<'_> {
             self.actions.plan(&self.context, step, turns);
             let alert = if has_extras || !self.context.run.stops.is_empty() { 0 } else { last };
             let mut cursor = Cursor { point, action: 0, due, alert, ends_when_decided };
+            let detects = self.task.record.is_detecting() && warmup.is_none();
+            if detects {
+                cursor.alert = 0;
+            }
             loop {
                 let pause = self.actions.perform(&mut self.context, &mut cursor, heartbeat);
                 self.context.run.point = cursor.point.into();
@@ -90,6 +96,16 @@ impl Stepper<'_> {
                 if has_extras {
                     self.record(is_recorded)?;
                     cursor.due = cursor.due.min(narrow(self.sample()?));
+                }
+                if detects && !self.detect() {
+                    let is_violated = self.context.run.watch.is_violated();
+                    if is_violated && self.next_event() == NEVER {
+                        break 'run;
+                    }
+                    cursor.ends_when_decided = !self.context.run.watch.is_over();
+                    if self.context.run.stops.is_empty() {
+                        cursor.alert = alert;
+                    }
                 }
                 if (ends_when_decided && self.context.run.watch.is_over())
                     || cursor.point >= last
@@ -118,6 +134,9 @@ impl Stepper<'_> {
             let last = if next_event == NEVER { until } else { until.min(next_event - 1) };
             let is_decided = last >= self.context.model.warmup
                 && self.context.run.watch.observe(&self.context.run.values, last);
+            if last >= self.context.model.warmup {
+                self.detect();
+            }
             record(self)?;
             if last == until || (is_decided && until == NEVER) {
                 if !is_decided && until == NEVER {
@@ -153,7 +172,19 @@ impl Stepper<'_> {
                 stage.set_number(place, self.laws.processes[draw].value(state.variates[draw]));
             }
         }
+        self.context.run.detections.arm(self.detectors, state);
         Ok(self.next_event())
+    }
+
+    /// Looks for detections at the present point, and tells whether any is still awaited.
+    fn detect(&mut self) -> bool {
+        let run = &mut *self.context.run;
+        run.detections.observe(
+            self.detectors,
+            &run.values,
+            run.point.max(self.context.model.warmup),
+        );
+        run.detections.is_waiting()
     }
 
     fn next_event(&self) -> Point {

@@ -40,6 +40,17 @@ pub enum Record {
     Trace(PathBuf),
     /// The events of every run.
     Events,
+    /// The events, and when each fault that has come is detected. A run that violates ends early
+    /// once it has nothing left to wait for.
+    Detections,
+    /// The same for all faults from the start, whether they come or not.
+    Alarms,
+}
+
+impl Record {
+    pub fn is_detecting(&self) -> bool {
+        matches!(self, Self::Detections | Self::Alarms)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -62,6 +73,15 @@ pub struct Outcome {
     pub unsettled: bool,
     /// Why the run, or one of its formulas, could not be completed.
     pub failure: Option<Box<Failure>>,
+    /// With [`Record::Detections`] or [`Record::Alarms`], in order of time.
+    pub detections: Vec<Detection>,
+}
+
+/// The first point at which a fault's `detected` held.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Detection {
+    pub fault: usize,
+    pub at: Point,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

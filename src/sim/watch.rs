@@ -88,6 +88,11 @@ impl Monitors {
         self.open.is_empty()
     }
 
+    /// Whether every formula has been found violated.
+    pub fn is_violated(&self) -> bool {
+        self.endings.iter().all(|ending| matches!(ending, Some(Ok(Decision { holds: false, .. }))))
+    }
+
     /// The latest point at which a monitor ended.
     pub fn last_ending(&self) -> Point {
         let points = self

@@ -198,6 +198,7 @@ impl<'a> WiringBuilder<'a> {
             .iter()
             .chain(laws.sampled().map(|own| own.1))
             .chain(effects)
+            .chain(model.faults.iter().filter_map(|fault| fault.detected.as_ref()))
             .chain(model.input_expressions());
         expressions.flat_map(Expr::slots).for_each(|signal| needed[signal] = true);
         let (slots, newest) = (vec![0; count], vec![0; count]);

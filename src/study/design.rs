@@ -1,4 +1,5 @@
 //! A validated design: what to simulate, what to check, and how.
+#![allow(dead_code)]
 
 use std::fmt;
 use std::path::PathBuf;
@@ -31,15 +32,56 @@ pub struct Design {
     pub files: Vec<UsedFile>,
     /// What holds for every property of the design.
     pub warnings: Vec<Warning>,
+    pub life: Option<Life>,
+    /// One for each fault of the model.
+    pub upkeep: Vec<Upkeep>,
+}
+
+/// A sequence of missions, each of which is one run.
+#[derive(Clone, Debug)]
+pub struct Life {
+    pub length: Seconds,
+    /// None where it is each formula's horizon.
+    pub mission: Option<Seconds>,
+    pub place: Place,
+}
+
+/// How a fault that outlasts its run comes to an end.
+#[derive(Clone, Debug)]
+pub struct Upkeep {
+    /// From its detection. None for before the next mission.
+    pub mend_after: Option<Seconds>,
+    pub proof_test: Option<ProofTest>,
+    /// Of the fault's name.
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ProofTest {
+    pub every: Seconds,
+    /// The share of failures that it can find at all.
+    pub coverage: Probability,
+}
+
+/// A requirement on a figure of the life.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LifeLimit {
+    Rate(Rate),
+    Pfd(Probability),
 }
 
 #[derive(Clone, Debug)]
 pub struct Property {
     pub name: String,
+    /// The requirement's own name.
+    pub id: Option<String>,
     /// As written.
     pub formula: String,
-    /// None where the property is only estimated.
+    /// None where the property is only estimated. With a `life_limit`, it is that as a probability.
     pub max_failure: Option<Probability>,
+    pub life_limit: Option<LifeLimit>,
+    /// The fewest faults that may violate it together.
+    pub min_order: Option<usize>,
     pub expected: Verdict,
     pub place: Place,
     pub warnings: Vec<Warning>,

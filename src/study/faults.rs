@@ -121,6 +121,7 @@ impl FaultReader<'_, '_> {
                 .transpose()?,
             probability: Probability(table.get("probability").map_or(0.0, Node::number)),
             members: Vec::new(),
+            detected: table.get("detected").map(|own| self.scope.condition(own)).transpose()?,
         })
     }
 

@@ -22,6 +22,9 @@ const SHORTEST_STEP: f64 = 1e-12;
 /// 30,000 years. Continuous time could count to 3e19 s, which leaves room for sums.
 pub const LONGEST_TIME: f64 = 1e12;
 
+/// Each gives a property a verdict.
+pub const LIMIT_KEYS: [&str; 4] = ["threshold", "max_failure", "max_rate", "max_pfd"];
+
 const FINITE: Range = (Excluded(f64::NEG_INFINITY), Excluded(f64::INFINITY));
 const POSITIVE: Range = (Excluded(0.0), Excluded(f64::INFINITY));
 const NOT_NEGATIVE: Range = (Included(0.0), Excluded(f64::INFINITY));
@@ -60,6 +63,7 @@ fn design_keys() -> Vec<TableKey> {
     let stop = Shape::Time((Included(0.0), Included(LONGEST_TIME)));
     let random = drawn(Shape::Number, either([Shape::Number(FINITE), Shape::Flag]));
     vec![
+        key("title", Shape::Text, "what the study is about, for its reports"),
         key("step", Shape::Time(STEP), "the communication step; by default the FMUs' own"),
         key("warmup", stop.clone(), "the time after which formulas and random arrivals begin"),
         key("stop", stop, "the length of `simulate`; a checked run lasts as its formulas need"),
@@ -75,6 +79,7 @@ fn design_keys() -> Vec<TableKey> {
         key("connections", dotted(Shape::Text), r#"input = "output""#),
         key("faults", named(fault()), "what can go wrong, and how often"),
         key("common_causes", named(common_cause()), "shares of faults that strike together"),
+        key("life", life(), "the missions over which faults pile up"),
         key("signals", dotted(Shape::Text), "named expressions for formulas to use"),
         key("properties", named(property()), "the requirements"),
         key("analysis", analysis(), "the method and its budget"),
@@ -163,7 +168,13 @@ fn fault() -> Shape {
         key("all", Shape::Flag, "a repair mends every channel at once"),
     ]);
     let rate_range = pair(Shape::Rate(POSITIVE), Shape::Rate(POSITIVE));
+    let proof_test = table([
+        key("every", length(), "the time between two tests"),
+        key("coverage", Shape::Number(SHARE), "the share of failures that it can find at all"),
+    ]);
     table([
+        key("description", Shape::Text, "what it is"),
+        key("source", Shape::Text, "where its rate comes from"),
         key("target", either([Shape::Text, list(Shape::Text)]), "the signals that it acts on"),
         key("effect", effect(), "what it does to its targets"),
         key(
@@ -192,12 +203,24 @@ fn fault() -> Shape {
             .excluding(&["repair"]),
         key("repair", repair, "repair by crews").excluding(&["duration"]),
         key("overlap", words(["ignore", "extend", "queue"]), "an arrival while it is active"),
+        key("detected", Shape::Text, "holds once the system has noticed it"),
+        key("mend_after", Shape::Time(NOT_NEGATIVE), "in a life: from detection to repair"),
+        key("proof_test", proof_test, "in a life: finds it where it is not detected"),
+    ])
+}
+
+fn life() -> Shape {
+    let length = || Shape::Time((Excluded(0.0), Included(LONGEST_TIME)));
+    table([
+        key("length", length(), "the time in operation"),
+        key("mission", length(), "the part of a run in which faults arrive; by default all"),
     ])
 }
 
 fn common_cause() -> Shape {
     table([
         key("description", Shape::Text, "what it is"),
+        key("source", Shape::Text, "where its `beta` comes from"),
         key("faults", either([Shape::Text, list(Shape::Text)]), "the faults that it fails at once"),
         key("beta", Shape::Number(SHARE), "its rate, as a share of the lowest among theirs"),
     ])
@@ -225,13 +248,20 @@ fn effect() -> Shape {
 
 fn property() -> Shape {
     let probability = || Shape::Number(FRACTION);
-    table([
+    let limits = exclusive([
+        key("threshold", probability(), "the least probability with which it must hold, as 0.99"),
+        key("max_failure", probability(), "the highest probability of a violation, as 1e-9"),
+        key("max_rate", Shape::Rate(POSITIVE), r#"the highest rate over a life, as "10 FIT""#),
+        key("max_pfd", probability(), "the highest PFDavg over a life, as 1e-3"),
+    ]);
+    let own = [
+        key("id", Shape::Text, "the requirement's own name, for reports"),
+        key("description", Shape::Text, "the requirement in words"),
         key("formula", Shape::Text, "what must hold, in bounded temporal logic"),
-        key("threshold", probability(), "the least probability with which it must hold, as 0.99")
-            .excluding(&["max_failure"]),
-        key("max_failure", probability(), "the highest probability of a violation, as 1e-9")
-            .excluding(&["threshold"]),
-    ])
+    ];
+    let order =
+        key("min_order", Shape::Whole(1..=9), "for `campaign`: no fewer faults may violate it");
+    table(own.into_iter().chain(limits).chain([order]))
 }
 
 fn analysis() -> Shape {

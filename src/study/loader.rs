@@ -13,7 +13,7 @@ use super::properties::{self, MAX_STEPS};
 use super::scope::Scope;
 use super::signals::Signals;
 use super::tree::Node;
-use super::{analysis, cautions, faults, inputs, random};
+use super::{analysis, cautions, faults, inputs, life, random};
 use crate::bundled;
 pub use crate::bundled::BUILTIN;
 use crate::clock::Clock;
@@ -63,6 +63,11 @@ impl Loader {
             faults::FaultReader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
         let (mut properties, formulas) = properties::read(&layers, &scope, clock)?;
         let mut last = formulas.iter().map(|formula| formula.horizon(clock)).max().unwrap_or(0);
+        let (life, upkeep) = (life::read(root, clock, last)?, life::upkeep(root, &faults)?);
+        if let Some(mission) = root.get("life").and_then(|life| life.get("mission")) {
+            last = last.max(clock.point_until(clock.ticks(mission.time())));
+            properties::check_length(last, clock, !opened.is_empty(), &mission.place)?;
+        }
         let warmup =
             root.get("warmup").map_or(0, |time| clock.point_from(clock.ticks(time.time())));
         last += warmup;
@@ -127,6 +132,8 @@ impl Loader {
             resolved,
             files,
             warnings,
+            life,
+            upkeep,
         })
     }
 

@@ -16,6 +16,7 @@ mod inputs;
 mod items;
 mod keys;
 mod layers;
+mod life;
 mod loader;
 mod overrides;
 mod parameters;
@@ -29,7 +30,10 @@ mod signals;
 mod tests;
 mod tree;
 
-pub use design::{Analysis, Design, LearningSchedule, Method, OnError, Property, UsedFile};
+#[allow(unused_imports)]
+pub use design::{
+    Analysis, Design, LearningSchedule, LifeLimit, Method, OnError, Property, UsedFile,
+};
 pub use fmus::own_step;
 pub use inputs::can_wire;
 pub use layers::Study;

@@ -1,7 +1,7 @@
 //! The `[properties]` tables.
 
-use super::design::Property;
-use super::keys::LONGEST_TIME;
+use super::design::{LifeLimit, Property};
+use super::keys::{LIMIT_KEYS, LONGEST_TIME};
 use super::layers::Layers;
 use super::scope::Scope;
 use super::signals::TIME;
@@ -35,11 +35,16 @@ pub fn read(
         let expect = root
             .get("expect")
             .and_then(|all| if all.is_table() { all.get(name) } else { Some(all) });
+        let (life_limit, as_probability) = life_limit(root, table)?.unzip();
         let property = Property {
             name: name.into(),
+            id: table.get("id").map(|id| id.text().into()),
             formula: formula.text().into(),
             max_failure: probability("max_failure")
-                .or(probability("threshold").map(Probability::complement)),
+                .or(probability("threshold").map(Probability::complement))
+                .or(as_probability),
+            life_limit,
+            min_order: table.get("min_order").map(Node::whole),
             expected: match expect.map(Node::text) {
                 Some("fail") => Verdict::Fail,
                 Some("inconclusive") => Verdict::Inconclusive,
@@ -53,13 +58,35 @@ pub fn read(
     root.section("properties").map(property).collect()
 }
 
+/// A property's `max_rate` or `max_pfd`, and the probability that it allows.
+fn life_limit(root: &Node, table: &Node) -> Result<Option<(LifeLimit, Probability)>, Diagnostic> {
+    let Some((key, node)) = table.entry("max_rate").or(table.entry("max_pfd")) else {
+        return Ok(None);
+    };
+    let length = root.get("life").and_then(|life| life.get("length")).ok_or_else(|| {
+        let error = node.key.error(format!("`{key}` limits a figure of a life, and there is none"));
+        error.help("add a [life] table, with its `length = \"10000 h\"`")
+    })?;
+    if key == "max_pfd" {
+        let limit = Probability(node.number());
+        return Ok(Some((LifeLimit::Pfd(limit), limit)));
+    }
+    let (rate, length) = (node.rate(), length.time());
+    if rate.0 * length.0 >= 1.0 {
+        let error = node.place.error("at this rate even a life that is sure to fail would pass");
+        return Err(error
+            .help(r#"check its unit, as in "10 FIT" or "1e-8 /h"; a number alone is per second"#));
+    }
+    Ok(Some((LifeLimit::Rate(rate), Probability(rate.0 * length.0))))
+}
+
 fn check_expectations(root: &Node) -> Result<(), Diagnostic> {
     for (name, verdict) in root.section("expect") {
         let Some(property) = root.get("properties").and_then(|all| all.get(name)) else {
             let error = verdict.key.error(format!("there is no property `{name}`"));
             return Err(error.suggest(name, root.section("properties").map(|(name, _)| name)));
         };
-        if property.get("threshold").or(property.get("max_failure")).is_none() {
+        if LIMIT_KEYS.iter().all(|key| property.get(key).is_none()) {
             let error =
                 verdict.key.error(format!("`{name}` gets no verdict, so none can be expected"));
             return Err(error.help("give that property a `threshold` or a `max_failure`"));

@@ -93,6 +93,7 @@ impl<'a> Scope<'a> {
             {
                 scope.note(condition, false)?;
             }
+            fault.get("detected").map_or(Ok(()), |condition| scope.note(condition, false))?;
             if let Some(expression) = inner("effect", "expression") {
                 scope.has_operand = true;
                 scope.note(expression, true)?;
