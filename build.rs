@@ -43,6 +43,7 @@ fn main() {
         abs_plant::Plant,
         abs_controller::Controller,
         following::Car,
+        heated_tank::HeatedTank,
         water_tank::Tank
     ];
     let (root, out) = (directory("CARGO_MANIFEST_DIR"), directory("OUT_DIR"));

@@ -18,4 +18,5 @@ pub mod ffcs_controller;
 pub mod ffcs_engine;
 pub mod ffcs_tables;
 pub mod following;
+pub mod heated_tank;
 pub mod water_tank;

@@ -87,6 +87,9 @@ fn by_proof<'d>(source: &mut RunSource, mut case: Case<'d>, mut proof: Proof) ->
         fruitless = Some(estimator);
     }
     let mut finding = Finding::of_proof(source, &case, &proof);
+    if !case.budget.has_failed() {
+        finding.by_time = proof.violations().times.weighted(&finding.failure);
+    }
     if let Some(estimator) = fruitless.filter(|_| finding.violations == 0) {
         finding.lack_estimate(&case, &estimator);
     }
@@ -102,6 +105,7 @@ fn explained<'d>(
     finding.details.learning_runs = Some(case.budget.runs - estimator.weights.runs);
     if !case.budget.has_failed() {
         let violations = &estimator.violations;
+        finding.by_time = violations.times.weighted(&finding.failure);
         Explanation::new(source, &case, &case.subject, violations, None).add_to(
             &mut finding,
             violations,
@@ -138,6 +142,9 @@ fn by_monte_carlo<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> A
         finding.lack_estimate(&case, estimator);
     }
     if !case.budget.has_failed() {
+        let is_fixed = matches!(case.method, Method::Mc | Method::Apmc) && case.sized_at == 0;
+        finding.by_time =
+            violations.times.counted(tally.runs, is_fixed, case.analysis().confidence);
         let explanation = Explanation::new(source, &case, &case.subject, &violations, witness);
         explanation.add_to(&mut finding, &violations, None);
     }

@@ -8,8 +8,8 @@ use serde_json::{Map, Value};
 
 use super::proof::Proven;
 use crate::quantity::{Probability, Rate, Seconds};
-pub use crate::rare::Round;
 use crate::rare::WeightDiagnostics;
+pub use crate::rare::{FailureByTime, Round};
 use crate::scenario::{Moment, StoredScript};
 use crate::stats::{Evidence, Guarantee, Interval, Measured, Ratio, Tally, Verdict};
 use crate::study::Method;
@@ -58,6 +58,9 @@ pub struct Finding {
     /// The estimate as the runs came in.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub convergence: Vec<Milestone>,
+    /// The failure probability up to each of some times.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_time: Vec<FailureByTime>,
     /// The learning rounds of importance sampling.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rounds: Vec<Round>,

@@ -61,7 +61,7 @@ impl<'d> SequentialTest<'d> {
             .map_err(|refusal| property.place.error(refusal.message).help(refusal.help))?;
         Ok(Self {
             tally: Tally::default(),
-            violations: Violations::new(&case.subject.laws, analysis.seed, false),
+            violations: Violations::new(&case.subject, analysis.seed, false),
             violating: Vec::new(),
             may_turn: !is_named && case.can_tilt(),
             rule,

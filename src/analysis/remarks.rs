@@ -39,6 +39,7 @@ impl Finding {
             warnings: [&design.warnings[..], &own.warnings].concat(),
             details: Default::default(),
             convergence: Vec::new(),
+            by_time: Vec::new(),
             rounds: Vec::new(),
             sensitivities: Vec::new(),
             routes: Vec::new(),

@@ -73,7 +73,7 @@ impl Estimator {
             restarts: 0,
             is_cut_short: false,
             weights: Weights::default(),
-            violations: Violations::new(&subject.laws, 0, keeps_all),
+            violations: Violations::new(subject, 0, keeps_all),
             history: Vec::new(),
         }
     }
@@ -139,7 +139,7 @@ impl Estimator {
     fn start(&mut self, experiment: &mut Experiment, sampling: Option<Sampling>) {
         self.series = sampling.map(|sampling| experiment.series(sampling, Record::Judgements));
         let seed = experiment.chance.bits();
-        self.violations = Violations::new(&self.subject.laws, seed, self.keeps_all);
+        self.violations = Violations::new(&self.subject, seed, self.keeps_all);
         (self.weights, self.history) = (Weights::default(), Vec::new());
     }
 
@@ -206,7 +206,7 @@ impl Estimator {
             return Ok(false);
         }
         self.restarts += 1;
-        let none = Violations::new(&self.subject.laws, 0, false);
+        let none = Violations::new(&self.subject, 0, false);
         let (runs, violations) = (self.weights.runs, std::mem::replace(&mut self.violations, none));
         self.weights = Weights::default();
         self.tune(experiment, |tuner, experiment| match tuner {

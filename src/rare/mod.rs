@@ -3,6 +3,7 @@
 //! This module knows a model only by its [`Laws`](crate::faults::Laws) and by the outcomes of an
 //! [`Experiment`](crate::experiment::Experiment). `docs/rare-events.md` is its guide.
 
+mod by_time;
 mod estimator;
 mod learn;
 mod published;
@@ -12,6 +13,7 @@ mod tests;
 mod violations;
 mod weights;
 
+pub use by_time::FailureByTime;
 pub use estimator::Estimator;
 pub use published::Paper;
 pub use round::Round;

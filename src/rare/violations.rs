@@ -2,8 +2,9 @@
 //!
 //! A fault's count of arrivals and its cumulative hazard give a run's likelihood at any other rate of it.
 
+use super::by_time::ViolationTimes;
 use super::weights::Weights;
-use crate::experiment::SamplePath;
+use crate::experiment::{SamplePath, Subject};
 use crate::faults::{Laws, Role, Stream, SufficientStatistics};
 
 const MAX_SPECIMENS: usize = 400;
@@ -12,6 +13,7 @@ const MAX_SPECIMEN_EVENTS: usize = 100_000;
 /// Memory does not grow with the runs, unless they are kept for reweighting.
 pub struct Violations {
     slopes: Slopes,
+    pub times: ViolationTimes,
     /// A priority sample (Duffield, Lund and Thorup), the highest priority first.
     specimens: Vec<Specimen>,
     specimen_events: usize,
@@ -75,9 +77,10 @@ impl Slopes {
 }
 
 impl Violations {
-    pub fn new(laws: &Laws, seed: u64, keeps_all: bool) -> Self {
+    pub fn new(subject: &Subject, seed: u64, keeps_all: bool) -> Self {
         Self {
-            slopes: Slopes::new(laws.faults.len()),
+            slopes: Slopes::new(subject.laws.faults.len()),
+            times: ViolationTimes::new(subject),
             specimens: Vec::new(),
             specimen_events: 0,
             bar: 0.0,
@@ -87,6 +90,7 @@ impl Violations {
     }
 
     pub fn add(&mut self, laws: &Laws, weight: f64, path: SamplePath) {
+        self.times.add(path.end, weight);
         let statistics = arrival_statistics(laws, &path);
         self.slopes.add(weight, statistics.iter().copied());
         if let Some(kept) = &mut self.kept {

@@ -125,6 +125,7 @@ fn no_input_makes_a_model_panic() {
     survives::<atcs_controller::ShiftLogic>();
     survives::<abs_plant::Plant>();
     survives::<abs_controller::Controller>();
+    survives::<heated_tank::HeatedTank>();
     survives::<water_tank::Tank>();
 }
 

@@ -9,6 +9,8 @@ pub mod fmus;
 mod bundled;
 mod decisions;
 mod estimates;
+mod heated_tank;
+mod operation;
 mod verdicts;
 
 use common::Dir;

@@ -49,7 +49,7 @@ impl Proof {
             singles: None,
             dangerous: Vec::new(),
             series: Default::default(),
-            violations: std::array::from_fn(|place| Violations::new(laws, place as u64, false)),
+            violations: std::array::from_fn(|place| Violations::new(subject, place as u64, false)),
         };
         (!proof.counted.processes.is_empty() || !proof.has_random_background()).then_some(proof)
     }
@@ -305,12 +305,15 @@ impl Proof {
         };
         let places: &[usize] =
             if self.bounds.rests_on_singles() { &[0, 2, SINGLES] } else { &[0, 1] };
-        let mut all = Violations::new(&self.subject.laws, 0, false);
+        let mut all = Violations::new(&self.subject, 0, false);
+        let mut times = all.times.clone();
         for &place in places {
+            times.merge(&self.violations[place].times, each(place));
             for (path, weight) in self.violations[place].specimens(usize::MAX) {
                 all.add(&self.subject.laws, weight * each(place), path.clone());
             }
         }
+        all.times = times;
         all
     }
 }

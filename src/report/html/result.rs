@@ -10,7 +10,9 @@ use super::markup::{badge, prose, tone, warning_codes};
 use super::plot::Plot;
 use super::record;
 use super::scale::{Scale, range};
-use crate::analysis::{Counterexample, FailedRun, FaultRate, Finding, Limit, Milestone, Round};
+use crate::analysis::{
+    Counterexample, FailedRun, FailureByTime, FaultRate, Finding, Limit, Milestone, Round,
+};
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
 use crate::report::{Report, ResultId, proof, shell, words};
@@ -32,6 +34,7 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
                 (facts(finding))
             }
             .figures {
+                @if finding.violations > 0 && !finding.by_time.is_empty() { (by_time(finding)) }
                 @if finding.convergence.len() > 1 { (convergence(finding)) }
                 @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
                 @if !finding.sensitivities.is_empty() { (sensitivities(finding)) }
@@ -183,6 +186,29 @@ fn limit(limit: &Limit) -> Markup {
                     @if own.is_some() { (chart::key("before", "the study’s own")) }
                 }
             }
+        }
+    }
+}
+
+fn by_time(finding: &Finding) -> Markup {
+    let curve = &finding.by_time;
+    let time = |point: &FailureByTime| point.time.0;
+    let estimates =
+        || curve.iter().filter_map(|point| Some((time(point), point.failure.estimate?)));
+    let highest =
+        curve.last().map(|last| last.failure.high.min(2.0 * last.failure.estimate.unwrap_or(1.0)));
+    let chart = Chart {
+        x: Scale::between(0.0, curve.last().map_or(1.0, time)),
+        y: Scale::linear(estimates().map(|point| point.1).chain(highest).chain([0.0]), 4.0),
+    };
+    let spans: Vec<_> =
+        curve.iter().map(|it| (time(it), it.failure.low, it.failure.high)).collect();
+    let title = "The probability that the violation is certain by a time";
+    html! {
+        figure.plain {
+            figcaption { (title) }
+            (chart.draw(title, "time (s)", html! { (chart.band(&spans)) (chart.line(estimates())) }))
+            p.legend { (chart::key("series-0", "estimate")) (chart::key("robust", "interval")) }
         }
     }
 }
