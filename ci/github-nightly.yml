@@ -1,5 +1,6 @@
 # Copy this to .github/workflows/, and nightly.sh to ci/. Name your studies in the step "Check", and
 # set the repository's variables RAREFAULT_GIT and RAREFAULT_REV to where and what to install.
+# Run it once by hand with "accept", which makes the first baseline.
 name: Fault tolerance
 
 on:
@@ -39,6 +40,7 @@ jobs:
         run: ci/nightly.sh study.toml
         env:
           RAREFAULT_ACCEPT: ${{ inputs.accept }}
+          RAREFAULT_NEEDS_BASELINE: true
 
       - name: Keep the reports
         if: always()

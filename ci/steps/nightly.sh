@@ -24,11 +24,15 @@ worse=(--set 'faults.pump.rate=0.0015')
 night "a job that fails makes no baseline" 1 --set faults.pump.rate=0.05
 test ! -e $baseline
 
+RAREFAULT_NEEDS_BASELINE=true night "a baseline that is lost is not replaced unseen" 2 "${good[@]}"
+test ! -e $baseline
+
 night "the first job that passes is the baseline" 0 "${good[@]}"
 cmp rarefault-out/report.json $baseline
 cp $baseline first.json
 
 night "another seed is no regression" 0 "${good[@]}" --seed 2
+night "a loosened requirement is caught" 1 "${good[@]}" --set expect=pass --set properties.no_overflow.threshold=0.6
 night "a worse pump is caught" 1 "${worse[@]}"
 cmp first.json $baseline
 grep -q '<failure' rarefault-out/junit.xml
