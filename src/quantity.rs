@@ -30,13 +30,40 @@ const TIME_UNITS: [(&str, f64, f64); 9] = [
     ("y", 8760.0 * 3600.0, 1.0),
 ];
 
+/// Other spellings of those units, without a plural `s`.
+const SPELLINGS: [(&str, &str); 14] = [
+    ("sec", "s"),
+    ("second", "s"),
+    ("msec", "ms"),
+    ("millisecond", "ms"),
+    ("μs", "us"),
+    ("usec", "us"),
+    ("microsecond", "us"),
+    ("nsec", "ns"),
+    ("nanosecond", "ns"),
+    ("minute", "min"),
+    ("hr", "h"),
+    ("hour", "h"),
+    ("day", "d"),
+    ("year", "y"),
+];
+
+/// The symbol of the unit of time that `word` spells.
+pub fn time_symbol(word: &str) -> Option<&'static str> {
+    let singular = word.strip_suffix('s').filter(|rest| rest.len() > 2 || *rest == "hr");
+    let is_it = |name: &str| name == word || Some(name) == singular;
+    let spelt = SPELLINGS.iter().find(|(name, _)| is_it(name)).map(|(_, symbol)| *symbol);
+    spelt.or_else(|| TIME_UNITS.iter().map(|(symbol, ..)| *symbol).find(|symbol| is_it(symbol)))
+}
+
 /// One FIT is one failure in 10⁹ hours.
 const SECONDS_PER_FIT: f64 = 3600.0 * 1e9;
 
 impl Seconds {
     /// `amount` of the time unit named `unit`, if there is such a unit.
     pub fn in_unit(amount: f64, unit: &str) -> Option<Self> {
-        let (_, times, per) = TIME_UNITS.iter().find(|(name, ..)| *name == unit)?;
+        let symbol = time_symbol(unit)?;
+        let (_, times, per) = TIME_UNITS.iter().find(|(name, ..)| *name == symbol)?;
         Some(Self(amount * times / per))
     }
 

@@ -23,10 +23,17 @@ const LONGEST: Point = 1_000_000;
 
 /// What is known of each model, however its faults come and go.
 #[derive(Default)]
-pub struct Effects(HashMap<Vec<u8>, Vec<Warning>>);
+pub struct Effects(HashMap<Vec<u8>, Vec<(usize, Warning)>>);
 
 impl Effects {
-    pub fn warnings(&mut self, source: &mut RunSource, model: &Model) -> Vec<Warning> {
+    /// The faults among `causes` have been seen to act, whatever the probe finds.
+    pub fn warnings(
+        &mut self,
+        source: &mut RunSource,
+        model: &Model,
+        causes: &[&String],
+    ) -> Vec<Warning> {
+        let faults = &model.faults;
         let mut model = model.clone();
         for fault in &mut model.faults {
             (fault.arrival, fault.recovery) = (Arrival::Always, Recovery::Never);
@@ -34,11 +41,14 @@ impl Effects {
             fault.probability.0 = 0.0;
         }
         let key = postcard::to_stdvec(&model).unwrap_or_default();
-        self.0.entry(key).or_insert_with(|| probe(source, Arc::new(model))).clone()
+        let idle = self.0.entry(key).or_insert_with(|| probe(source, Arc::new(model))).iter();
+        idle.filter(|(fault, _)| !causes.contains(&&faults[*fault].name))
+            .map(|it| it.1.clone())
+            .collect()
     }
 }
 
-fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<Warning> {
+fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<(usize, Warning)> {
     let acting: Vec<usize> =
         (0..model.faults.len()).filter(|&fault| !model.faults[fault].targets.is_empty()).collect();
     // An input needs a step for each FMU to reach the last output.
@@ -89,16 +99,19 @@ fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<Warning> {
         let fault = &model.faults[fault];
         let targets: Vec<&str> =
             fault.targets.iter().map(|&at| model.signals[at].name.as_str()).collect();
+        let company = if acting.len() > 1 { ", alone or with all other faults" } else { "" };
         let message = format!(
-            "fault `{}`, forced on, changes no output in {}; check that `{}` is the right port, that \
-             the effect alters its value, and that the export has not inlined it",
+            "fault `{}` changed no output in {} when forced on from the start or from {}{company}. \
+             It may act only at one moment or beside certain faults; if not, check that `{}` is \
+             the right port, that the effect alters its value, and that the export has not inlined it",
             fault.name,
             model.clock.time_of(last),
+            model.clock.seconds(later),
             targets.join("`, `"),
         );
         Warning::new(WarningCode::NoEffect, message)
     };
-    suspects.into_iter().map(warning).collect()
+    suspects.into_iter().map(|fault| (fault, warning(fault))).collect()
 }
 
 fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {

@@ -90,6 +90,8 @@ impl Explanation {
                     let (value, error) = slopes.of(fault);
                     Sensitivity { fault: law.name.clone(), value, error }
                 })
+                // Where every weight is too small for a double, there is no slope to give.
+                .filter(|sensitivity| sensitivity.value.is_finite())
                 .collect();
             finding.routes = self.routes(ratios);
         }

@@ -84,7 +84,9 @@ impl<'a> Analyst<'a> {
     /// Adds what holds for the whole design.
     fn completed(&mut self, request: &Request, mut findings: Vec<Finding>) -> Vec<Finding> {
         if findings.iter().all(|finding| finding.error.is_none()) {
-            let warnings = self.effects.warnings(&mut self.source, &request.design.model);
+            let cut_sets = findings.iter().flat_map(|finding| &finding.routes);
+            let causes = Vec::from_iter(cut_sets.flat_map(|cut_set| &cut_set.faults));
+            let warnings = self.effects.warnings(&mut self.source, &request.design.model, &causes);
             findings.iter_mut().for_each(|finding| finding.warnings.extend(warnings.clone()));
         }
         // A result that was cut short has not met its budget.

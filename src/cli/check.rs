@@ -32,14 +32,20 @@ pub struct Studies {
     /// An earlier report.json: exit 1 where a failure probability has risen since
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
+    /// Exit 1 also where a formula or limit of the baseline has changed, or a result is gone
+    #[arg(long, requires = "baseline")]
+    strict_baseline: bool,
     #[command(flatten)]
     shared: SharedArgs,
 }
 
 impl Studies {
     pub fn run(self, inquiry: Inquiry) -> Ending {
-        let order =
-            JobOrder { baseline: self.baseline, ..self.shared.order(&self.paths, inquiry)? };
+        let order = JobOrder {
+            baseline: self.baseline,
+            strict_baseline: self.strict_baseline,
+            ..self.shared.order(&self.paths, inquiry)?
+        };
         self.shared.run(order, None)
     }
 }

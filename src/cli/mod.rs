@@ -18,6 +18,7 @@ mod replay;
 mod schema;
 mod shared;
 mod simulate;
+mod stale;
 mod streams;
 mod workers;
 
@@ -67,7 +68,13 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let ending = match Cli::parse().command {
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() {
+            stale::withdraw(&Cli::command());
+        }
+        error.exit()
+    });
+    let ending = match cli.command {
         Command::Check(command) => command.run(),
         Command::Estimate(command) => command.run(),
         Command::Compare(command) => command.run(),
@@ -80,5 +87,10 @@ pub fn run() -> ExitCode {
         Command::Completions(command) => command.run(Cli::command()),
         Command::Schema(command) => command.run(),
     };
-    ending.unwrap_or_else(exit::tell).into()
+    let exit = ending.unwrap_or_else(|error| {
+        let exit = exit::tell(error);
+        stale::withdraw(&Cli::command());
+        exit
+    });
+    exit.into()
 }

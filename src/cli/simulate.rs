@@ -41,7 +41,7 @@ pub struct SimulateArgs {
     properties: Vec<String>,
     #[command(flatten)]
     flags: Flags<false>,
-    /// Print the columns and rows as JSON
+    /// Print the columns, the rows and the verdict of --property as JSON
     #[arg(long, help_heading = "Output")]
     json: bool,
     /// Write trace.csv here, in place of printing it

@@ -25,6 +25,8 @@ pub struct JobOrder {
     pub selection: Selection,
     /// An earlier report.
     pub baseline: Option<PathBuf>,
+    /// Whether a requirement of the baseline that has changed or is gone fails the job.
+    pub strict_baseline: bool,
     /// The folder for the reports and the checkpoint.
     pub out: Option<PathBuf>,
     pub resume: bool,
@@ -39,6 +41,7 @@ impl JobOrder {
             inquiry,
             selection,
             baseline: None,
+            strict_baseline: false,
             out: None,
             resume: false,
             command: String::new(),
@@ -67,7 +70,8 @@ pub fn analyse(
     let mut chosen = inquiry.choose(&order.studies, &order.selection, &mut loader)?;
 
     let baseline = order.baseline.as_deref();
-    let earlier = baseline.map(Earlier::read).transpose()?;
+    let mut earlier = baseline.map(Earlier::read).transpose()?;
+    earlier.iter_mut().for_each(|earlier| earlier.is_strict = order.strict_baseline);
     for Chosen { request, .. } in &mut chosen {
         if earlier.is_some() {
             request.design.analysis.regression_factor.get_or_insert(USUAL_FACTOR);

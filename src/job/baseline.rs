@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::changes;
+use super::{changes, requirements};
 use crate::analysis::Finding;
 use crate::diagnostic::Diagnostic;
 use crate::quantity::{Probability, significant};
 use crate::report::json::{self, Stored};
-use crate::report::{Baseline, Change, Compared, Question, Report, ResultId};
+use crate::report::{Baseline, Breach, Change, Compared, Question, Report, ResultId};
 use crate::stats::{is_sized, ratio_independent, rise};
 use crate::study::{Analysis, Design};
 use crate::warning::{Warning, WarningCode};
@@ -21,6 +21,8 @@ const MAX_RUNS: u64 = 10_000_000_000_000_000;
 pub struct Earlier {
     file: PathBuf,
     report: Report,
+    /// Whether each of its results must still be there, with the same requirement.
+    pub is_strict: bool,
 }
 
 impl Earlier {
@@ -36,7 +38,7 @@ impl Earlier {
         } else if let Some(finding) = report.results.iter().find(|finding| !is_possible(finding)) {
             format!("its numbers for `{}` in `{}` are impossible", finding.property, finding.design)
         } else {
-            return Ok(Self { file: path.display().to_string().into(), report });
+            return Ok(Self { file: path.display().to_string().into(), report, is_strict: false });
         };
         let message = format!("`{}` cannot be a baseline: {flaw}", path.display());
         Err(Diagnostic::new(message).help(Report::REMEDY))
@@ -63,12 +65,24 @@ impl Earlier {
         let missing = |of: &IndexMap<ResultId, _>, from: &IndexMap<ResultId, _>| {
             of.keys().filter(|subject| !from.contains_key(*subject)).cloned().collect()
         };
+        let gone = if now.partial { Vec::new() } else { missing(&old, &new) };
+        let breach = |subject: &ResultId| {
+            let ResultId { study, design, property } = subject;
+            let reason = if gone.contains(subject) {
+                "this job has no such result".into()
+            } else {
+                let (old, new) = before.record(study, design).zip(now.record(study, design))?;
+                requirements::change(&old.resolved, &new.resolved, property)?
+            };
+            Some(Breach { subject: subject.clone(), reason })
+        };
         Baseline {
+            breaches: old.keys().filter(|_| self.is_strict).filter_map(breach).collect(),
             file: self.file.clone(),
             false_alarm,
             compared: compared.collect(),
             new: missing(&new, &old),
-            gone: if now.partial { Vec::new() } else { missing(&old, &new) },
+            gone,
             changes: all_changes(&before, now),
         }
     }
@@ -132,10 +146,12 @@ fn compare(
         );
         warnings.push(Warning::new(WarningCode::WorseRange, message));
     }
+    // At the test's own level, the interval lies above 1 just when the rise is significant.
+    let confidence = Probability((2.0 * false_alarm.0).min(0.99)).complement();
     Compared {
         subject: ResultId::of(now),
         before: before.failure,
-        ratio: pair.map(|(old, new)| ratio_independent(new, old, analysis.confidence)),
+        ratio: pair.map(|(old, new)| ratio_independent(new, old, confidence)),
         rise: pair.map(|(old, new)| rise(old, new, false_alarm)),
         warnings,
     }

@@ -21,6 +21,12 @@ const REPORT: &str = "report.json";
 /// Stands in for [`REPORT`] until the job is complete, where that file is its baseline.
 const PARTIAL_REPORT: &str = "report.partial.json";
 
+/// Where a job that cannot start puts the report of an earlier one.
+const PREVIOUS_REPORT: &str = "report.previous.json";
+
+/// The forms of a report other than JSON.
+const RENDERED: [&str; 4] = ["report.html", "junit.xml", "summary.md", "compare.csv"];
+
 const RUNS: &str = "counterexamples";
 
 /// The most characters that a study, a design or a property gives to a file's name.
@@ -29,6 +35,7 @@ const LONGEST_PART: usize = 60;
 pub struct Folder {
     path: PathBuf,
     holds_baseline: bool,
+    had_comparison: bool,
     /// The files in [`RUNS`] that the report in this folder names.
     saved: Vec<PathBuf>,
     /// In lower case, since some file systems ignore it.
@@ -44,8 +51,11 @@ impl Folder {
     pub fn open(path: &Path, baseline: Option<&Path>) -> Result<Self, Diagnostic> {
         create(&path.join(RUNS))?;
         let report = path.join(REPORT).canonicalize().ok().filter(|report| report.is_file());
-        let earlier = report.iter().filter_map(|report| json::read::<Report>(report).ok());
-        let results = earlier.flat_map(|report| report.results);
+        let earlier = report.iter().cloned().chain([path.join(PREVIOUS_REPORT)]);
+        let earlier = earlier.filter_map(|report| json::read::<Report>(&report).ok());
+        let earlier = Vec::from_iter(earlier);
+        let had_comparison = earlier.iter().any(|report| report.question == Question::Compare);
+        let results = earlier.into_iter().flat_map(|report| report.results);
         let named = results.flat_map(|finding| {
             [
                 finding.counterexample.and_then(|run| run.file),
@@ -56,6 +66,7 @@ impl Folder {
         Ok(Self {
             path: path.into(),
             holds_baseline: report.is_some() && report == baseline,
+            had_comparison,
             saved: named.flatten().filter(|file| file.parent() == Some(Path::new(RUNS))).collect(),
             taken_names: HashSet::new(),
             plots: Vec::new(),
@@ -67,6 +78,10 @@ impl Folder {
         self.taken_names.clear();
         self.plots.clear();
         self.write(report)?;
+        let _ = fs::remove_file(self.path.join(PREVIOUS_REPORT));
+        if report.question != Question::Compare && self.had_comparison {
+            let _ = fs::remove_file(self.path.join("compare.csv"));
+        }
         for file in self.saved.drain(..).map(|file| self.path.join(file)) {
             let _ = fs::remove_file(file.with_extension("csv"));
             let _ = fs::remove_file(file);
@@ -151,6 +166,23 @@ impl Folder {
         self.saved.push(file.clone());
         Ok(file)
     }
+}
+
+/// For a job that could not start: takes an earlier job's verdicts out of the folder `out`, so that
+/// none is published as this one's. Its report is kept, and in place if it is among `inputs`.
+/// Tells where that is, if there was one.
+pub fn withdraw_verdicts(out: &Path, inputs: &[PathBuf]) -> Option<PathBuf> {
+    let report = Some(out.join(REPORT)).filter(|report| report.is_file())?;
+    // A partial one claims nothing, and may be of a job that still runs.
+    json::read::<Report>(&report).ok().filter(|earlier| !earlier.partial)?;
+    for name in RENDERED {
+        let _ = fs::remove_file(out.join(name));
+    }
+    if inputs.iter().any(|input| input.canonicalize().ok() == report.canonicalize().ok()) {
+        return Some(report);
+    }
+    let previous = out.join(PREVIOUS_REPORT);
+    fs::rename(&report, &previous).ok().map(|()| previous)
 }
 
 /// `name` in characters that are safe in any file system, shell and link.

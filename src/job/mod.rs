@@ -9,6 +9,7 @@ mod inspect;
 mod output;
 mod recorded_run;
 mod replay;
+mod requirements;
 mod saved_run;
 mod selection;
 mod session;
@@ -17,6 +18,7 @@ mod simulate;
 mod tests;
 
 pub use analyse::{Conclusion, JobOrder, analyse};
+pub use folder::withdraw_verdicts;
 pub use inquiry::Inquiry;
 pub use inspect::inspect;
 pub use replay::replay;

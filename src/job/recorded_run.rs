@@ -16,7 +16,8 @@ use crate::diagnostic::Diagnostic;
 use crate::faults::{Sampling, Script};
 use crate::logic::{Expr, Monitor};
 use crate::quantity::Seconds;
-use crate::report::trace;
+use crate::recording::TraceVerdict;
+use crate::report::trace::{self, PropertyVerdict};
 use crate::scenario::StoredScript;
 use crate::sim::{Halt, Runner};
 use crate::sim::{Outcome, Record, RunSeries, Task, Trace};
@@ -39,6 +40,8 @@ pub struct RecordedRun<'a> {
     design: &'a Design,
     file: TempPath,
     cancel: Cancel,
+    /// Indices of properties.
+    watch: Vec<usize>,
     pub outcome: Outcome,
 }
 
@@ -51,7 +54,8 @@ impl<'a> RecordedRun<'a> {
         let Session { pool, scratch, cancel } = session;
         let file = NamedTempFile::new_in(scratch.path()).map_err(unreadable)?.into_temp_path();
         let record = Record::Trace(file.to_path_buf());
-        let task = Task { seed: design.analysis.seed, sampling, watch, until, record };
+        let task =
+            Task { seed: design.analysis.seed, sampling, watch: watch.clone(), until, record };
         let mut found = None;
         pool.set_run_timeout(design.analysis.run_timeout);
         pool.run(
@@ -63,7 +67,7 @@ impl<'a> RecordedRun<'a> {
             },
         )?;
         let outcome = found.ok_or_else(|| Halt::Broken("the run gave no outcome".into()))?;
-        Ok(Self { design, file, cancel: cancel.clone(), outcome })
+        Ok(Self { design, file, cancel: cancel.clone(), watch, outcome })
     }
 
     /// Follows `script` until `property` is decided.
@@ -101,7 +105,34 @@ impl<'a> RecordedRun<'a> {
 
     pub fn write(&self, format: trace::Format, out: &mut dyn Write) -> io::Result<()> {
         let rows = self.rows()?.take_while(|_| !self.cancel.is_cancelled());
-        trace::write(format, &self.design.model, rows, out)
+        trace::write(format, &self.verdicts(), &self.design.model, rows, out)
+    }
+
+    fn verdicts(&self) -> Vec<PropertyVerdict<'a>> {
+        let verdict = |(at, &property): (usize, &usize)| {
+            let judgement = self.outcome.judgements.get(at);
+            PropertyVerdict {
+                property: &self.design.properties[property].name,
+                verdict: match judgement.and_then(|judgement| judgement.holds) {
+                    Some(true) => TraceVerdict::Holds,
+                    Some(false) => TraceVerdict::Violated,
+                    None if self.ends_not_finite() => TraceVerdict::NotFinite,
+                    None => TraceVerdict::TooShort,
+                },
+                time: self
+                    .design
+                    .model
+                    .clock
+                    .time_of(judgement.map_or(self.outcome.last, |it| it.at)),
+            }
+        };
+        self.watch.iter().enumerate().map(verdict).collect()
+    }
+
+    fn ends_not_finite(&self) -> bool {
+        let last = || self.rows().ok()?.last();
+        self.outcome.failure.is_some()
+            && last().is_some_and(|row| row.iter().any(|it| !it.is_finite()))
     }
 
     /// Shows `visit` each row: its time, and its values by their slots in the model.
@@ -136,7 +167,7 @@ impl<'a> RecordedRun<'a> {
     /// As CSV.
     pub fn save(&self, path: &Path) -> Result<(), Diagnostic> {
         output::write(path, |out| {
-            trace::write(trace::Format::Csv, &self.design.model, self.rows()?, out)
+            trace::write(trace::Format::Csv, &[], &self.design.model, self.rows()?, out)
         })
     }
 

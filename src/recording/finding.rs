@@ -7,12 +7,13 @@ use serde::Serialize;
 use crate::quantity::{Seconds, significant};
 use crate::warning::Warning;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+/// From best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum TraceVerdict {
     Holds,
-    Violated,
     TooShort,
+    Violated,
     NotFinite,
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Grade, Report, proof, story, words};
+use super::{Breach, Grade, Report, proof, story, words};
 use crate::analysis::Finding;
 
 struct TestCase {
@@ -19,6 +19,15 @@ pub fn render(report: &Report) -> String {
     let mut suites = IndexMap::<&str, Vec<TestCase>>::new();
     for finding in &report.results {
         suites.entry(&finding.study).or_default().push(case(report, finding));
+    }
+    for Breach { subject, reason } in report.breaches() {
+        suites.entry(&subject.study).or_default().push(TestCase {
+            class: format!("{}.{}", subject.study, subject.design),
+            name: format!("{} is required as in the baseline", subject.property),
+            grade: Grade::Unexpected,
+            message: reason.clone(),
+            lines: vec![reason.clone()],
+        });
     }
     // A job that was killed must not look like one that passed.
     if report.partial {

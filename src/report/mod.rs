@@ -100,6 +100,17 @@ pub struct Baseline {
     pub new: Vec<ResultId>,
     pub gone: Vec<ResultId>,
     pub changes: Vec<Change>,
+    /// With `--strict-baseline`: each requirement of the baseline that has changed or is gone.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub breaches: Vec<Breach>,
+}
+
+/// A result of the baseline that this job does not hold to the same requirement.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Breach {
+    #[serde(flatten)]
+    pub subject: ResultId,
+    pub reason: String,
 }
 
 /// What a result is about.
@@ -193,7 +204,35 @@ impl Report {
 
     /// The worst grade of any result.
     pub fn overall(&self) -> Grade {
-        self.results.iter().map(|finding| self.grade(finding)).max().unwrap_or(Grade::Fine)
+        let breach = self.breaches().first().map(|_| Grade::Unexpected);
+        self.results.iter().map(|it| self.grade(it)).chain(breach).max().unwrap_or(Grade::Fine)
+    }
+
+    pub fn breaches(&self) -> &[Breach] {
+        self.baseline.as_ref().map_or(&[], |baseline| &baseline.breaches)
+    }
+
+    /// The grade by whose colour a result is shown. That follows what it means, where
+    /// [`Self::grade`] follows what the job asked. Good news alone is `Fine`; none is neutral.
+    pub fn colour(&self, finding: &Finding) -> Option<Grade> {
+        let limit = finding.max_failure.map_or(f64::INFINITY, |limit| limit.0);
+        match (self.grade(finding), finding.verdict) {
+            (Grade::Fine, Some(Verdict::Pass)) => Some(Grade::Fine),
+            (Grade::Fine, Some(Verdict::Inconclusive)) => Some(Grade::Unsettled),
+            (Grade::Fine, Some(Verdict::Fail)) if self.question == Question::Check => None,
+            (Grade::Fine, Some(Verdict::Fail)) => Some(Grade::Unexpected),
+            (Grade::Fine, None) if finding.limit.is_some() => None,
+            (Grade::Fine, None) if finding.failure.low > limit => Some(Grade::Unexpected),
+            (Grade::Fine, None) => (finding.failure.high > limit).then_some(Grade::Unsettled),
+            (grade, _) => Some(grade),
+        }
+    }
+
+    /// That of the whole job.
+    pub fn overall_colour(&self) -> Option<Grade> {
+        let own = self.results.iter().filter_map(|finding| self.colour(finding));
+        let overall = Some(self.overall()).filter(|grade| *grade > Grade::Fine);
+        own.chain(overall).chain(self.partial.then_some(Grade::Unsettled)).max()
     }
 
     /// So is an inconclusive verdict, where the study expects one and the job ran to its end.

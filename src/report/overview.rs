@@ -46,7 +46,7 @@ pub fn tables(report: &Report) -> Vec<(Option<String>, Table)> {
         let sources = sources(report, &findings);
         let row = |finding: &&Finding| {
             let cells = sources.iter().map(|(.., cell)| cell(finding).unwrap_or(NONE.into()));
-            (cells.collect(), Some(report.grade(finding)))
+            (cells.collect(), report.colour(finding))
         };
         let rows = findings.iter().map(row).collect();
         let columns = sources.iter().map(|(title, column, _)| (title.clone(), *column)).collect();

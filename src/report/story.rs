@@ -211,6 +211,9 @@ pub fn baseline(report: &Report, baseline: &Baseline) -> (String, Vec<String>) {
     let compared = baseline.compared.iter();
     let mut lines: Vec<_> =
         compared.map(|it| format!("{}: {}", subject(&it.subject), words::compared(it))).collect();
+    lines.extend(
+        baseline.breaches.iter().map(|it| format!("{}: {}", subject(&it.subject), it.reason)),
+    );
     for (what, subjects) in [("new", &baseline.new), ("gone", &baseline.gone)] {
         lines.extend(
             (!subjects.is_empty())

@@ -20,10 +20,10 @@ pub struct Style<'a> {
 
 pub fn render(report: &Report, style: Style) -> String {
     let headline = words::headline(report);
-    let grade = report.overall().max(if report.partial { Grade::Unsettled } else { Grade::Fine });
     let answer = paragraph(&headline, 0, 0);
+    let colour = report.overall_colour().filter(|_| style.colour);
     let mut blocks =
-        vec![if style.colour { painted(answer.trim_end(), grade) + "\n" } else { answer }];
+        vec![colour.map(|grade| painted(answer.trim_end(), grade) + "\n").unwrap_or(answer)];
     for (caption, table) in overview::tables(report) {
         let caption = caption.map(|caption| paragraph(&format!("{caption}:"), 0, 0));
         blocks.push(caption.unwrap_or_default() + &table.render(style.colour));

@@ -2,8 +2,12 @@
 
 use std::io::{self, Write};
 
+use serde::Serialize;
+
 use super::FORMAT;
 use super::csv::{self, Exact};
+use crate::quantity::Seconds;
+use crate::recording::TraceVerdict;
 use crate::sim::{Model, Trace};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -12,8 +16,19 @@ pub enum Format {
     Json,
 }
 
+/// What became of a property that was checked on the way.
+#[derive(Serialize)]
+pub struct PropertyVerdict<'a> {
+    pub property: &'a str,
+    pub verdict: TraceVerdict,
+    /// Where it was decided, or the run ended.
+    pub time: Seconds,
+}
+
+/// Only JSON has room for the `verdicts`.
 pub fn write(
     format: Format,
+    verdicts: &[PropertyVerdict],
     model: &Model,
     rows: impl Iterator<Item = Vec<f64>>,
     out: &mut dyn Write,
@@ -30,7 +45,12 @@ pub fn write(
         Vec::from_iter(columns.iter().map(|&column| row[column]))
     });
     if format == Format::Json {
-        write!(out, "{{\"format\":{FORMAT},\"columns\":{},\"rows\":[", serde_json::json!(names))?;
+        write!(out, "{{\"format\":{FORMAT},")?;
+        if let Some(worst) = verdicts.iter().map(|own| own.verdict).max() {
+            let (worst, each) = (serde_json::json!(worst), serde_json::json!(verdicts));
+            write!(out, "\"verdict\":{worst},\"properties\":{each},")?;
+        }
+        write!(out, "\"columns\":{},\"rows\":[", serde_json::json!(names))?;
         for (index, row) in rows.enumerate() {
             write!(out, "{}\n{}", if index > 0 { "," } else { "" }, serde_json::json!(row))?;
         }

@@ -29,6 +29,13 @@ pub fn headline(report: &Report) -> String {
     name("Passed, though expected to fail", surprise(Verdict::Pass));
     name("Worse than the baseline", those(&|f| report.has_regressed(f)));
     name("Not settled", those(&|f| report.grade(f) == Grade::Unsettled));
+    match report.breaches() {
+        [] => {}
+        [only] => sentences
+            .push(format!("Not the baseline's requirement: {}.", subject(report, &only.subject))),
+        all => sentences
+            .push(format!("{} requirements of the baseline have changed or are gone.", all.len())),
+    }
     let is_fine = sentences.is_empty();
     if is_fine {
         sentences.push(all_fine(report));

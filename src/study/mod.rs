@@ -26,6 +26,7 @@ mod schema;
 mod scope;
 mod shape;
 mod signals;
+mod slips;
 #[cfg(test)]
 mod tests;
 mod tree;

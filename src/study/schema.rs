@@ -7,6 +7,9 @@ use serde_json::{Map, Value as Json, json};
 use super::keys::{DESIGN, STUDY};
 use super::shape::{Range, Shape, TableKey};
 
+/// Any number may be written as text, which TOML needs for a 64-bit seed and JSON for `inf`.
+const NUMBER_AS_TEXT: &str = r"^\s*[-+]?([0-9.]+([eE][-+]?[0-9]+)?|inf|nan)\s*$";
+
 /// The contents of `schemas/study.schema.json`.
 pub fn schema() -> Json {
     let mut definitions = Map::new();
@@ -36,10 +39,15 @@ fn convert(shape: &Shape, name: &str, definitions: &mut Map<String, Json>) -> Js
     match shape {
         Shape::Flag => json!({ "type": "boolean" }),
         Shape::Whole(range) => {
-            json!({ "type": "integer", "minimum": range.start(), "maximum": range.end() })
+            let (types, low, high) = (["integer", "string"], range.start(), range.end());
+            json!({ "type": types, "pattern": NUMBER_AS_TEXT, "minimum": low, "maximum": high })
         }
-        Shape::Number(range) => bounded(json!("number"), range),
-        Shape::Time(range) | Shape::Rate(range) => bounded(json!(["number", "string"]), range),
+        Shape::Number(range) => {
+            let mut schema = bounded(range);
+            schema["pattern"] = NUMBER_AS_TEXT.into();
+            schema
+        }
+        Shape::Time(range) | Shape::Rate(range) => bounded(range),
         Shape::Text => json!({ "type": ["string", "number", "boolean"] }),
         Shape::File => json!({ "type": "string" }),
         Shape::Word(words) => json!({ "enum": words }),
@@ -76,8 +84,8 @@ fn convert(shape: &Shape, name: &str, definitions: &mut Map<String, Json>) -> Js
     }
 }
 
-fn bounded(types: Json, (low, high): &Range) -> Json {
-    let mut schema = json!({ "type": types });
+fn bounded((low, high): &Range) -> Json {
+    let mut schema = json!({ "type": ["number", "string"] });
     let ends = [(low, "minimum", "exclusiveMinimum"), (high, "maximum", "exclusiveMaximum")];
     for (bound, closed, open) in ends {
         match *bound {

@@ -116,6 +116,12 @@ impl Shape {
             Self::Rate(_) => node.as_rate().is_none(),
             _ => false,
         };
+        if let Some(text) = node.as_text().filter(|_| is_illegible)
+            && text.as_bytes().windows(3).any(|it| it[1] == b',' && it[2].is_ascii_digit())
+        {
+            let error = node.place.error(format!("the number in `{text}` has a comma in it"));
+            return Err(error.help("a number has a point for decimals, and no separators"));
+        }
         if is_illegible && node.as_text().is_some_and(|text| text.contains(char::is_numeric)) {
             let help = "the units of time are ns, us, ms, s, min, h, d and y; a number has a point for \
                 decimals, and no separators";

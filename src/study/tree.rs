@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use serde_json::Value as Json;
 use toml_edit::{Document, Item, TableLike, TomlError};
 
+use super::slips::typing_slip;
 use crate::diagnostic::{Diagnostic, Place, Source};
 use crate::quantity::{Rate, Seconds};
 
@@ -257,7 +258,10 @@ impl TreeBuilder<'_> {
         let message = error.message().trim_end();
         let mut diagnostic = Diagnostic::new(format!("this is not valid TOML: {message}"));
         diagnostic.place = error.span().map(|span| self.place(span));
-        if message.contains("escape") || message.contains("unicode") {
+        if let Some((cause, remedy)) = diagnostic.place.as_ref().and_then(typing_slip) {
+            Diagnostic { message: format!("this is not valid TOML: {cause}"), ..diagnostic }
+                .help(remedy)
+        } else if message.contains("escape") || message.contains("unicode") {
             diagnostic.help(r"a backslash in double quotes starts an escape: write 'a\b' or 'a/b'")
         } else if message.contains("duplicate") {
             diagnostic.help("give each key and each table once")

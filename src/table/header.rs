@@ -2,26 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::quantity::Seconds;
-
-/// Other spellings of the units that [`Seconds`] knows, without a plural `s`.
-const SPELLINGS: [(&str, &str); 15] = [
-    ("sec", "s"),
-    ("second", "s"),
-    ("msec", "ms"),
-    ("millisecond", "ms"),
-    ("milli", "ms"),
-    ("micro", "us"),
-    ("μs", "us"),
-    ("usec", "us"),
-    ("microsecond", "us"),
-    ("nsec", "ns"),
-    ("nanosecond", "ns"),
-    ("min", "min"),
-    ("minute", "min"),
-    ("hr", "h"),
-    ("hour", "h"),
-];
+use crate::quantity::time_symbol;
 
 /// `cell` for writing, such that a spreadsheet shows it as text and does not run it as a formula.
 pub fn guard(cell: &str) -> Cow<'_, str> {
@@ -60,10 +41,13 @@ pub(super) fn split_time_unit(heading: &str) -> Option<(&str, &str)> {
 /// The symbol of the unit of time that `text` names.
 pub(super) fn time_unit(text: &str) -> Option<String> {
     let text = text.trim_matches(['[', ']', '(', ')', ' ']).to_lowercase();
-    let singular = text.strip_suffix('s').unwrap_or(&text);
-    let spelling = SPELLINGS.iter().find(|(word, _)| *word == text || *word == singular);
-    let symbol = spelling.map_or(text.as_str(), |(_, symbol)| symbol);
-    Seconds::in_unit(1.0, symbol).map(|_| symbol.into())
+    match text.as_str() {
+        "milli" | "millis" => Some("ms".into()),
+        "micro" | "micros" => Some("us".into()),
+        // In a table it is nearly always a signal.
+        "y" => None,
+        word => time_symbol(word).map(String::from),
+    }
 }
 
 /// Whether a heading such as `Elapsed time` or `timestamp` may well be that of the time.

@@ -31,7 +31,7 @@ pub fn unit_of_time(layout: &Layout, file: &str) -> Result<Option<String>, Diagn
     let known = |unit| {
         time_unit(unit).ok_or_else(|| {
             error(format!("`{unit}`, given for column `{heading}`, is not a unit of time"))
-                .help("use ns, us, ms, s, min or h, in a column headed `time`")
+                .help("use ns, us, ms, s, min, h or d, in a column headed `time`")
         })
     };
     match &written.map(known).collect::<Result<Vec<_>, _>>()?[..] {
@@ -61,7 +61,8 @@ fn refuse_unit_in_remarks(layout: &Layout, file: &str) -> Result<(), Diagnostic>
             // In `sample time: 10 ms` it is the unit of that number.
             let has_amount = at > 0 && is_number(words[at - 1]);
             let of_time = split_time_unit(word).filter(|it| it.0 == "t" || speaks_of_time(it.0));
-            time_unit(of_time.map_or(word, |(_, unit)| unit)).filter(|_| !has_amount)
+            time_unit(of_time.map_or(word, |(_, unit)| unit))
+                .filter(|_| !has_amount && *word != "d")
         });
         if let Some(unit) = stated.filter(|unit| is_about_time && unit != "s") {
             let message = format!("{file}, line {line}: this may say that the times are in {unit}");

@@ -79,7 +79,10 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
         ("time;x\n0;1.234\n", "may have its digits grouped"),
         ("time;x\n0,5;1.25\n", "another decimal mark"),
         ("time;x\n0;1.234,5\n", "may have its digits grouped"),
-        ("time [days],x\n0,1\n", "line 1: `days`, given for column `time [days]`, is not a unit"),
+        (
+            "time [weeks],x\n0,1\n",
+            "line 1: `weeks`, given for column `time [weeks]`, is not a unit",
+        ),
         ("time [s],x\nms,V\n0,1\n", "in s by its heading, but in ms"),
         ("time,x,note\n0,1,\"open\n1,1,\n", "line 2: a quote is still open"),
         ("Sample,Elapsed time [s],x\n0,0,1\n", "`Sample` or `Elapsed time [s]` could be the time"),

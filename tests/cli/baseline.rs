@@ -144,3 +144,44 @@ fn a_report_of_format_1_still_serves() {
         .exits(1)
         .prints("Worse than the baseline");
 }
+
+#[test]
+fn the_interval_of_a_ratio_agrees_with_its_test() {
+    let dir = with_baseline();
+    let mut seen = [false; 2];
+    for rate in (20..44).step_by(2) {
+        let report =
+            dir.run(&format!("{CHECK} --json --seed {rate} --set faults.a.rate={rate}e-6")).json();
+        let compared = &report["baseline"]["compared"][0];
+        let is_worse = compared["rise"]["significant"] == true;
+        assert_eq!(compared["ratio"]["low"].as_f64().unwrap() > 1.0, is_worse, "{compared}");
+        seen[usize::from(is_worse)] = true;
+    }
+    assert_eq!(seen, [true; 2]);
+}
+
+#[test]
+fn a_strict_baseline_fails_where_a_requirement_has_changed_or_is_gone() {
+    let study = ONE_FAULT.replace("!fault.a", "fine")
+        + "[signals]\nfine = 'down < 1'\ndown = 'fault.a'\nspare = '1'";
+    let dir = Dir::with("study.toml", &study);
+    dir.run("check study.toml --out old --regression-factor 2").exits(0);
+    for (old, new, reason) in [
+        ("0.99", "0.9", Some("probability was 0.01, and is 0.1")),
+        ("[0,100]", "[0,50]", Some("its formula was `G[0,100] fine`")),
+        ("'fault.a'", "'fault.a * (fault.a < 9)'", Some("the signal `down`")),
+        ("properties.safe", "properties.renamed", Some("no such result")),
+        ("threshold = 0.99", "max_failure = 1e-2", None),
+        ("[0,100] fine", "[0, 100]  fine", None),
+        ("spare = '1'", "spare = '2'\n[properties.more]\nformula = 'G[0,100] fine'", None),
+    ] {
+        dir.write("study.toml", study.replace(old, new));
+        let ran =
+            dir.run(&format!("{CHECK} --strict-baseline --out new")).exits(reason.is_some().into());
+        assert_eq!(dir.read("new/junit.xml").contains("<failure"), reason.is_some());
+        if let Some(reason) = reason {
+            ran.prints("Not the baseline's requirement: base · safe").prints(reason);
+            dir.run(CHECK).exits(0);
+        }
+    }
+}

@@ -124,3 +124,56 @@ fn an_unfinished_job_leaves_its_baseline_alone() {
     assert!(dir.json("out/report.json")["baseline"].is_object());
     assert!(!dir.path("out/report.partial.json").exists());
 }
+
+#[test]
+fn a_job_that_cannot_start_leaves_no_earlier_verdict_and_keeps_its_baseline() {
+    let dir = one_fault();
+    for (mistake, kept) in [
+        ("check missing.toml --out out", "report.previous.json"),
+        ("estimate study.toml --set no.such=1 -oout", "report.previous.json"),
+        ("check study.toml --no-such-flag --out=out", "report.previous.json"),
+        ("check study.toml --design none --out out --baseline out/report.json", "report.json"),
+    ] {
+        dir.run("check study.toml --out out").exits(0);
+        assert!(!dir.path("out/report.previous.json").exists());
+        let report = dir.read("out/report.json");
+        dir.run("simulate missing.toml --out out").exits(2);
+        assert!(dir.read("out/summary.md").contains("is met"));
+
+        dir.run(mistake).exits(2).says(kept);
+        let files = dir.path("out").read_dir().unwrap().map(|file| file.unwrap().file_name());
+        assert_eq!(
+            Vec::from_iter(files.filter(|name| name != "counterexamples")),
+            [kept],
+            "{mistake}"
+        );
+        assert_eq!(dir.read(&format!("out/{kept}")), report);
+    }
+}
+
+#[test]
+fn colours_follow_the_meaning_and_no_number_is_nan() {
+    let dir = one_fault();
+    for (job, tone) in [
+        ("check study.toml", "good"),
+        ("estimate study.toml --set faults.a.rate=0.01", "bad"),
+        ("estimate study.toml --method mc --runs 5000 --set faults.a.rate=1e-4", "unsure"),
+        (
+            "estimate study.toml --set faults.a.rate=0.001 --set properties.safe.threshold=0.5",
+            "plain",
+        ),
+        ("check study.toml --max-runs 20 --set expect=inconclusive", "unsure"),
+    ] {
+        dir.run(&format!("{job} --out out")).exits(0);
+        let page = dir.read("out/report.html");
+        assert!(
+            page.contains(&format!("<header class=\"{tone}\""))
+                && page.contains(&format!("<tr class=\"{tone}\"")),
+            "{job}"
+        );
+    }
+    dir.write("fast.toml", "faults.a = { rate = 2000, duration = 0.01 }\nproperties.p.formula = 'G[0,21] fault.a < 2 && G[21,21] fault.a'");
+    let ran =
+        dir.run("estimate fast.toml --method his --set analysis.his.round_runs=100 --max-runs 300");
+    assert!(ran.stdout.contains("is violated") && !ran.stdout.contains("NaN"), "{}", ran.stdout);
+}

@@ -62,3 +62,15 @@ fn a_wrong_injection_is_refused() {
     dir.run("simulate study.toml --inject a@5 --stop 1").exits(0).says("after the run's end");
     Dir::with("s.toml", "[faults.a]\nrate = 1").run("simulate s.toml").exits(2).says("--stop");
 }
+
+#[test]
+fn the_json_has_the_verdict_of_a_property() {
+    let dir = one_fault();
+    let run = |more: &str| dir.run(&format!("simulate study.toml --json {more}")).exits(0).json();
+    assert_eq!(run("").get("verdict"), None);
+    assert_eq!(run("--property safe")["verdict"], "holds");
+    assert_eq!(run("--property safe --stop 5")["verdict"], "too-short");
+    let violated = run("--property safe --inject a@7");
+    assert_eq!(violated["verdict"], "violated");
+    assert_eq!(violated["properties"][0]["time"], 7.0);
+}

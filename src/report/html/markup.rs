@@ -4,8 +4,7 @@ use indexmap::IndexSet;
 use maud::{Markup, html};
 
 use crate::analysis::Finding;
-use crate::report::{Grade, Question, Report, words};
-use crate::stats::Verdict;
+use crate::report::{Grade, Report, words};
 
 pub fn grade_tone(grade: Grade) -> &'static str {
     match grade {
@@ -17,12 +16,8 @@ pub fn grade_tone(grade: Grade) -> &'static str {
 
 /// The class that colours a result. Only a pass is green: an expected failure is still a failure.
 pub fn tone(report: &Report, finding: &Finding) -> &'static str {
-    match (report.grade(finding), finding.verdict) {
-        (Grade::Fine, None) => "plain",
-        (Grade::Fine, Some(Verdict::Fail)) if report.question == Question::Check => "muted",
-        (Grade::Fine, Some(Verdict::Fail)) => "bad",
-        (grade, _) => grade_tone(grade),
-    }
+    let neutral = if finding.verdict.is_some() { "muted" } else { "plain" };
+    report.colour(finding).map_or(neutral, grade_tone)
 }
 
 pub fn warning_codes(finding: &Finding) -> String {

@@ -14,7 +14,7 @@ mod tests;
 use maud::{DOCTYPE, PreEscaped, html};
 
 pub use self::plot::Plot;
-use super::{Grade, Question, Report, words};
+use super::{Question, Report, words};
 use crate::quantity::Seconds;
 
 /// A second fence around users' text: the page may load nothing and run nothing.
@@ -30,7 +30,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
         Question::Limit => "limit",
     };
     let title = format!("{} · rarefault {question}", studies.join(", "));
-    let overall = report.overall().max(if report.partial { Grade::Unsettled } else { Grade::Fine });
+    let overall = report.overall_colour().map_or("plain", markup::grade_tone);
     let runs = report.results.iter().map(|finding| finding.runs).sum();
     let page = html! {
         (DOCTYPE)
@@ -44,7 +44,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                 style { (PreEscaped(include_str!("style.css"))) }
             }
             body {
-                header.(markup::grade_tone(overall)) {
+                header.(overall) {
                     p.note { (title) }
                     h1 { (words::headline(report)) }
                     p.note {

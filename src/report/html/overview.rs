@@ -190,6 +190,9 @@ pub fn baseline(report: &Report) -> Markup {
                 the chance that any result is called worse is at most "
                 (words::percent(baseline.false_alarm.0)) "."
             }
+            @for breach in &baseline.breaches {
+                p.notice.bad { b { (words::subject(report, &breach.subject)) } " " (prose(&breach.reason)) }
+            }
             @if !rows.is_empty() { (ratios(report, "Now over before", &rows)) }
             dl.facts {
                 @for (title, subjects) in [("New", &baseline.new), ("Gone", &baseline.gone)] {

@@ -17,7 +17,7 @@ fn keys_types_and_ranges() {
         ["stpe = 1", "not a key", "stpe", "`step`"],
         ["step = 10 ms", "not valid TOML", "10 ms", "quotes"],
         ["step = '10 sec'", "must be a time", "'10 sec'", "ms, s, min, h, d and y"],
-        ["faults.a.mean_interval = '2 years'", "must be a time above 0", "'2 years'", "min, h, d and y"],
+        ["faults.a.mean_interval = '2 weeks'", "must be a time above 0", "'2 weeks'", "min, h, d and y"],
         ["step = 0", "must be a time of at least", "0", ""],
         ["step = nan", "must be a time", "nan", ""],
         ["format = 2\nnovelty = 1", "has format 2", "2", "newer"],
@@ -183,4 +183,24 @@ fn signals_are_shared_and_only_their_nesting_is_limited() {
     let error = |text| load(text).unwrap_err().message;
     assert!(error(chain(600, |n| format!("X s{n}"))).contains("nested over 500 deep"));
     assert!(error(format!("[{}b]", "a.".repeat(70))).contains("limit of 32"));
+}
+
+#[test]
+fn a_slip_of_the_keyboard_is_named() {
+    for (text, cause) in [
+        ("step = “10 ms”", "`“` is a curly quote"),
+        ("step = \"10 ms”", "`”` is a curly quote"),
+        ("[faults.a]\nrate = 0,02 # ‘tis", "`0,02` has a comma"),
+        ("faults.a = { when = 'x − 1', rate = 1,5e-3 }", "`1,5e-3` has a comma"),
+        ("faults.a.rate = '0,02 /h'", "`0,02 /h` has a comma"),
+        ("faults.a.rate = 1e−3", "`−` is a dash"),
+        ("step\u{A0}= 1", "special space, U+00A0"),
+        ("properties.p.threshold = 99%", "`%` is no part"),
+    ] {
+        let error = Bench::new().load(text, "base", &[]).unwrap_err();
+        assert!(error.message.contains(cause), "{error}");
+    }
+    let spelt =
+        Bench::new().design("step = '10 msec'\nstop = '2 seconds'\nfaults.a.rate = '1 /hour'");
+    assert_eq!(spelt.stop.map(|stop| stop.0), Some(2.0));
 }
