@@ -10,6 +10,7 @@ use super::monte_carlo::{SequentialTest, share_runs};
 use super::proof::{Proof, Proven};
 use super::{robust, weighted};
 use crate::experiment::RunSource;
+use crate::faults::Counted;
 use crate::rare::Estimator;
 use crate::study::Method;
 
@@ -21,8 +22,10 @@ pub struct Assessment<'d> {
 }
 
 pub enum Basis {
-    /// The first `runs` of the seed's Monte Carlo runs, and those of them that violate.
+    /// The first `runs` of the seed's Monte Carlo runs, given one of these candidates if there are
+    /// any, and those of them that violate.
     MonteCarlo {
+        given: Counted,
         runs: u64,
         violating: Vec<u64>,
     },
@@ -93,7 +96,15 @@ fn by_proof<'d>(source: &mut RunSource, mut case: Case<'d>, mut proof: Proof) ->
     if let Some(estimator) = fruitless.filter(|_| finding.violations == 0) {
         finding.lack_estimate(&case, &estimator);
     }
-    Assessment { case, finding, basis: Basis::Other }
+    let basis =
+        proof.given_a_fault().filter(|own| own.0 > 0).map_or(Basis::Other, |(runs, violating)| {
+            Basis::MonteCarlo {
+                given: proof.counted().clone(),
+                runs,
+                violating: violating.to_vec(),
+            }
+        });
+    Assessment { case, finding, basis }
 }
 
 fn explained<'d>(
@@ -151,7 +162,11 @@ fn by_monte_carlo<'d>(source: &mut RunSource, mut test: SequentialTest<'d>) -> A
     if case.has_ranges() {
         finding = robust::assess(source, &mut case, Some(finding), None);
     }
-    Assessment { case, finding, basis: Basis::MonteCarlo { runs: tally.runs, violating } }
+    Assessment {
+        case,
+        finding,
+        basis: Basis::MonteCarlo { given: Counted::default(), runs: tally.runs, violating },
+    }
 }
 
 /// Whether `auto` should go back to Monte Carlo runs, after `ce` has come to nothing better.

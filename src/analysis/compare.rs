@@ -245,9 +245,9 @@ impl Contender<'_> {
             }
             (
                 ..,
-                Basis::MonteCarlo { runs, violating },
-                Basis::MonteCarlo { runs: theirs, violating: others },
-            ) if own.finding.seed == base.finding.seed => {
+                Basis::MonteCarlo { given, runs, violating },
+                Basis::MonteCarlo { given: their_given, runs: theirs, violating: others },
+            ) if given == their_given && own.finding.seed == base.finding.seed => {
                 Some(ratio::counted(violating, others, *runs.min(theirs), confidence))
             }
             _ => {

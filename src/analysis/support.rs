@@ -4,7 +4,7 @@ use super::case::{Case, Purpose};
 use super::explain::Explanation;
 use super::finding::Finding;
 use super::proof::{Aim, Proof, Proven};
-use crate::experiment::{RunSource, Subject};
+use crate::experiment::{RunSource, Stopped, Subject};
 use crate::quantity::{Probability, significant};
 use crate::stats::{Evidence, Guarantee, Verdict};
 use crate::study::Method;
@@ -61,7 +61,9 @@ impl Case<'_> {
                 // They tighten the bounds most, and a search could miss a single-point fault.
                 proof.exhaust_singles(experiment, worth / 4)?;
             }
-            proof.pursue(experiment, aim, worth)
+            let is_met = proof.pursue(experiment, aim, worth)?;
+            let _stopped = proof.glance(experiment);
+            Ok::<_, Stopped>(is_met)
         };
         pursue().unwrap_or(false)
     }

@@ -80,9 +80,9 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     let runs = source("runs", Number, |finding| Some(words::count(finding.runs)));
     let method = source("method", Text, |finding| Some(finding.method.to_string()));
     let interval = interval(findings);
+    let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
     match report.question {
         Question::Check => {
-            let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
             vec![
                 design,
                 property,
@@ -105,7 +105,11 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
             vec![design, property, verdict("result"), estimate, interval, error, runs, method]
         }
         Question::Compare => {
-            let figures = [verdict("verdict"), estimate, interval];
+            let has_verdicts = findings.iter().any(|finding| finding.evidence.is_some());
+            let figures = [verdict("verdict")]
+                .into_iter()
+                .chain(has_verdicts.then_some(basis))
+                .chain([estimate, interval]);
             swept(findings)
                 .unwrap_or(vec![design])
                 .into_iter()

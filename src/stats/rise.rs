@@ -32,15 +32,16 @@ pub enum Measured {
 }
 
 impl Measured {
-    /// From exact bounds. With no violation, they say as much as so many Monte Carlo runs with none.
+    /// From exact bounds. With no violation, the truth may lie at the upper bound, so they count only
+    /// as the Monte Carlo runs in which that would give one.
     pub fn bounded(interval: &Interval) -> Self {
         const MAX_RUNS: f64 = 1e16;
         match interval.estimate.zip(interval.relative_error) {
             Some((estimate, relative_error)) => Self::Weighted { estimate, relative_error },
-            None => {
-                let runs = (-log((1.0 - interval.confidence) / 2.0) / interval.high).min(MAX_RUNS);
-                Self::Counted(Tally { runs: runs as u64, violations: 0 })
-            }
+            None => Self::Counted(Tally {
+                runs: (1.0 / interval.high).min(MAX_RUNS) as u64,
+                violations: 0,
+            }),
         }
     }
 }

@@ -35,7 +35,7 @@ fn no_change_and_a_fall_pass_and_tell_what_could_have_been_seen() {
 #[test]
 fn a_baseline_that_stopped_at_its_verdict_is_called_coarse() {
     let dir = one_fault();
-    dir.run("check study.toml --out old").exits(0);
+    dir.run("check study.toml --out old --method sprt").exits(0);
     dir.run(CHECK).exits(0).prints("[coarse-baseline]").prints("--regression-factor 2");
 }
 
@@ -55,7 +55,8 @@ fn a_wider_range_of_rates_shows_beside_the_verdict_and_the_baseline() {
 
 #[test]
 fn the_risk_of_a_false_alarm_is_shared_among_the_results() {
-    let dir = with_baseline();
+    let dir = one_fault();
+    dir.run("check study.toml --out old --method mc --runs 50000").exits(0);
     let (mut old, mut study) = (dir.json("old/report.json"), ONE_FAULT.to_owned());
     let fixed = format!("{CHECK} --method mc --runs 50000 --set faults.a.rate=1e-4 --json");
     let now = dir.run(&fixed).json()["results"][0]["violations"].as_f64().unwrap();
@@ -184,4 +185,15 @@ fn a_strict_baseline_fails_where_a_requirement_has_changed_or_is_gone() {
             dir.run(CHECK).exits(0);
         }
     }
+}
+
+#[test]
+fn a_baseline_that_is_only_a_bound_raises_no_false_alarm() {
+    let dir = one_fault();
+    dir.run("check study.toml --out old --max-runs 1").exits(0);
+    assert!(dir.json("old/report.json")["results"][0]["failure"]["estimate"].is_null());
+    dir.run(CHECK).exits(0).prints("[coarse-baseline]");
+    dir.run(&format!("{CHECK} --set faults.a.rate=1e-3 --set expect=fail"))
+        .exits(1)
+        .prints("WORSE");
 }

@@ -38,8 +38,8 @@ fn the_answer_comes_first_and_the_exit_code_follows_it() {
         ("check", 0, "The requirement is met."),
         ("check --set faults.a.rate=1e-3", 1, "The requirement is not met: base · safe."),
         ("check --set expect=fail", 1, "Passed, though expected to fail: base · safe."),
-        ("check --max-runs 20", 3, "Not settled: base · safe."),
-        ("check --max-runs 20 --set expect=inconclusive", 0, "Every verdict is as"),
+        ("check --method sprt --max-runs 20", 3, "Not settled: base · safe."),
+        ("check --method sprt --max-runs 20 --set expect=inconclusive", 0, "Every verdict is as"),
         ("estimate --set faults.a.rate=1e-3", 0, "safe is violated with probability 0."),
         ("estimate --max-runs 20", 3, "Not settled"),
     ] {
@@ -51,7 +51,7 @@ fn the_answer_comes_first_and_the_exit_code_follows_it() {
 #[test]
 fn the_graver_exit_code_wins() {
     let dir = with_failing_fmu();
-    dir.write("open.toml", [ONE_FAULT, "[analysis]\nmax_runs = 20"].concat());
+    dir.write("open.toml", [ONE_FAULT, "[analysis]\nmethod = 'sprt'\nmax_runs = 20"].concat());
     dir.write("fails.toml", ONE_FAULT.replace("2e-5", "1e-3"));
     dir.run("check open.toml").exits(3);
     dir.run("check open.toml fails.toml").exits(1);

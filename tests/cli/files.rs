@@ -50,7 +50,8 @@ fn the_folder_holds_every_form_of_the_same_results() {
 #[test]
 fn junit_tells_the_four_kinds_of_result_apart() {
     let dir = with_failing_fmu();
-    let designs = "[designs.poor]\nfaults.a.rate = 1\n[designs.open.analysis]\nmax_runs = 9";
+    let designs =
+        "[designs.poor]\nfaults.a.rate = 1\n[designs.open.analysis]\nmethod = 'sprt'\nmax_runs = 9";
     dir.write("plain.toml", [ONE_FAULT, designs].concat());
     dir.run("check plain.toml study.toml --out out").exits(4);
     let xml = dir.read("out/junit.xml");

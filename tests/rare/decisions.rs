@@ -123,7 +123,7 @@ fn a_sweep_of_rates_shares_its_runs_and_agrees_with_the_closed_form() {
 
 #[test]
 fn common_random_numbers_show_a_difference_smaller_than_the_errors() {
-    for (rate, method) in [(1e-2, "auto"), (1e-9, "ce")] {
+    for (rate, method) in [(2e-2, "auto"), (1e-3, "auto"), (1e-9, "ce")] {
         let dir = study(&format!(
             "fmus.m.file = 'm.fmu'
              faults.a = {{ target = 'm.u', effect.offset = 1, rate = {rate:e} }}
@@ -131,7 +131,7 @@ fn common_random_numbers_show_a_difference_smaller_than_the_errors() {
              designs.same.fmus.m.parameters.label = 'other'
              designs.worse.fmus.m.parameters.x0 = 0.3"
         ));
-        let found = results(&dir, "compare study.toml", 0);
+        let found = results(&dir, &format!("compare study.toml --method {method}"), 0);
         assert_eq!(found[1]["comparison"]["standing"], "cannot-tell");
         assert_eq!(
             (&found[2]["method"], &found[2]["comparison"]["standing"]),

@@ -1,11 +1,12 @@
 //! Importance sampling. `cargo bench --bench rare_events` runs every case with many seeds.
 
-use super::cases::{self, coincidence};
+use super::cases::{self, coincidence, within};
 use super::{SURE, assert_encloses, encloses, number, result, study, warns};
 
 fn finds(names: &[&str]) {
     for case in names.iter().map(|name| cases::named(name)) {
-        let found = result(&study(&case.study), &format!("estimate study.toml {SURE}"), 0);
+        let found =
+            result(&study(&case.study), &format!("estimate study.toml --method ce {SURE}"), 0);
         assert_eq!(
             (&found["method"], &found["failure"]["guarantee"]),
             (&"ce".into(), &"asymptotic".into())
@@ -30,12 +31,12 @@ fn repairable_systems_are_found() {
 }
 
 #[test]
-fn sequences_long_faults_and_short_windows_are_found_through_a_fmu() {
+fn sequences_long_faults_and_short_windows_are_found_through_an_fmu() {
     finds(&["twelve faults in a row", "one very long fault", "two faults in a short window"]);
 }
 
 #[test]
-fn unlike_routes_and_rates_are_found_through_a_fmu() {
+fn unlike_routes_and_rates_are_found_through_an_fmu() {
     finds(&[
         "two unlike routes",
         "permanent faults, rates 1000 times apart",
@@ -100,7 +101,7 @@ fn one_percent_takes_a_quarter_of_the_papers_runs() {
 }
 
 #[test]
-fn the_fmu_of_time_changes_nothing() {
+fn the_unit_of_time_changes_nothing() {
     let [own, scaled] = [1.0, 1000.0].map(|scale| {
         result(&study(&coincidence(false, "ignore", ']', scale)), "estimate study.toml", 0)
     });
@@ -144,14 +145,15 @@ fn bad_weights_never_pass() {
 }
 
 #[test]
-fn with_no_violation_there_is_no_estimate_and_only_plain_runs_give_a_bound() {
+fn with_no_violation_there_is_no_estimate_and_the_bound_is_the_proven_one() {
     let dir = study(
         "faults.a = { rate = 1e-4, duration = 1 }
          properties.p = { formula = 'G[0,100] fault.a < 2', max_failure = 1e-9 }",
     );
     let found = result(&dir, "check study.toml --method ce", 3);
     assert!(found["failure"]["estimate"].is_null() && warns(&found, "no-violation"), "{found}");
-    let least_valid = -(0.01f64.ln() / number(&found["details"]["plain_runs"])).exp_m1();
+    let sampled = &found["proven"]["orders"][1];
+    let least_valid = within(1e-4, 100.0) * -(0.01f64.ln() / number(&sampled["runs"])).exp_m1();
     assert!(number(&found["failure"]["high"]) >= least_valid);
     let lenient = result(&dir, "check study.toml --method ce --set properties.p.threshold=0.99", 0);
     assert_eq!(

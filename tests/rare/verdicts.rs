@@ -11,6 +11,14 @@ fn one_fault(rate: f64, requirement: &str) -> Dir {
     ))
 }
 
+/// Three faults of 10 ms each must overlap, which few runs with faults do.
+fn overlap(rate: f64, requirement: &str) -> (Dir, f64) {
+    let fault = format!("faults.a = {{ rate = {rate:e}, count = 3, duration = 0.01 }}");
+    let dir =
+        study(&format!("{fault}\n[properties.p]\nformula = 'G[0,100] fault.a < 3'\n{requirement}"));
+    (dir, 100.0 * 3.0 * rate * (0.01 * rate).powi(2))
+}
+
 #[test]
 fn hybrid_takes_the_runs_of_its_paper() {
     let dir = one_fault(0.0, "threshold = 0.99");
@@ -21,30 +29,33 @@ fn hybrid_takes_the_runs_of_its_paper() {
 }
 
 #[test]
-fn auto_turns_to_ce_only_where_plain_runs_cannot_decide() {
+fn auto_turns_to_ce_only_where_proof_cannot_decide() {
+    let single = |rate, requirement| (one_fault(rate, requirement), within(rate, 100.0));
     let cases = [
-        (1e-5, "threshold = 0.99", 0, "auto", "exact"),
-        (1e-12, "max_failure = 1e-9", 0, "ce", "asymptotic"),
-        (1e-10, "max_failure = 1e-9", 1, "ce", "asymptotic"),
-        (1e-3, "max_failure = 1e-9", 1, "auto", "exact"),
+        (single(1e-5, "threshold = 0.99"), 0, "auto", "exact"),
+        (single(1e-12, "max_failure = 1e-9"), 0, "auto", "exact"),
+        (single(1e-10, "max_failure = 1e-9"), 1, "auto", "exact"),
+        (single(1e-2, "max_failure = 1e-9"), 1, "auto", "exact"),
+        (overlap(1e-3, "max_failure = 1e-9"), 0, "ce", "estimate"),
+        (overlap(1e-2, "max_failure = 1e-9"), 1, "ce", "estimate"),
     ];
-    for (rate, requirement, code, method, guarantee) in cases {
-        let found =
-            result(&one_fault(rate, requirement), &format!("check study.toml {SURE}"), code);
-        assert_eq!(
-            (&found["method"], &found["failure"]["guarantee"]),
-            (&method.into(), &guarantee.into())
-        );
-        assert_encloses(&found["failure"], within(rate, 100.0));
+    for ((dir, truth), code, method, evidence) in cases {
+        let found = result(&dir, &format!("check study.toml {SURE}"), code);
+        assert_eq!((&found["method"], &found["evidence"]), (&method.into(), &evidence.into()));
+        assert_encloses(&found["failure"], truth);
+        assert_encloses(&found["proven"], truth);
     }
 }
 
 #[test]
 fn an_estimate_takes_the_cheaper_way_to_its_precision() {
-    for (rate, method) in [(2e-3, "auto"), (1e-5, "ce")] {
-        let found = result(&one_fault(rate, ""), &format!("estimate study.toml {SURE}"), 0);
+    let single = |rate| (one_fault(rate, ""), within(rate, 100.0));
+    for ((dir, truth), method) in
+        [(single(2e-3), "auto"), (single(1e-5), "auto"), (overlap(1e-2, ""), "ce")]
+    {
+        let found = result(&dir, &format!("estimate study.toml {SURE}"), 0);
         assert_eq!(found["method"], method);
-        assert_encloses(&found["failure"], within(rate, 100.0));
+        assert_encloses(&found["failure"], truth);
         assert!(
             number(&found["failure"]["relative_error"]) <= 0.05
                 && number(&found["runs"]) < 20_000.0
@@ -54,18 +65,36 @@ fn an_estimate_takes_the_cheaper_way_to_its_precision() {
 
 #[test]
 fn ce_goes_on_while_its_interval_holds_the_threshold() {
-    let dir = one_fault(0.98e-11, "max_failure = 1e-9");
+    let (dir, _) = overlap(1e-2, "max_failure = 3.09e-8");
     let [verdict, estimate] =
         ["check", "estimate"].map(|job| result(&dir, &format!("{job} study.toml"), 0));
-    assert!(verdict["verdict"] == "pass" && number(&verdict["runs"]) > number(&estimate["runs"]));
+    assert!(
+        verdict["verdict"] == "pass"
+            && number(&verdict["details"]["final_runs"])
+                > number(&estimate["details"]["final_runs"])
+    );
 }
 
 #[test]
 fn a_spent_budget_is_inconclusive_and_says_what_is_missing() {
-    let found = result(&one_fault(0.0, "threshold = 0.99"), "check study.toml --max-runs 100", 3);
+    let dir = study(
+        "faults.a.rate = 1\nproperties.p = { formula = 'G[0,9] fault.a < 2', threshold = 0.99 }",
+    );
+    let found = result(&dir, "check study.toml --max-runs 100", 3);
     assert!(found["verdict"] == "inconclusive" && warns(&found, "budget"));
-    let whole = result(&one_fault(0.0, "threshold = 0.99"), "check study.toml", 0);
+    let whole = result(&dir, "check study.toml", 0);
     assert_eq!(number(&found["details"]["runs_to_settle"]) + 100.0, number(&whole["runs"]));
+}
+
+#[test]
+fn sensors_at_real_rates_pass_by_proof_in_few_runs() {
+    let study = super::common::project_file("fault_models/ffcs.toml");
+    let command = format!("check {} --design field --evidence exact", study.display());
+    let found = result(&Dir::empty(), &command, 0);
+    assert!(found["verdict"] == "pass" && number(&found["runs"]) <= 1000.0, "{found}");
+    assert!(
+        number(&found["proven"]["high"]) <= 1e-9 && found["proven"]["assumes_determinism"] == true
+    );
 }
 
 #[test]

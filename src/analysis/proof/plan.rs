@@ -21,6 +21,9 @@ pub enum Step {
 }
 
 impl Aim {
+    /// One that runs cannot meet.
+    pub const ENDLESS: Self = Self { limit: None, precision: Some(0.0) };
+
     pub fn is_met(self, bounds: &Bounds) -> bool {
         let interval = bounds.interval();
         let is_precise =

@@ -14,6 +14,7 @@ use crate::stats::{Interval, Tally};
 
 /// The runs of a stratum that show roughly how often it violates.
 const PILOT_RUNS: u64 = 600;
+const GLANCE_RUNS: u64 = 200;
 
 pub struct Proof {
     pub subject: Subject,
@@ -22,8 +23,10 @@ pub struct Proof {
     singles: Option<SingleFaults>,
     /// The indices of the single faults that violate.
     dangerous: Vec<u64>,
+    /// Those of the runs given a fault that violate.
+    violating: Vec<u64>,
     /// For each stratum, and then for the single faults.
-    series: [Option<RunSeries>; 4],
+    seeds: [u64; 4],
     violations: [Violations; 4],
 }
 
@@ -48,7 +51,8 @@ impl Proof {
             counted,
             singles: None,
             dangerous: Vec::new(),
-            series: Default::default(),
+            seeds: [0; 4],
+            violating: Vec::new(),
             violations: std::array::from_fn(|place| Violations::new(subject, place as u64, false)),
         };
         (!proof.counted.processes.is_empty() || !proof.has_random_background()).then_some(proof)
@@ -80,6 +84,7 @@ impl Proof {
         experiment.subject = self.subject.clone();
         experiment.announce("proving", None);
         let series = experiment.series(self.sampling(GivenFaults::None), Record::Events);
+        self.seeds.fill_with(|| experiment.chance.bits());
         let mut golden = None;
         experiment.run(&series, 0..1, |run| {
             golden = Some(run);
@@ -191,6 +196,34 @@ impl Proof {
         open.next().map(|own| (Step::Sample(own), PILOT_RUNS - tallies[own as usize].runs))
     }
 
+    /// Makes sure of some runs with a fault, so that even a verdict that needs none shows what they do.
+    pub fn glance(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        let end = experiment.budget.runs + GLANCE_RUNS.saturating_sub(self.bounds.tallies[1].runs);
+        while let Some((step, runs)) = self.pilot().filter(|_| experiment.budget.runs < end) {
+            match step {
+                Step::RunSingles => self.run_singles(experiment, Aim::ENDLESS)?,
+                Step::Sample(stratum) => {
+                    self.sample(
+                        experiment,
+                        stratum,
+                        runs.min(end - experiment.budget.runs),
+                        Aim::ENDLESS,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// How many runs were drawn given a fault, and which violate, if the estimate is from them alone.
+    /// Proofs that count the same candidates have these runs in common.
+    pub fn given_a_fault(&self) -> Option<(u64, &[u64])> {
+        let Bounds { tallies, is_golden_certain, .. } = &self.bounds;
+        let is_alone =
+            *is_golden_certain && tallies[0].violations == 0 && !self.bounds.rests_on_singles();
+        is_alone.then_some((tallies[1].runs, &self.violating))
+    }
+
     /// Runs every single fault, if they are finitely many and at most `reach` are left.
     pub fn exhaust_singles(
         &mut self,
@@ -200,7 +233,7 @@ impl Proof {
         let left = self.bounds.singles.map_or(0, |own| own.left());
         if (1..=reach).contains(&left) {
             experiment.announce("proving", Some(left));
-            self.run_singles(experiment, Aim { limit: None, precision: Some(0.0) })?;
+            self.run_singles(experiment, Aim::ENDLESS)?;
         }
         Ok(())
     }
@@ -233,6 +266,8 @@ impl Proof {
         experiment.run(&series, first..first + runs, |run| {
             self.bounds.tallies[place].record(run.violates);
             if run.violates {
+                self.violating
+                    .extend((stratum == Stratum::OneOrMore).then_some(run.path.run.index));
                 self.violations[place].add(&self.subject.laws, 1.0, run.path);
             }
             self.look(aim, self.bounds.tallies[place], &mut due)
@@ -259,17 +294,11 @@ impl Proof {
         })
     }
 
-    fn series(
-        &mut self,
-        experiment: &mut Experiment,
-        place: usize,
-        order: GivenFaults,
-    ) -> RunSeries {
+    fn series(&self, experiment: &mut Experiment, place: usize, order: GivenFaults) -> RunSeries {
         experiment.subject = self.subject.clone();
-        let sampling = self.sampling(order);
-        self.series[place]
-            .get_or_insert_with(|| experiment.series(sampling, Record::Judgements))
-            .clone()
+        let mut series = experiment.series(self.sampling(order), Record::Judgements);
+        series.task.seed = self.seeds[place];
+        series
     }
 
     /// The bounds take longer than a short run, so they are looked at after each 1% more runs.
