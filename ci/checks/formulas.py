@@ -1,10 +1,14 @@
-"""`monitor` agrees with RTAMT on seeded random formulas and traces.
+"""`monitor` agrees with RTAMT on seeded random formulas and traces, in verdict and in margin.
 
-RTAMT gives a robustness, whose sign is the verdict. Signals are whole numbers and its limits lie
-halfway between them, so that the sign is never zero.
+RTAMT gives a robustness, whose sign is the verdict. For verdicts, signals are whole numbers and its
+limits lie halfway between them, so that the sign is never zero. For margins, both get the same
+limits, and signals have fractions.
 """
 
+import json
+import math
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -24,7 +28,7 @@ class Formula(NamedTuple):
     horizon: int = 0
 
 
-def atom(random: Random) -> Formula:
+def atom(random: Random, *, same_limits: bool) -> Formula:
     x, y = random.sample(SIGNALS, 2)
     term = random.choice([x, x, f"({x} + {y})", f"({x} - {y})", f"({x} * {y})", f"abs({x} - {y})"])
     limit = random.randint(1, 3)
@@ -38,7 +42,8 @@ def atom(random: Random) -> Formula:
             ("!=", f"abs({term} - {limit}) > 0.5"),
         ]
     )
-    return Formula(f"({term} {relation} {limit})", f"({theirs})")
+    ours = f"({term} {relation} {limit})"
+    return Formula(ours, ours.replace("!=", "!==") if same_limits else f"({theirs})")
 
 
 def window(random: Random, step: float) -> Formula:
@@ -49,10 +54,11 @@ def window(random: Random, step: float) -> Formula:
     return Formula(f"[{first * step:g},{end}", f"[{first}:{last}]", last)
 
 
-def formula(random: Random, step: float, depth: int) -> Formula:
+def formula(random: Random, step: float, depth: int, *, same_limits: bool = False) -> Formula:
     if depth == 0:
-        return atom(random)
-    p, q = (formula(random, step, below) for below in (depth - 1, random.randrange(depth)))
+        return atom(random, same_limits=same_limits)
+    depths = depth - 1, random.randrange(depth)
+    p, q = (formula(random, step, below, same_limits=same_limits) for below in depths)
     p, q = random.sample([p, q], 2) if random.random() < 0.3 else (p, q)
     within = window(random, step)
     both = max(p.horizon, q.horizon)
@@ -83,15 +89,26 @@ def signal(random: Random, length: int) -> list[int]:
     return values
 
 
-def their_verdict(text: str, trace: dict[str, list[int]]) -> int:
+def robustness(text: str, trace: Mapping[str, Sequence[float]]) -> float:
     specification = rtamt.StlDiscreteTimeSpecification()
     for name in SIGNALS:
         specification.declare_var(name, "float")
     specification.spec = text
     specification.parse()
     data = {name: list(map(float, values)) for name, values in trace.items()}
-    robustness = specification.evaluate({"time": list(range(len(data["a"]))), **data})[0][1]
-    return HOLDS if robustness > 0 else VIOLATED
+    return float(specification.evaluate({"time": list(range(len(data["a"]))), **data})[0][1])
+
+
+def check_margin(random: Random, file: Path) -> None:
+    ours, theirs, horizon = formula(random, 0.1, depth=random.randint(1, 4), same_limits=True)
+    length = horizon + random.randint(2, 5)
+    trace = {name: [random.uniform(0, 4) for _ in range(length)] for name in SIGNALS}
+    rows = enumerate(zip(*trace.values(), strict=True))
+    file.write_text("time,a,b,c\n" + "".join(f"{k / 10},{a},{b},{c}\n" for k, (a, b, c) in rows))
+    found = json.loads(rarefault("monitor", ours, file, "--json", exits=[HOLDS, VIOLATED]).stdout)
+    expected = robustness(theirs, trace)
+    is_same = found["margin_is_final"] and math.isclose(found["margin"], expected, abs_tol=1e-12)
+    expect(is_same, f"{ours} has a margin of {found['margin']}, and RTAMT says {expected}")
 
 
 def check(random: Random, file: Path) -> int:
@@ -99,7 +116,7 @@ def check(random: Random, file: Path) -> int:
     ours, theirs, horizon = formula(random, step, depth=random.randint(1, 4))
     length = horizon + random.randint(2, 5)
     trace = {name: signal(random, length) for name in SIGNALS}
-    verdict = their_verdict(theirs, trace)
+    verdict = HOLDS if robustness(theirs, trace) > 0 else VIOLATED
     rows = enumerate(zip(*trace.values(), strict=True))
     lines = [f"{index * step:g},{a},{b},{c}\n" for index, (a, b, c) in rows]
     file.write_text("time,a,b,c\n" + "".join(lines))
@@ -116,6 +133,7 @@ def main(scratch: Path) -> None:
     for seed in range(CASES):
         with tally.case(f"seed {seed}"):
             verdicts.append(check(Random(seed), scratch / "trace.csv"))
+            check_margin(Random(seed), scratch / "trace.csv")
     holds, violated = verdicts.count(HOLDS), verdicts.count(VIOLATED)
     print(f"RTAMT agrees on {holds} formulas that hold and {violated} that are violated")
     expect(min(holds, violated) > CASES / 4, "one verdict is too rare to be well tested")

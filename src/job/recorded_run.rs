@@ -11,10 +11,10 @@ use super::output;
 use super::session::{JobError, Session};
 use crate::analysis::FailedRun;
 use crate::cancel::Cancel;
-use crate::clock::{Clock, NEVER, Point};
+use crate::clock::{Clock, Point};
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Sampling, Script};
-use crate::logic::{Expr, Monitor};
+use crate::logic::{Expr, Margin, MarginMonitor, Monitor};
 use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
 use crate::report::trace::{self, PropertyVerdict};
@@ -27,6 +27,7 @@ use crate::study::Design;
 pub const TRACE: &str = "trace.csv";
 
 /// Which run to make, and how far.
+#[derive(Clone)]
 pub struct RunChoice {
     pub sampling: Sampling,
     pub index: u64,
@@ -43,6 +44,8 @@ pub struct RecordedRun<'a> {
     /// Indices of properties.
     watch: Vec<usize>,
     pub outcome: Outcome,
+    /// For each of those, once they have been asked for.
+    pub margins: Vec<Option<Margin>>,
 }
 
 impl<'a> RecordedRun<'a> {
@@ -67,7 +70,7 @@ impl<'a> RecordedRun<'a> {
             },
         )?;
         let outcome = found.ok_or_else(|| Halt::Broken("the run gave no outcome".into()))?;
-        Ok(Self { design, file, cancel: cancel.clone(), watch, outcome })
+        Ok(Self { design, file, cancel: cancel.clone(), watch, outcome, margins: Vec::new() })
     }
 
     /// Follows `script` until `property` is decided.
@@ -112,6 +115,7 @@ impl<'a> RecordedRun<'a> {
         let verdict = |(at, &property): (usize, &usize)| {
             let judgement = self.outcome.judgements.get(at);
             PropertyVerdict {
+                margin: self.margins.get(at).copied().flatten(),
                 property: &self.design.properties[property].name,
                 verdict: match judgement.and_then(|judgement| judgement.holds) {
                     Some(true) => TraceVerdict::Holds,
@@ -145,23 +149,64 @@ impl<'a> RecordedRun<'a> {
         }
     }
 
-    /// Where the stretch begins that makes the violation certain.
-    pub fn violated_from(&self, formula: &Expr) -> Option<f64> {
-        let clock = self.design.model.clock;
-        let mut monitor = Monitor::new(formula, clock);
-        let (mut held, mut rows) = (Vec::new(), 0);
+    /// Shows `visit` each row from the end of the warm-up on, with the last point at which it holds,
+    /// counted from there.
+    fn visit_stretches(&self, visit: &mut dyn FnMut(&[f64], Point)) {
+        let (clock, warmup) = (self.design.model.clock, self.design.model.warmup);
+        let (mut held, mut rows, mut next) = (Vec::new(), 0, warmup);
+        let mut show = |held: &[f64], last: Point| {
+            if last >= next && !held.is_empty() {
+                visit(held, last - warmup);
+                next = last + 1;
+            }
+        };
         self.visit_rows(&mut |time, values| {
             let point = if clock == Clock::Continuous { clock.ticks(Seconds(time)) } else { rows };
-            if point > 0 && rows > 0 {
-                // Its answer is repeated after the last row.
-                monitor.observe(&held, point - 1).ok();
-            }
+            show(&held, point.min(self.outcome.last) - 1);
             values.clone_into(&mut held);
             rows += 1;
         });
-        let last = if clock == Clock::Continuous { NEVER } else { rows - 1 };
-        let decision = (rows > 0).then(|| monitor.observe(&held, last))?.ok()??;
-        (!decision.holds).then(|| clock.time_of(monitor.violated_from()).0)
+        show(&held, if clock == Clock::Continuous { self.outcome.last } else { rows - 1 });
+    }
+
+    /// Where the stretch begins that makes the violation certain.
+    pub fn violated_from(&self, formula: &Expr) -> Option<f64> {
+        let model = &self.design.model;
+        let (mut monitor, mut decision) = (Monitor::new(formula, model.clock), None);
+        self.visit_stretches(&mut |values, last| {
+            decision = monitor.observe(values, last).ok().flatten()
+        });
+        (!decision?.holds).then(|| model.clock.time_of(model.warmup + monitor.violated_from()).0)
+    }
+
+    /// Finds the margin of each property that was decided. Where this run ended before their
+    /// horizons, it is made again as `choice` says, and that far.
+    pub fn weigh(&mut self, choice: RunChoice, session: &mut Session) -> Result<(), JobError> {
+        let model = &self.design.model;
+        let horizons =
+            self.watch.iter().map(|&property| model.formulas[property].horizon(model.clock));
+        let until = horizons.max().map(|horizon| model.warmup + horizon);
+        let is_short = choice.until.is_none()
+            && self.outcome.failure.is_none()
+            && until > Some(self.outcome.last);
+        let longer = is_short
+            .then(|| Self::new(self.design, RunChoice { until, ..choice }, session))
+            .transpose()?;
+        let margin = |(at, &property): (usize, &usize)| {
+            let mut monitor = self
+                .outcome
+                .judgements
+                .get(at)?
+                .holds
+                .map(|_| MarginMonitor::new(&model.formulas[property], model.clock, 1))?;
+            longer
+                .as_ref()
+                .unwrap_or(self)
+                .visit_stretches(&mut |values, last| _ = monitor.observe(values, last));
+            monitor.margin()
+        };
+        self.margins = self.watch.iter().enumerate().map(margin).collect();
+        Ok(())
     }
 
     /// As CSV.

@@ -9,6 +9,7 @@ use crate::analysis::FailedRun;
 use crate::clock::Point;
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Arrival, RunId, Sampling, Script};
+use crate::logic::Margin;
 use crate::quantity::Seconds;
 use crate::scenario;
 use crate::sim::Halt;
@@ -48,7 +49,8 @@ impl Simulation {
             listener(Message::Note(&format!("the seed is {seed}")));
         }
 
-        let run = RecordedRun::new(&design, choice, &mut session)?;
+        let mut run = RecordedRun::new(&design, choice.clone(), &mut session)?;
+        run.weigh(choice, &mut session)?;
         self.out.as_ref().map_or(Ok(()), |out| run.save(&out.join(TRACE)))?;
         show(&run)?;
         if execution.cancel.is_cancelled() {
@@ -103,11 +105,17 @@ impl Simulation {
 
     fn remark(&self, design: &Design, run: &RecordedRun, listener: Listener) {
         let time_of = |point| design.model.clock.time_of(point);
-        for (name, judgement) in self.properties.iter().zip(&run.outcome.judgements) {
+        for ((name, judgement), margin) in
+            self.properties.iter().zip(&run.outcome.judgements).zip(&run.margins)
+        {
+            let by = margin
+                .and_then(Margin::size)
+                .map(|size| format!(", by a margin of {size}"))
+                .unwrap_or_default();
             let at = time_of(judgement.at);
             listener(Message::Note(&match judgement.holds {
-                Some(true) => format!("`{name}` holds, as is certain at {at}"),
-                Some(false) => format!("`{name}` is violated, as is certain at {at}"),
+                Some(true) => format!("`{name}` holds, as is certain at {at}{by}"),
+                Some(false) => format!("`{name}` is violated, as is certain at {at}{by}"),
                 None => format!("`{name}` is undecided at {at}, where the run ends"),
             }));
         }

@@ -1,7 +1,8 @@
 //! Formulas of bounded temporal logic: their text, their meaning, and monitors that follow a run.
 //!
 //! Text is [`parse`]d into [`Syntax`], whose names the caller binds to slots of a `&[f64]`, giving an
-//! [`Expr`]. That is computed by a [`Program`], decided by a [`Monitor`] or graded by [`ViolationDistance`].
+//! [`Expr`]. That is computed by a [`Program`], decided by a [`Monitor`], weighed by a
+//! [`MarginMonitor`] or graded by [`ViolationDistance`].
 
 mod bands;
 mod circuit;
@@ -11,6 +12,7 @@ mod expr;
 mod graph;
 mod knowledge;
 mod lexer;
+mod margin;
 mod monitor;
 mod parser;
 mod precision;
@@ -26,6 +28,7 @@ pub use distance::ViolationDistance;
 pub use expr::{Expr, NodeId, Window};
 pub use graph::ExprGraph;
 pub use lexer::quote_name;
+pub use margin::{Margin, MarginMonitor};
 pub use monitor::{Decision, Monitor, NotFinite};
 pub use parser::{parse, parse_for_recording};
 pub use precision::as_float32;

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::logic::Margin;
 use crate::quantity::{Seconds, significant};
 use crate::warning::Warning;
 
@@ -22,6 +23,9 @@ pub enum TraceVerdict {
 pub struct TraceCheck {
     pub formula: String,
     pub verdict: TraceVerdict,
+    /// None without a verdict.
+    #[serde(flatten)]
+    pub margin: Option<Margin>,
     /// Where the check ended, unless the trace ended first.
     pub decision: Option<DecidingRow>,
     /// For a violation: where the stretch begins that ends with the decision.
@@ -89,6 +93,10 @@ impl fmt::Display for TraceCheck {
                 "The trace ends after {length} while a window is still open. To leave out the last \
                  rows, give the outer operator a window."
             )?,
+        }
+        if let Some(size) = self.margin.and_then(Margin::size) {
+            let side = if self.verdict == TraceVerdict::Holds { "holds" } else { "is violated" };
+            writeln!(f, "It {side} by a margin of {size}.")?;
         }
         match (self.step, self.rows) {
             (_, 1) => write!(f, "The trace has one row.")?,

@@ -22,7 +22,7 @@ use self::rows::{RowStretches, TraceRow};
 use self::sampling::RowSpacing;
 use crate::clock::NEVER;
 use crate::diagnostic::{Diagnostic, Place, Source};
-use crate::logic::{self, Decision, Expr, Monitor, NotFinite, Program};
+use crate::logic::{self, Decision, Expr, MarginMonitor, Monitor, NotFinite, Program};
 use crate::table::TableReader;
 use crate::text;
 use crate::warning::{Warning, WarningCode};
@@ -58,12 +58,14 @@ pub fn check(formula: &str, trace: &Path) -> Result<TraceCheck, Diagnostic> {
 
     let mut monitor = Monitor::subdivided(&expr, spacing.clock, spacing.subdivision());
     let mut rows = RowStretches::new(&mut table, &mut columns, &spacing)?;
-    let mut observed = Ok(None);
+    let mut margin = MarginMonitor::new(&expr, spacing.clock, spacing.subdivision());
+    let (mut observed, mut is_weighed) = (Ok(None), false);
     while observed == Ok(None)
         && let Some(last) = rows.advance()?
     {
         conditions.iter_mut().for_each(|(program, state)| follow(state, program, &rows.row));
         observed = monitor.observe(&rows.row.values, last);
+        is_weighed = margin.observe(&rows.row.values, last);
     }
     let (verdict, at) = match observed {
         Ok(Some(Decision { holds: true, at })) => (TraceVerdict::Holds, Some(at)),
@@ -72,13 +74,22 @@ pub fn check(formula: &str, trace: &Path) -> Result<TraceCheck, Diagnostic> {
         Err(NotFinite { at, .. }) => (TraceVerdict::NotFinite, Some(at)),
     };
 
-    let TraceRow { line, values, .. } = rows.row;
+    let (line, values) = (rows.row.line, rows.row.values.clone());
+    let is_decided = matches!(verdict, TraceVerdict::Holds | TraceVerdict::Violated);
+    // A flaw in a later row leaves the verdict alone, and the margin a bound.
+    while is_decided
+        && !is_weighed
+        && let Ok(Some(last)) = rows.advance()
+    {
+        is_weighed = margin.observe(&rows.row.values, last);
+    }
     let numeric = columns.columns.iter().filter(|column| !columns.holds_words(**column));
     let signal = |&at: &usize| SignalValue { name: table.heading(at).into(), value: values[at] };
     let (clock, horizon) = (spacing.clock, expr.horizon(spacing.clock));
     Ok(TraceCheck {
         formula: formula.trim().into(),
         verdict,
+        margin: margin.margin().filter(|_| is_decided),
         decision: at.map(|at| DecidingRow {
             time: spacing.time_of(at),
             line,

@@ -26,6 +26,7 @@ fn a_violation_is_explained_by_its_stretch_and_values() {
          Decided at 103 s (line 32), by the stretch from 102 s. At its end:\n  \
          rate == 0 is true, since 102 s\n  \
          control.rate = 0\n\
+         It is violated by a margin of 0.\n\
          The trace has 40 rows, 0.1 s apart."
     );
     let finding = find("G[0,3] (time > 100.45 -> F[0,0.5] rate > 0)", &rows);

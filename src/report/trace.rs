@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::FORMAT;
 use super::csv::{self, Exact};
+use crate::logic::Margin;
 use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
 use crate::sim::{Model, Trace};
@@ -23,6 +24,8 @@ pub struct PropertyVerdict<'a> {
     pub verdict: TraceVerdict,
     /// Where it was decided, or the run ended.
     pub time: Seconds,
+    #[serde(flatten)]
+    pub margin: Option<Margin>,
 }
 
 /// Only JSON has room for the `verdicts`.
@@ -48,7 +51,9 @@ pub fn write(
         write!(out, "{{\"format\":{FORMAT},")?;
         if let Some(worst) = verdicts.iter().map(|own| own.verdict).max() {
             let (worst, each) = (serde_json::json!(worst), serde_json::json!(verdicts));
-            write!(out, "\"verdict\":{worst},\"properties\":{each},")?;
+            let margins = verdicts.iter().map(|own| Some(own.margin?.margin));
+            let least = serde_json::json!(margins.reduce(|a, b| Some(a?.min(b?))));
+            write!(out, "\"verdict\":{worst},\"margin\":{least},\"properties\":{each},")?;
         }
         write!(out, "\"columns\":{},\"rows\":[", serde_json::json!(names))?;
         for (index, row) in rows.enumerate() {

@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::formula;
 use crate::clock::{Clock, NEVER, Point};
-use crate::logic::{Decision, Monitor, ViolationDistance};
+use crate::logic::{Decision, Margin, MarginMonitor, Monitor, ViolationDistance};
 use crate::quantity::Seconds;
 
 type Values = [f64; 4];
@@ -123,6 +123,48 @@ fn by_definition(formula: &Formula, stretches: &[(usize, Values)], clock: Clock)
     (1..).find_map(decision).unwrap()
 }
 
+/// The robustness at `now` of a run whose last stretch never ends.
+fn margin(
+    formula: &Formula,
+    run: &[(usize, Values)],
+    now: usize,
+    next_is_event: bool,
+    known: &mut HashMap<(*const Formula, usize), f64>,
+) -> f64 {
+    const SURE: f64 = f64::INFINITY;
+    if let Some(margin) = known.get(&(formula, now)) {
+        return *margin;
+    }
+    let stretch = run.iter().rposition(|(start, _)| *start <= now).unwrap();
+    let mut of = |part: &Formula, at| margin(part, run, at, next_is_event, known);
+    let points = |w: &Window| now + w.from..now + w.to + usize::from(!w.open_end);
+    let [p, q, x, y] = run[stretch].1;
+    let found = match formula {
+        Formula::Condition(index) => [
+            (p - 0.5) * SURE,
+            (q - 0.5) * SURE,
+            2.0 - x,
+            -(x - 1.0).abs(),
+            x - 1.0,
+            y + q - 1.0,
+            SURE,
+        ][*index],
+        Formula::Not(p) => -of(p, now),
+        Formula::And(p, q) => of(p, now).min(of(q, now)),
+        Formula::Or(p, q) => of(p, now).max(of(q, now)),
+        Formula::Implies(p, q) => (-of(p, now)).max(of(q, now)),
+        Formula::Next(p) if next_is_event => of(p, run.get(stretch + 1).map_or(now, |next| next.0)),
+        Formula::Next(p) => of(p, now + 1),
+        Formula::Eventually(w, p) => points(w).map(|at| of(p, at)).fold(-SURE, f64::max),
+        Formula::Always(w, p) => points(w).map(|at| of(p, at)).fold(SURE, f64::min),
+        Formula::Until(w, p, q) => points(w)
+            .map(|goal| (now..goal).map(|at| of(p, at)).fold(SURE, f64::min).min(of(q, goal)))
+            .fold(-SURE, f64::max),
+    };
+    known.insert((formula, now), found);
+    found
+}
+
 fn formulas() -> impl Strategy<Value = Formula> {
     let window = || {
         (prop_oneof![Just(0), 0..5usize], 0..10usize, prop::bool::weighted(0.2))
@@ -215,6 +257,20 @@ proptest! {
         let mut monitor = Monitor::new(&formula(&f.text("e-18")), Clock::Continuous);
         let expected = by_definition(&f, &run, Clock::Continuous);
         prop_assert_eq!(decide(&mut monitor, in_stretches(&run)), expected);
+    }
+
+    #[test]
+    fn the_margin_is_the_robustness(f in formulas(), run in runs(), stepped: bool) {
+        let (clock, unit) = if stepped { (STEPPED, "e-1") } else { (Clock::Continuous, "e-18") };
+        let expected = margin(&f, &run, 0, !stepped, &mut HashMap::new());
+        let mut monitor = MarginMonitor::new(&formula(&f.text(unit)), clock, 1);
+        for (values, last) in in_stretches(&run) {
+            // What it says early is a bound, on the right side of 0.
+            let early = monitor.margin().map_or(0.0, |early| early.margin);
+            prop_assert!((expected.min(0.0)..=expected.max(0.0)).contains(&early));
+            monitor.observe(&values, last);
+        }
+        prop_assert_eq!(monitor.margin(), Some(Margin { margin: expected, margin_is_final: true }));
     }
 
     #[test]
