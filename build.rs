@@ -50,7 +50,8 @@ fn main() {
     println!("cargo::rerun-if-changed=fmus");
     println!("cargo::rerun-if-changed=fault_models");
     compile_logger();
-    compile_fmus(&fmus, &root, &out);
+    let shim = compile_shim();
+    compile_fmus(&fmus, &root, &out, shim.as_deref());
     write(&out.join("fmus.rs"), &list_fmus(&fmus));
     write(&out.join("examples.rs"), &list_examples(&root));
 }
@@ -62,8 +63,23 @@ fn compile_logger() {
     cc::Build::new().file(LOGGER).compile("fmi_logger");
 }
 
+/// Links the program with the C file that stands in for functions of the system, if it has one. Returns
+/// the object file if the FMUs need it too.
+fn compile_shim() -> Option<PathBuf> {
+    let target = env::var("TARGET").expect("cargo sets TARGET");
+    let shims =
+        [("-linux-gnu", "src/os/unix/clock.c"), ("-windows-gnu", "src/os/windows/random.c")];
+    let (_, source) = shims.into_iter().find(|(system, _)| target.ends_with(system))?;
+    println!("cargo::rerun-if-changed={source}");
+    let object = cc::Build::new().file(source).compile_intermediates().swap_remove(0);
+    let is_for_windows = target.contains("windows");
+    let targets = if is_for_windows { "" } else { "-bins" };
+    println!("cargo::rustc-link-arg{targets}={}", object.display());
+    is_for_windows.then_some(object)
+}
+
 /// Compiles the models once, then links each with the FMI entry points into a library of its own.
-fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path) {
+fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path, shim: Option<&Path>) {
     let models = out.join("libfmus.rlib");
     run(rustc("fmus", "rlib", &root.join("fmus/lib.rs"), &models));
     let link = |Fmu { model, identifier, .. }: &Fmu| {
@@ -74,6 +90,7 @@ fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path) {
         write(&source, &code);
         let mut command = rustc(identifier, "cdylib", &source, &source.with_extension("library"));
         command.arg("--extern").arg(format!("fmus={}", models.display()));
+        command.args(shim.map(|object| format!("-Clink-arg={}", object.display())));
         run(command);
     };
     let waiting = Mutex::new(fmus.iter());

@@ -9,7 +9,7 @@ use crate::clock::Tick;
 use crate::faults::{Background, Event, Laws, RunId, Sampling, Script, Stream};
 use crate::logic::Monitor;
 use crate::quantity::Seconds;
-use crate::sim::{Failure, Model, Outcome, Record, RunSeries, Setting, Task};
+use crate::sim::{Failure, Model, Outcome, Record, RunNotes, RunSeries, Setting, Task};
 use crate::sim::{Halt, Runner};
 use crate::study::OnError;
 
@@ -33,6 +33,7 @@ pub struct RunSource<'a> {
     pub progress: ProgressMeter<'a>,
     /// Once set, it gives no more runs.
     pub halt: Option<Halt>,
+    has_run_out_of_time: bool,
 }
 
 pub struct ProgressMeter<'a> {
@@ -44,14 +45,25 @@ pub struct ProgressMeter<'a> {
 impl<'a> RunSource<'a> {
     pub fn new(runner: &'a mut dyn Runner, listener: &'a mut dyn FnMut(&Progress)) -> Self {
         let progress = ProgressMeter { listener, status: Progress::default(), due: Instant::now() };
-        Self { runner, progress, halt: None }
+        Self { runner, progress, halt: None, has_run_out_of_time: false }
     }
 
     pub fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Stopped> {
-        self.runner.is_deterministic(model).map_err(|halt| {
-            self.halt = Some(halt);
-            Stopped
-        })
+        self.runner.is_deterministic(model).map_err(|halt| self.stop_for(halt))
+    }
+
+    /// From now on, FMUs that are slow or hang are not waited for long after `budget` has no time left.
+    pub fn keep_to(&mut self, budget: &Budget) {
+        self.runner.set_deadline(budget.allowance.deadline);
+    }
+
+    fn stop_for(&mut self, halt: Halt) -> Stopped {
+        match halt {
+            Halt::OutOfTime(_) if std::mem::replace(&mut self.has_run_out_of_time, true) => {}
+            Halt::OutOfTime(_) => log::warn!("{halt}"),
+            _ => self.halt = Some(halt),
+        }
+        Stopped
     }
 
     /// As [`Runner::run`]. The sink also gets the means to tell of progress.
@@ -63,7 +75,7 @@ impl<'a> RunSource<'a> {
     ) -> Result<(), Stopped> {
         if self.halt.is_none() {
             let mut sink = |index, outcome| sink(index, outcome, &mut self.progress);
-            self.halt = self.runner.run(series, runs, &mut sink).err();
+            self.runner.run(series, runs, &mut sink).map_err(|halt| self.stop_for(halt))?;
         }
         if self.halt.is_some() { Err(Stopped) } else { Ok(()) }
     }
@@ -110,8 +122,10 @@ pub struct Budget {
     pub early_stops: u64,
     /// The implications whose left side has held in some run.
     pub triggered: u64,
-    /// Whether the connections of some run found no fixed point at its start.
-    pub unsettled: bool,
+    /// The first of each kind that a run has given.
+    pub notes: RunNotes,
+    /// The runs in which an FMU returned Warning.
+    pub warned_runs: u64,
     pub first_error: Option<FirstFailure>,
 }
 
@@ -127,7 +141,8 @@ impl Budget {
             errors: 0,
             early_stops: 0,
             triggered: 0,
-            unsettled: false,
+            notes: RunNotes::default(),
+            warned_runs: 0,
             first_error: None,
         }
     }
@@ -173,7 +188,10 @@ impl Budget {
         let judgement = outcome.judgements[slot];
         self.runs += 1;
         self.triggered |= judgement.triggered;
-        self.unsettled |= outcome.unsettled;
+        if let Some(notes) = &outcome.notes {
+            self.warned_runs += u64::from(notes.warning.is_some());
+            self.notes.absorb(notes);
+        }
         self.early_stops += u64::from(outcome.stopped_early);
         if let Some(holds) = judgement.holds {
             return Ok(!holds);
@@ -275,6 +293,7 @@ impl<'a, 'source> Experiment<'a, 'source> {
         subject: Subject,
         chance: Stream,
     ) -> Self {
+        source.keep_to(budget);
         Self { source, budget, subject, chance }
     }
 
@@ -303,6 +322,7 @@ impl<'a, 'source> Experiment<'a, 'source> {
         if !runs.is_empty() && budget.is_closed(Instant::now()) {
             return Err(Stopped);
         }
+        self.source.keep_to(budget);
         let (last, mut is_cut_short) = (runs.end.saturating_sub(1), false);
         let end = runs.end.min(runs.start.saturating_add(budget.runs_left()));
         self.source.run(series, runs.start..end, |index, outcome, progress| {

@@ -57,8 +57,5 @@ pub use experiment::Progress;
 /// The whole of the `rarefault` program.
 #[doc(hidden)]
 pub fn main() -> ExitCode {
-    if std::env::args_os().skip(1).eq(["worker"]) {
-        return pool::serve();
-    }
-    cli::run()
+    pool::serve(&Vec::from_iter(std::env::args_os().skip(1))).unwrap_or_else(cli::run)
 }

@@ -25,6 +25,7 @@ pub enum WarningCode {
     FaultedOutput,
     File,
     FirstPointOnly,
+    FmuWarning,
     KnifeEdge,
     LateFault,
     LaxThreshold,

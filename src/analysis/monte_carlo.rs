@@ -211,6 +211,7 @@ pub fn share_runs(source: &mut RunSource, tests: &mut [SequentialTest]) {
         (source.progress.status.subject, source.progress.status.stage) =
             (design.name.clone(), "testing");
         // Once a contest ends the series starts anew, so that no run lasts longer for its sake.
+        source.keep_to(&open[0].case.budget);
         let _halted = source.run(&series, first..end, |index, outcome, progress| {
             for (slot, test) in open.iter_mut().enumerate() {
                 test.observe(RunId { seed, index }, &outcome, slot);

@@ -51,6 +51,15 @@ impl Finding {
         }
     }
 
+    /// For runs that turn out not to be independent: all that is left is what they showed.
+    pub fn withdraw_figures(&mut self) {
+        self.failure =
+            Interval { estimate: None, low: 0.0, high: 1.0, relative_error: None, ..self.failure };
+        (self.verdict, self.settled) = (self.verdict.map(|_| Verdict::Inconclusive), false);
+        (self.proven, self.evidence, self.robust, self.limit, self.comparison) = Default::default();
+        (self.convergence, self.by_time, self.sensitivities, self.routes) = Default::default();
+    }
+
     /// Says that the runs ended too soon, and about how many `more` it would take.
     pub(super) fn fall_short(&mut self, case: &Case, more: Option<u64>) {
         let is_blind = more.is_none() && self.violations == 0;
@@ -126,10 +135,15 @@ impl Finding {
             );
             self.warnings.push(Warning::new(WarningCode::Vacuous, message));
         }
-        if budget.unsettled {
-            let message = "the connections form a loop whose values did not settle in \
-                initialisation mode, so the first point depends on the order of the FMUs";
-            self.warnings.push(Warning::new(WarningCode::AlgebraicLoop, message));
+        let looped = budget.notes.about_initialisation();
+        self.warnings
+            .extend(looped.map(|message| Warning::new(WarningCode::AlgebraicLoop, message)));
+        if let Some(first) = &budget.notes.warning {
+            let message = format!(
+                "an FMU warned in {} of {} runs; the first time, {first}",
+                budget.warned_runs, budget.runs
+            );
+            self.warnings.push(Warning::new(WarningCode::FmuWarning, message));
         }
     }
 }

@@ -49,7 +49,7 @@ pub fn tell(error: JobError) -> Exit {
     streams::say(&error.to_string());
     match error {
         JobError::Refused(_) | JobError::Halted(Halt::Unloadable(_)) => Exit::BadInput,
-        JobError::Halted(Halt::Broken(_)) => Exit::RunFailed,
+        JobError::Halted(Halt::Broken(_) | Halt::OutOfTime(_)) => Exit::RunFailed,
         JobError::Halted(Halt::Interrupted) => Exit::Interrupted,
     }
 }

@@ -45,7 +45,7 @@ impl InitArgs {
         let written = match &self.example {
             Some(name) => starter::example(name, &dir)?,
             None => {
-                let scratch = job::scratch()?;
+                let scratch = job::scratch(&std::env::current_exe().unwrap_or_default())?;
                 starter::from_fmus(&self.fmus, &dir, &mut Loader::new(scratch.path(), 0))?
             }
         };

@@ -13,6 +13,7 @@ mod init;
 mod inspect;
 mod limit;
 mod monitor;
+mod notes;
 mod progress;
 mod replay;
 mod schema;
@@ -24,7 +25,7 @@ mod workers;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -68,7 +69,12 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| {
+    let parsed = Cli::command().try_get_matches().and_then(|matches| {
+        let quiet = matches.subcommand().and_then(|(_, own)| own.try_get_one("quiet").ok()?);
+        notes::show(quiet == Some(&true));
+        Cli::from_arg_matches(&matches)
+    });
+    let cli = parsed.unwrap_or_else(|error| {
         if error.use_stderr() {
             stale::withdraw(&Cli::command());
         }

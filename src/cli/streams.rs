@@ -31,6 +31,14 @@ pub fn say(text: &str) {
     let _ = io::stderr().write_all(harmless(text).as_bytes());
 }
 
+/// The same where a line of progress may be showing, which is then drawn again below.
+pub fn say_over_progress(text: &str) {
+    if is_live(&io::stderr()) {
+        let _ = write!(io::stderr(), "\r\x1b[K");
+    }
+    say(text);
+}
+
 fn harmless(text: &str) -> String {
     text.lines().map(|line| printable(line) + "\n").collect()
 }

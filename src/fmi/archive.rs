@@ -12,7 +12,7 @@ use zip::{ZipArchive, ZipWriter};
 
 use super::xml::{self, EXPORT_AGAIN};
 use crate::diagnostic::Diagnostic;
-use crate::os::loader;
+use crate::os::{self, loader::Platform};
 use crate::text;
 
 pub const DESCRIPTION: &str = "modelDescription.xml";
@@ -77,6 +77,14 @@ impl Contents {
         Ok((bytes, name))
     }
 
+    /// The bytes of a file that it lists.
+    pub fn read(&mut self, name: &str) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        // A file that cannot be read is told of when it is unpacked.
+        let _ = self.copy(name, self.entries[name], &mut bytes);
+        bytes
+    }
+
     /// Writes the files that are wanted into the empty folder `to`.
     pub fn unpack(&mut self, to: &Path, wanted: impl Fn(&str) -> bool) -> Result<(), Diagnostic> {
         for (name, entry) in self.entries.clone().into_iter().filter(|(name, _)| wanted(name)) {
@@ -87,7 +95,7 @@ impl Contents {
                 if name.ends_with('/') {
                     return Ok(());
                 }
-                self.copy(&name, entry, &mut loader::create(&to.join(&name), entry.is_executable)?)
+                self.copy(&name, entry, &mut os::create_file(&to.join(&name), entry.is_executable)?)
             };
             write().map_err(|error| self.not_unpacked(&name, error))?;
         }
@@ -181,7 +189,7 @@ impl Contents {
         let path = self.path.join(name);
         let failed = |error| text::unreadable(&path, &error);
         let file = path.metadata().map_err(failed)?;
-        let is_executable = loader::is_executable(&file);
+        let is_executable = os::is_executable(&file);
         if file.is_file() {
             self.entries
                 .insert(name.into(), ListedFile { index: 0, size: file.len(), is_executable });
@@ -265,7 +273,10 @@ pub fn write_archive(
     let options = SimpleFileOptions::default().last_modified_time(zip::DateTime::default());
     archive.start_file(DESCRIPTION, options)?;
     archive.write_all(description.as_bytes())?;
-    archive.start_file(loader::library_path(&loader::platforms()[0], identifier), options)?;
+    archive.start_file(
+        Platform::Native.library_path(&Platform::Native.folders()[0], identifier),
+        options,
+    )?;
     archive.write_all(library)?;
     archive.finish()?;
     Ok(())

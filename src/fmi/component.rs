@@ -6,14 +6,29 @@ use std::ffi::CString;
 use std::ptr;
 use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
+
 use super::abi::{self, Callbacks, FmiStatus, Handle, Text};
 use super::error::FmiError;
 use super::library::{Loaded, OwnFunctions};
+use super::messages;
 use super::version::Version;
+use crate::os::restore_float_mode;
+use crate::quantity::Seconds;
 
 /// The standard's log categories for what goes wrong.
 const TROUBLE: [&str; 4] =
     ["logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal"];
+
+/// What an FMU is told of a run before it starts.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Setup {
+    /// The FMU's own time at the run's time 0.
+    pub start: Seconds,
+    /// From the start. No step may end later, whatever the rounding.
+    pub length: Seconds,
+    pub tolerance: Option<f64>,
+}
 
 /// `handle` is a live instance of `library` until this is dropped.
 pub struct Component {
@@ -33,6 +48,7 @@ impl Component {
         if library.is_corrupt.get() {
             return Err(corrupt(name));
         }
+        messages::take_logged();
         let own_name = CString::new(name.replace('\0', " ")).unwrap_or_default();
         let callbacks = Box::new(Callbacks::STANDARD);
         let (text, token) = (own_name.as_ptr(), library.token.as_ptr());
@@ -41,7 +57,8 @@ impl Component {
         let handle = unsafe {
             match &library.functions.own {
                 OwnFunctions::Fmi2(own) => {
-                    (own.instantiate)(text, abi::CO_SIMULATION, token, resources, &*callbacks, 0, 0)
+                    let (kind, logs) = (abi::CO_SIMULATION, messages::logs_everything().into());
+                    (own.instantiate)(text, kind, token, resources, &*callbacks, 0, logs)
                 }
                 // FMI 3.0 reports no errors unless logging is on.
                 OwnFunctions::Fmi3(own) => (own.instantiate)(
@@ -60,6 +77,7 @@ impl Component {
                 ),
             }
         };
+        restore_float_mode();
         if handle.is_null() {
             return Err(not_instantiated(library, name));
         }
@@ -81,7 +99,7 @@ impl Component {
         let wanted = declared.filter(|category| TROUBLE.contains(&category.as_str()));
         let wanted: Vec<CString> = wanted.filter_map(|c| CString::new(c.as_str()).ok()).collect();
         let wanted: Vec<Text> = wanted.iter().map(|category| category.as_ptr()).collect();
-        if wanted.is_empty() {
+        if wanted.is_empty() || messages::logs_everything() {
             return Ok(());
         }
         // SAFETY: the instance is live, and the list has the length that is passed.
@@ -110,11 +128,35 @@ impl Component {
     /// The result of a call to `function`, which is named without its `fmi2` or `fmi3`.
     #[inline]
     pub fn check(&self, status: FmiStatus, function: &str) -> Result<(), FmiError> {
-        if succeeded(status) { Ok(()) } else { Err(self.failure(status, function)) }
+        restore_float_mode();
+        match status {
+            abi::OK => Ok(()),
+            abi::WARNING => {
+                self.warn(function);
+                Ok(())
+            }
+            _ => Err(self.failure(status, function)),
+        }
+    }
+
+    /// For a call that is no part of a run, so that its warning is none of the run's.
+    pub fn check_quietly(&self, status: FmiStatus, function: &str) -> Result<(), FmiError> {
+        messages::take_logged();
+        self.check(if succeeded(status) { abi::OK } else { status }, function)
     }
 
     #[cold]
-    pub fn failure(&self, status: FmiStatus, function: &str) -> FmiError {
+    fn warn(&self, function: &str) {
+        let logged = messages::take_logged();
+        messages::note_warning(|| {
+            let (name, function) = (self.name(), abi::full_name(self.version(), function));
+            let said = logged.map(|text| format!(", and logged \"{text}\"")).unwrap_or_default();
+            format!("`{name}`: {function} returned Warning{said}")
+        });
+    }
+
+    #[cold]
+    fn failure(&self, status: FmiStatus, function: &str) -> FmiError {
         self.is_stepping.set(false);
         let function = abi::full_name(self.version(), function);
         let returned = |what: &str| format!("`{}`: {function} returned {what}", self.name());
@@ -151,8 +193,9 @@ impl Component {
             && let Some(terminate) = self.library.functions.terminate
         {
             // SAFETY: the instance is live.
-            let result = self.check(unsafe { terminate(self.handle) }, "Terminate");
-            return result.or_else(|error| if error.is_fatal() { Err(error) } else { Ok(()) });
+            let status = unsafe { terminate(self.handle) };
+            let is_plain = (abi::OK..=abi::ERROR).contains(&status);
+            return self.check(if is_plain { abi::OK } else { status }, "Terminate");
         }
         Ok(())
     }
@@ -180,7 +223,8 @@ impl Drop for Component {
         }
         if self.terminate().is_ok() {
             // SAFETY: the instance is live, and this is its last use.
-            unsafe { (self.library.functions.free)(self.handle) }
+            unsafe { (self.library.functions.free)(self.handle) };
+            restore_float_mode();
         }
     }
 }

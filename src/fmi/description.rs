@@ -7,6 +7,7 @@ use roxmltree::Node;
 use serde::{Deserialize, Serialize};
 
 use super::model_variables::{self, Counts};
+use super::structure::{self, Dependencies};
 use super::variable::Variable;
 use super::version::Version;
 use super::xml::{self, EXPORT_AGAIN, XmlFile};
@@ -33,7 +34,11 @@ pub struct Description {
     pub model_name: String,
     pub tool: Option<String>,
     pub default_step: Option<Seconds>,
+    /// None for 0.
+    pub default_start: Option<Seconds>,
+    /// On the FMU's own clock.
     pub default_stop: Option<Seconds>,
+    pub default_tolerance: Option<f64>,
     /// The internal step, of which a communication step must be a multiple. FMI 3.0 only.
     pub fixed_step: Option<Seconds>,
     pub capabilities: Capabilities,
@@ -46,6 +51,9 @@ pub struct Description {
     pub(super) token: String,
     pub(super) log_categories: Vec<String>,
     pub(super) source_files: Vec<String>,
+    /// The seconds in a unit of its own time. The times above are converted.
+    pub(super) time_unit: f64,
+    pub(super) dependencies: Dependencies,
     by_name: HashMap<String, usize>,
 }
 
@@ -63,24 +71,36 @@ impl Description {
         }
 
         let mut warnings = Vec::from_iter(file.warning.clone());
+        let (variables, counts) = model_variables::read(root, version, &mut warnings);
+        let time_unit = match structure::time_unit(root, &variables) {
+            Ok(seconds) => seconds,
+            // FMI 2.0 has no other independent variable than time.
+            Err(unit) if version == Version::Fmi2 => {
+                warnings.push(format!("its time is in `{unit}`, which is taken to mean seconds"));
+                1.0
+            }
+            Err(unit) => {
+                let reason = format!("advances in `{unit}`, which is not known as a unit of time");
+                return Err(file.error(root, reason).help("export it with its time in seconds"));
+            }
+        };
         let experiment = xml::children(root, "DefaultExperiment").next();
-        let start = experiment.and_then(|element| xml::finite(element.attribute("startTime")?));
-        if let Some(start) = start.filter(|start| start.is_normal()).map(Seconds) {
-            warnings.push(format!("its default experiment starts at {start}, but runs start at 0"));
-        }
-        let mut time = |element: Option<Node>, name| {
+        let mut number = |element: Option<Node>, name| {
             let text = element?.attribute(name)?;
-            let seconds = xml::finite(text);
-            if seconds.is_none() {
+            let number = xml::finite(text);
+            if number.is_none() {
                 warnings
                     .push(format!("its `{name}` of \"{text}\" is not a number, and is ignored"));
             }
-            seconds.filter(|seconds| *seconds > 0.0).map(Seconds)
+            number
         };
-        let default_step = time(experiment, "stepSize");
-        let default_stop = time(experiment, "stopTime");
-        let fixed_step = time(Some(interface), "fixedInternalStepSize");
-        let (variables, counts) = model_variables::read(root, version, &mut warnings);
+        let default_tolerance = number(experiment, "tolerance").filter(|it| 0.0 < *it && *it < 1.0);
+        let start = number(experiment, "startTime").filter(|start| start.is_normal());
+        let length =
+            |own: Option<f64>| own.filter(|own| *own > 0.0).map(|own| Seconds(own * time_unit));
+        let default_step = length(number(experiment, "stepSize"));
+        let default_stop = length(number(experiment, "stopTime"));
+        let fixed_step = length(number(Some(interface), "fixedInternalStepSize"));
         let by_name = index(&variables, &mut warnings);
         if warnings.len() > MAX_WARNINGS {
             let more = warnings.drain(MAX_WARNINGS..).count();
@@ -94,7 +114,11 @@ impl Description {
             model_name: text("modelName").unwrap_or_else(|| identifier.into()),
             tool: text("generationTool"),
             default_step,
+            default_start: start.map(|start| Seconds(start * time_unit)),
             default_stop,
+            default_tolerance,
+            time_unit,
+            dependencies: structure::dependencies(root, version, &variables),
             fixed_step,
             capabilities: Capabilities {
                 once_per_process: flag("canBeInstantiatedOnlyOncePerProcess"),

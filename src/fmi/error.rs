@@ -1,11 +1,13 @@
 //! A failure of an FMU's native code to load, or to do what it was asked.
 
+use serde::{Deserialize, Serialize};
+
 /// It is one pointer wide, so that a successful call returns in a register.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, Serialize, Deserialize, thiserror::Error)]
 #[error("{}", .0.message)]
 pub struct FmiError(Box<ErrorDetails>);
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 struct ErrorDetails {
     message: String,
     is_fatal: bool,

@@ -1,359 +1,103 @@
-//! One running copy of an FMU: initialise, exchange values, step, save and restore.
+//! One running copy of an FMU, in this process or in one of its own.
 
-use std::ffi::{CString, c_void};
-use std::ptr;
-use std::rc::{Rc, Weak};
-use std::time::Duration;
+use std::path::Path;
 
-use self::Direction::{Get, Set};
-use super::abi::{self, FmiStatus, Handle};
-use super::component::{Component, succeeded};
+use super::binary::Binary;
+use super::component::Setup;
 use super::error::FmiError;
-use super::library::{Fmi2Functions, Library, OwnFunctions, StateFunctions, Transfer};
-use super::ports::{Arrays, Ports};
-use super::variable::{Kind, Port, Value};
-use crate::quantity::Seconds;
+use super::isolated::{IsolatedFmu, IsolatedInstance};
+use super::library::Library;
+use super::native::{FmuState, NativeInstance, Stepped};
+use super::ports::Ports;
+use super::variable::{Port, Value};
 
-/// The wait between two questions to an FMU that steps in the background.
-const POLL_INTERVAL: Duration = Duration::from_micros(50);
-
-/// The standard's `noSetFMUStatePriorToCurrentPoint`. Some FMUs take `false` to mean that the step
-/// is repeated, and silently undo the one before. So it is `true` even while a state is kept, and
-/// whoever restores a state must first prove that it gives the trace of a fresh process.
-const NEVER_GOES_BACK: bool = true;
-
-/// An instance of an FMU. Dropping it terminates and frees it, as far as its state allows.
-///
-/// The caller keeps to the standard's order of calls. After an error, only [`Self::reset`] and
-/// [`Self::restore`] lead on, and after a fatal one nothing does.
-pub struct Instance {
-    component: Rc<Component>,
-    /// The arrays that have been set, as they now are in the FMU.
-    written: Arrays,
+/// An FMU that is ready to be instantiated.
+pub enum LoadedFmu {
+    Native(Library),
+    Isolated(Box<IsolatedFmu>),
 }
 
-/// How a step ended.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stepped {
-    Done,
-    /// The FMU has ended the simulation. Its values can still be read.
-    Stopped {
-        at: Seconds,
-    },
+impl LoadedFmu {
+    /// This runs the FMU's code: call it in a worker process only.
+    pub fn load(binary: &Binary, scratch: &Path, isolate: bool) -> Result<Self, FmiError> {
+        match isolate {
+            true => IsolatedFmu::start(binary, scratch).map(Box::new).map(Self::Isolated),
+            false => Library::load(binary, scratch).map(Self::Native),
+        }
+    }
+
+    /// An isolated FMU has one instance at a time.
+    pub fn instantiate(&self, name: &str, setup: Setup) -> Result<Instance, FmiError> {
+        match self {
+            Self::Native(library) => {
+                NativeInstance::new(library, name, setup).map(Instance::Native)
+            }
+            Self::Isolated(fmu) => fmu.instantiate(name, setup).map(Instance::Isolated),
+        }
+    }
 }
 
-/// A saved state. It is freed with its instance, if it is not dropped first.
-pub struct State {
-    owner: Weak<Component>,
-    /// Null unless it holds a complete state.
-    handle: Handle,
-    is_stepping: bool,
-    written: Arrays,
+/// Its methods are those of [`NativeInstance`].
+pub enum Instance {
+    Native(NativeInstance),
+    Isolated(IsolatedInstance),
+}
+
+macro_rules! either {
+    ($self:ident.$method:ident($($argument:expr),*)) => {
+        match $self {
+            Self::Native(instance) => instance.$method($($argument),*),
+            Self::Isolated(instance) => instance.$method($($argument),*),
+        }
+    };
 }
 
 impl Instance {
-    pub fn new(library: &Library, name: &str) -> Result<Self, FmiError> {
-        let component = Rc::new(Component::new(&library.0, name)?);
-        let instance = Self { component, written: Arrays::new() };
-        instance.set_up().map(|()| instance)
-    }
-
-    /// Runs start at 0. They have no stop time, which rounding could overstep.
-    fn set_up(&self) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        let OwnFunctions::Fmi2(own) = &fmu.library.functions.own else { return Ok(()) };
-        // SAFETY: the instance is live.
-        fmu.check(unsafe { (own.set_up)(fmu.handle, 0, 0.0, 0.0, 0, 0.0) }, "SetupExperiment")
-    }
-
-    /// Sets one value of any kind. It allocates, so it is not for the stepping loop.
     pub fn set_start(&mut self, port: Port, value: &Value) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        let kind = port.kind;
-        match value {
-            Value::Number(number) => match kind.narrow(*number) {
-                Some(number) => self.set(&mut Ports::new(&[port]), &[number]),
-                None => Err(fmu.error(&format!("a variable of type {kind} cannot hold {number}"))),
-            },
-            Value::Text(text) => match CString::new(text.as_str()) {
-                Ok(text) if kind == Kind::String && port.length == 0 => {
-                    let mut first = text.as_ptr();
-                    // SAFETY: one string is passed for one scalar.
-                    unsafe {
-                        self.transfer(Set, kind, &[port.reference], (&raw mut first).cast(), 1)
-                    }
-                }
-                _ => Err(fmu.error(&format!("a variable of type {kind} cannot hold {text:?}"))),
-            },
-        }
+        either!(self.set_start(port, value))
     }
 
     pub fn enter_initialization(&mut self) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        // SAFETY: the instance is live.
-        let status = unsafe {
-            match &fmu.library.functions.own {
-                OwnFunctions::Fmi2(own) => (own.enter_initialization)(fmu.handle),
-                OwnFunctions::Fmi3(own) => {
-                    (own.enter_initialization)(fmu.handle, false, 0.0, 0.0, false, 0.0)
-                }
-            }
-        };
-        fmu.check(status, "EnterInitializationMode")
+        either!(self.enter_initialization())
     }
 
     pub fn exit_initialization(&mut self) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        // SAFETY: the instance is live.
-        let status = unsafe { (fmu.library.functions.exit_initialization)(fmu.handle) };
-        fmu.is_stepping.set(true);
-        fmu.check(status, "ExitInitializationMode")
+        either!(self.exit_initialization())
     }
 
-    /// Asks the FMU to be as new. Not every FMU that says it is, is.
     pub fn reset(&mut self) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        let reset = fmu.library.functions.reset.ok_or_else(|| fmu.lacks("Reset"))?;
-        fmu.terminate()?;
-        self.written.clear();
-        // SAFETY: the instance is live.
-        fmu.check(unsafe { reset(fmu.handle) }, "Reset")?;
-        self.set_up()
+        self.native()?.reset()
     }
 
-    /// Reads the i-th port into `values[i]`. While stepping, no get may follow a set.
     #[inline(always)]
     pub fn get(&mut self, ports: &mut Ports, values: &mut [f64]) -> Result<(), FmiError> {
-        let count = ports.direct.len();
-        if count > 0 {
-            let first = values[..count].as_mut_ptr().cast();
-            // SAFETY: there is one `f64` for each of these scalars.
-            unsafe { self.transfer(Get, Kind::Float64, &ports.direct, first, count) }?;
-        }
-        if ports.batches.is_empty() { Ok(()) } else { self.get_batches(ports, values) }
+        either!(self.get(ports, values))
     }
 
-    #[inline(never)]
-    fn get_batches(&mut self, ports: &mut Ports, values: &mut [f64]) -> Result<(), FmiError> {
-        for batch in &mut ports.batches {
-            let (first, count) = batch.buffer();
-            // SAFETY: a batch has room for all values of its variables.
-            unsafe { self.transfer(Get, batch.kind, &batch.references, first, count) }?;
-            batch.unpack(self.component.version(), values);
-        }
-        Ok(())
-    }
-
-    /// Writes `values[i]`, which has been through [`Kind::narrow`], to the i-th port.
     #[inline(always)]
     pub fn set(&mut self, ports: &mut Ports, values: &[f64]) -> Result<(), FmiError> {
-        let count = ports.direct.len();
-        if count > 0 {
-            let first = values[..count].as_ptr().cast_mut().cast();
-            // SAFETY: there is one `f64` for each of these scalars, and a setter only reads them.
-            unsafe { self.transfer(Set, Kind::Float64, &ports.direct, first, count) }?;
-        }
-        if ports.batches.is_empty() { Ok(()) } else { self.set_batches(ports, values) }
+        either!(self.set(ports, values))
     }
 
-    #[inline(never)]
-    fn set_batches(&mut self, ports: &mut Ports, values: &[f64]) -> Result<(), FmiError> {
-        for batch in &mut ports.batches {
-            let binary = &self.component.library.binary;
-            batch.pack(binary.version, values, &mut self.written, &binary.array_starts);
-            let (first, count) = batch.buffer();
-            // SAFETY: a batch holds all values of its variables.
-            unsafe { self.transfer(Set, batch.kind, &batch.references, first, count) }?;
-        }
-        Ok(())
-    }
-
-    /// # Safety
-    /// `values` points to `count` C values of `kind`: as many as these variables hold.
-    #[inline(always)]
-    unsafe fn transfer(
-        &self,
-        direction: Direction,
-        kind: Kind,
-        references: &[u32],
-        values: *mut c_void,
-        count: usize,
-    ) -> Result<(), FmiError> {
-        let function = self.function(direction, kind);
-        // SAFETY: the instance is live, and the caller vouches for the values.
-        let status = unsafe { function.call(self.component.handle, references, values, count) };
-        if succeeded(status) { Ok(()) } else { Err(self.not_transferred(status, direction, kind)) }
-    }
-
-    #[inline]
-    fn function(&self, direction: Direction, kind: Kind) -> Transfer {
-        let functions = &self.component.library.functions;
-        match direction {
-            Get => functions.get[kind as usize],
-            Set => functions.set[kind as usize],
-        }
-    }
-
-    #[cold]
-    fn not_transferred(&self, status: FmiStatus, direction: Direction, kind: Kind) -> FmiError {
-        let name = format!("{direction:?}{}", abi::suffix(self.component.version(), kind));
-        match self.function(direction, kind) {
-            Transfer::Missing => self.component.lacks(&name),
-            _ => self.component.failure(status, &name),
-        }
-    }
-
-    /// Advances from `time` by `step`.
     #[inline(always)]
     pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
-        let fmu = &*self.component;
-        match &fmu.library.functions.own {
-            OwnFunctions::Fmi2(own) => {
-                // SAFETY: the instance is live.
-                let status = unsafe { (own.step)(fmu.handle, time, step, NEVER_GOES_BACK.into()) };
-                if succeeded(status) { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
-            }
-            OwnFunctions::Fmi3(own) => {
-                let (mut event, mut stops, mut is_early, mut reached) = (0, 0, 0, time + step);
-                // SAFETY: the instance is live, and each result has a place.
-                let status = unsafe {
-                    (own.step)(
-                        fmu.handle,
-                        time,
-                        step,
-                        NEVER_GOES_BACK,
-                        &mut event,
-                        &mut stops,
-                        &mut is_early,
-                        &mut reached,
-                    )
-                };
-                if succeeded(status) && stops | is_early == 0 {
-                    return Ok(Stepped::Done);
-                }
-                self.finish3(status, stops != 0, reached, (reached - time) / step)
+        either!(self.step(time, step))
+    }
+
+    pub fn save(&mut self) -> Result<FmuState, FmiError> {
+        self.native()?.save()
+    }
+
+    pub fn restore(&mut self, state: &FmuState) -> Result<(), FmiError> {
+        self.native()?.restore(state)
+    }
+
+    fn native(&mut self) -> Result<&mut NativeInstance, FmiError> {
+        match self {
+            Self::Native(instance) => Ok(instance),
+            Self::Isolated(_) => {
+                Err(FmiError::new("an isolated FMU is only ever started anew".into()))
             }
         }
     }
-
-    /// Waits for a pending step, and tells a request to stop from a failure.
-    #[cold]
-    fn finish2(
-        &self,
-        own: &Fmi2Functions,
-        mut status: FmiStatus,
-        time: f64,
-    ) -> Result<Stepped, FmiError> {
-        while status == abi::PENDING {
-            std::thread::sleep(POLL_INTERVAL);
-            // With no answer the step may still be running, which `check` takes as fatal.
-            let Some(now) = self.ask(own.status, abi::STEP_STATUS, abi::PENDING) else { break };
-            status = now;
-        }
-        let stops = || self.ask(own.boolean_status, abi::TERMINATED, 0).is_some_and(|is| is != 0);
-        if status == abi::DISCARD && stops() {
-            let at = self.ask(own.real_status, abi::LAST_SUCCESSFUL_TIME, time).unwrap_or(time);
-            return self.component.ensure_sound().map(|()| Stepped::Stopped { at: Seconds(at) });
-        }
-        self.component.ensure_sound()?;
-        self.component.check(status, "DoStep").map(|()| Stepped::Done)
-    }
-
-    fn ask<T>(&self, query: Option<abi::Query<T>>, question: i32, mut answer: T) -> Option<T> {
-        // SAFETY: the instance is live, and `answer` has the type that this query writes.
-        let status = unsafe { query?(self.component.handle, question, &mut answer) };
-        if status == abi::FATAL {
-            self.component.library.is_corrupt.set(true);
-        }
-        succeeded(status).then_some(answer)
-    }
-
-    /// `share` is how much of the step was done.
-    #[cold]
-    fn finish3(
-        &self,
-        status: FmiStatus,
-        stops: bool,
-        reached: f64,
-        share: f64,
-    ) -> Result<Stepped, FmiError> {
-        // Exporters that grew from FMI 2.0 still ask to stop with Discard.
-        if stops && (succeeded(status) || status == abi::DISCARD) {
-            return Ok(Stepped::Stopped { at: Seconds(reached) });
-        }
-        self.component.check(status, "DoStep")?;
-        if share > 1.0 - 1e-6 {
-            return Ok(Stepped::Done);
-        }
-        let reason = format!("fmi3DoStep returned early, at {}, unasked", Seconds(reached));
-        Err(self.component.error(&reason))
-    }
-
-    /// Saves the FMU's state, if its description says that it can.
-    pub fn save(&mut self) -> Result<State, FmiError> {
-        let mut state = self.empty_state();
-        self.save_over(&mut state).map(|()| state)
-    }
-
-    /// Saves into the memory of an earlier state.
-    pub fn save_over(&mut self, state: &mut State) -> Result<(), FmiError> {
-        let (fmu, functions) = (&*self.component, self.state_functions()?);
-        if !self.owns(state) {
-            *state = self.empty_state();
-        }
-        let mut handle = std::mem::replace(&mut state.handle, ptr::null_mut());
-        fmu.states.borrow_mut().remove(&handle);
-        // SAFETY: the instance is live, and the handle is null or one of its states. After a
-        // failure it is not known to be valid, so it is forgotten rather than freed.
-        fmu.check(unsafe { (functions.get)(fmu.handle, &mut handle) }, "GetFMUstate")?;
-        if handle.is_null() {
-            return Err(fmu.error("it was asked for its state, and gave none"));
-        }
-        fmu.states.borrow_mut().insert(handle);
-        state.handle = handle;
-        state.is_stepping = fmu.is_stepping.get();
-        state.written.clone_from(&self.written);
-        Ok(())
-    }
-
-    /// Goes back to a state that this instance saved. The state can be used again.
-    pub fn restore(&mut self, state: &State) -> Result<(), FmiError> {
-        let (fmu, functions) = (&*self.component, self.state_functions()?);
-        if !self.owns(state) || !fmu.states.borrow().contains(&state.handle) {
-            return Err(fmu.error("the state to restore is not one that it saved"));
-        }
-        // SAFETY: the instance is live, and the state is in its list.
-        fmu.check(unsafe { (functions.set)(fmu.handle, state.handle) }, "SetFMUstate")?;
-        fmu.is_stepping.set(state.is_stepping);
-        self.written.clone_from(&state.written);
-        Ok(())
-    }
-
-    fn state_functions(&self) -> Result<StateFunctions, FmiError> {
-        self.component.ensure_sound()?;
-        self.component.library.functions.states.ok_or_else(|| self.component.lacks("GetFMUstate"))
-    }
-
-    fn empty_state(&self) -> State {
-        let owner = Rc::downgrade(&self.component);
-        State { owner, handle: ptr::null_mut(), is_stepping: false, written: Arrays::new() }
-    }
-
-    fn owns(&self, state: &State) -> bool {
-        ptr::eq(state.owner.as_ptr(), Rc::as_ptr(&self.component))
-    }
-}
-
-impl Drop for State {
-    fn drop(&mut self) {
-        if let Some(owner) = self.owner.upgrade() {
-            owner.free_state(self.handle);
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Direction {
-    Get,
-    Set,
 }

@@ -8,8 +8,8 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::abi::{self, FmiStatus, Handle};
+use super::binary::Binary;
 use super::error::FmiError;
-use super::package::Binary;
 use super::variable::Kind;
 use super::version::Version;
 use crate::os::loader::SharedLibrary;
@@ -113,9 +113,12 @@ impl Library {
             FmiError::new(format!("cannot load `{}`: {}", binary.name, explain(reason, binary)))
         };
         let scratch = std::path::absolute(scratch).map_err(|error| failed(error.to_string()))?;
-        let code = SharedLibrary::open(&scratch.join(&binary.library)).map_err(failed)?;
+        // This gives a path the separators of the system that it is used on.
+        let library = std::path::absolute(scratch.join(&binary.library));
+        let code =
+            SharedLibrary::open(&library.map_err(|e| failed(e.to_string()))?).map_err(failed)?;
         let functions = Symbols { code: &code, binary }.functions().map_err(failed)?;
-        let resources = scratch.join(&binary.resources);
+        let resources = scratch.join(&binary.folder).join("resources");
         let resources = match binary.version {
             Version::Fmi2 => file_uri(&resources).into_bytes(),
             Version::Fmi3 => resources.join("").into_os_string().into_encoded_bytes(),
@@ -146,8 +149,16 @@ fn explain(reason: String, binary: &Binary) -> String {
     let has = |words: &[&str]| words.iter().any(|word| reason.contains(word));
     let remedy = if has(&["libpython", "symbol: Py", "symbol: _Py"]) {
         "It needs Python in the process that runs it; export the model as native code".into()
+    } else if has(&["libmx.", "libmex.", "libmat.", "libeng.", "libmw", "libut.", "mclmcr"]) {
+        "It needs an installation of MATLAB; export it as a standalone FMU, from a model whose \
+         S-functions all have sources"
+            .into()
     } else if let Some(tool) = &binary.needed_tool {
         format!("It needs an installation of {tool}; export it to run on its own")
+    } else if cfg!(windows) && has(&["not found"]) {
+        "Put the library that it needs beside its own, in the FMU's folder under `binaries`, or \
+         export it with its dependencies"
+            .into()
     } else if has(&["cannot open shared object", "undefined symbol", "not found"]) {
         "Install the library that it needs and name its folder in LD_LIBRARY_PATH, or export it \
          with its dependencies"
@@ -161,9 +172,11 @@ fn explain(reason: String, binary: &Binary) -> String {
 }
 
 fn file_uri(path: &Path) -> String {
-    let mut uri = String::from("file://");
+    let has_drive = cfg!(windows) && !path.to_string_lossy().starts_with('\\');
+    let mut uri = String::from(if has_drive { "file:///" } else { "file://" });
     for &byte in path.as_os_str().as_encoded_bytes() {
-        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
+        let byte = if cfg!(windows) && byte == b'\\' { b'/' } else { byte };
+        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) || (has_drive && byte == b':') {
             uri.push(byte.into());
         } else {
             _ = write!(uri, "%{byte:02X}");

@@ -7,6 +7,15 @@
 
 enum { WARNING = 1, ERROR = 3, FATAL = 4, LONGEST_LINE = 1000 };
 
+static char last_message[LONGEST_LINE];
+
+/* Hands over the last message that was shown, and forgets it. */
+void rarefault_take_message(char *to, size_t room) {
+    *to = '\0';
+    if (*last_message) snprintf(to, room, "%s", last_message);
+    *last_message = '\0';
+}
+
 static int is_shown(int status, const char *message) {
     return status >= WARNING && status <= FATAL && message != NULL;
 }
@@ -15,6 +24,7 @@ static void write_line(const char *name, int status, const char *text) {
     char line[LONGEST_LINE];
     const char *level = status >= ERROR ? "error" : "warning";
     size_t length = 0;
+    snprintf(last_message, sizeof last_message, "%.880s", text);
     snprintf(line, sizeof line, "%s: %.100s: %.880s", level, name ? name : "?", text);
     for (; line[length] != '\0'; length++) {
         if ((unsigned char)line[length] < ' ') line[length] = ' ';

@@ -1,22 +1,29 @@
 //! The importer: FMI 2.0 and 3.0 co-simulation behind one interface.
 //!
 //! A [`Package`] is an unpacked FMU with its [`Description`]; opening one runs none of its code.
-//! Its [`Binary`] goes to a worker process, which loads it as a [`Library`] and steps an
+//! Its [`Binary`] goes to a worker process, which loads it as a [`LoadedFmu`] and steps an
 //! [`Instance`].
 
 #![allow(unsafe_code)]
 
 mod abi;
 mod archive;
+mod binary;
 mod component;
 mod description;
 mod error;
+mod host;
 mod instance;
+mod isolated;
 mod library;
+mod messages;
 mod model_variables;
+mod native;
 mod package;
 mod ports;
+mod recipe;
 mod sources;
+mod structure;
 mod variable;
 mod version;
 mod xml;
@@ -25,12 +32,17 @@ mod xml;
 mod tests;
 
 pub use archive::write_archive;
+pub use binary::Binary;
+pub use component::Setup;
 pub use description::{Capabilities, Description};
 pub use error::FmiError;
-pub use instance::{Instance, State, Stepped};
-pub use library::Library;
+pub use host::serve_as_host;
+pub use instance::{Instance, LoadedFmu};
+pub use isolated::HOST_ARGUMENTS;
+pub use messages::{log_everything, take_warning};
 pub use model_variables::Counts;
-pub use package::{Binary, Package};
+pub use native::{FmuState, Stepped};
+pub use package::Package;
 pub use ports::Ports;
 pub use variable::{Causality, Kind, Port, Value, Variability, Variable};
 pub use version::Version;

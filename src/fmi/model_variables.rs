@@ -162,6 +162,7 @@ impl<'a> VariableReader<'a, '_> {
             min,
             max,
             items,
+            is_guess: element.attribute("initial") == Some("approx"),
             is_calculated: match element.attribute("initial") {
                 Some(initial) => !matches!(initial, "exact" | "approx"),
                 None => !matches!(causality, Parameter | StructuralParameter | Input),

@@ -5,15 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
 
-use serde::{Deserialize, Serialize};
-
 use super::archive::{Contents, DESCRIPTION, Hash};
+use super::binary::{self, Binary};
 use super::description::Description;
-use super::sources;
 use super::variable::{Port, Value};
 use super::version::Version;
+use super::{recipe, sources};
 use crate::diagnostic::Diagnostic;
-use crate::os::loader;
+use crate::os::{self, linkage::Linkage, loader::Platform};
 
 /// An unpacked FMU. Each package has its own copy of the library, so two share no statics.
 #[derive(Clone, Debug)]
@@ -30,33 +29,8 @@ pub struct Package {
     folder: PathBuf,
     /// The library for this platform, from `folder`.
     library: Option<String>,
-}
-
-/// All that a worker needs to load an FMU. Its paths start from the scratch folder.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Binary {
-    pub(super) version: Version,
-    pub(super) name: String,
-    pub(super) identifier: String,
-    pub(super) token: String,
-    /// Of the FMU that it comes from: a checkpoint knows it by this alone.
-    sha256: String,
-    folder: PathBuf,
-    pub(super) library: PathBuf,
-    pub(super) resources: PathBuf,
-    pub(super) saves_state: bool,
-    /// The tool that must be installed for the FMU to run.
-    pub(super) needed_tool: Option<String>,
-    pub(super) log_categories: Vec<String>,
-    /// The start values of each array that can be set, by value reference.
-    pub(super) array_starts: BTreeMap<u32, Vec<f64>>,
-}
-
-impl Binary {
-    /// The folder that holds all its files.
-    pub fn folder(&self) -> &Path {
-        &self.folder
-    }
+    /// That for Wine.
+    windows_library: Option<String>,
 }
 
 impl Package {
@@ -65,14 +39,17 @@ impl Package {
         let mut contents = Contents::open(path)?;
         let (bytes, file_name) = contents.description()?;
         let description = Description::parse(&bytes, &file_name)?;
-        let library = find_library(&contents, &description.identifier);
+        let library = find_library(&mut contents, &description, Platform::Native);
+        let windows_library = (!cfg!(windows))
+            .then(|| find_library(&mut contents, &description, Platform::Wine))
+            .flatten()
+            .filter(|name| has_entry_points(&contents.read(name)));
         let platforms: BTreeSet<&str> = contents.names().filter_map(platform_of).collect();
         let platforms = platforms.into_iter().map(String::from).collect();
-        let has_sources =
-            contents.names().any(|n| n.starts_with("sources/") && sources::is_code(n));
+        let has_sources = contents.names().any(|n| n.starts_with("sources/") && recipe::is_code(n));
 
         let folder = new_folder(scratch).map_err(|error| no_scratch(scratch, &error))?;
-        let native = loader::platforms();
+        let native = [Platform::Native.folders(), Platform::Wine.folders()].concat();
         contents.unpack(&folder, |name| match name.split_once('/') {
             Some(("documentation", _)) => false,
             Some(("sources", _)) => library.is_none(),
@@ -87,6 +64,7 @@ impl Package {
             name: path.display().to_string(),
             folder,
             library,
+            windows_library,
         })
     }
 
@@ -98,8 +76,8 @@ impl Package {
         scratch: &Path,
     ) -> Result<Self, Diagnostic> {
         let parsed = Description::parse(description.as_bytes(), DESCRIPTION)?;
-        let platform = loader::platforms().swap_remove(0);
-        let path = loader::library_path(&platform, identifier);
+        let platform = Platform::Native.folders().swap_remove(0);
+        let path = Platform::Native.library_path(&platform, identifier);
         let write = || {
             let folder = new_folder(scratch)?;
             fs::create_dir_all(folder.join("binaries").join(&platform))?;
@@ -114,27 +92,49 @@ impl Package {
             warnings: Vec::new(),
             name: identifier.into(),
             library: Some(path),
+            windows_library: None,
         })
     }
 
-    /// The FMU for this platform, compiled from its sources if it has no library for it.
+    /// The FMU for this platform, compiled from its sources if it has no library for it; or else that for Wine.
     pub fn binary(&self) -> Result<Binary, Diagnostic> {
-        self.binary_with_cache(sources::cache_folder().as_deref())
+        self.binary_with_cache(os::cache_folder().as_deref())
     }
 
     pub(super) fn binary_with_cache(&self, cache: Option<&Path>) -> Result<Binary, Diagnostic> {
-        let description = &*self.description;
         let library = match &self.library {
-            Some(library) => library.clone(),
+            Some(library) => Ok(library.clone()),
             None if self.has_sources => {
-                sources::build(&self.folder, description, &self.sha256, cache)
-                    .map_err(|why| self.no_binary(&format!("Its sources do not compile: {why}")))?
+                sources::build(&self.folder, &self.description, &self.sha256, cache)
+                    .map_err(|why| format!("Its sources do not compile: {why}"))
             }
-            None => return Err(self.no_binary("It has no sources to compile.")),
+            None => Err("It has no sources to compile.".into()),
         };
+        match library {
+            Ok(library) => Ok(self.with_library(&library, Platform::Native)),
+            Err(why) => {
+                let binary = self.binary_for_wine().ok_or_else(|| self.no_binary(&why))?;
+                Ok(Binary { is_windows_only: true, ..binary })
+            }
+        }
+    }
+
+    pub fn runs_in_wine(&self) -> bool {
+        self.windows_library.is_some()
+    }
+
+    pub fn binary_for_wine(&self) -> Option<Binary> {
+        Some(self.with_library(self.windows_library.as_ref()?, Platform::Wine))
+    }
+
+    fn with_library(&self, library: &str, platform: Platform) -> Binary {
+        let description = &*self.description;
         let folder = Path::new(self.folder.file_name().unwrap_or_default());
         let tool = || description.tool.clone().unwrap_or_else(|| "the exporting tool".into());
-        Ok(Binary {
+        Binary {
+            platform,
+            is_windows_only: false,
+            is_compiled: platform == Platform::Native && self.library.is_none(),
             version: description.version,
             name: self.name.clone(),
             identifier: description.identifier.clone(),
@@ -142,21 +142,23 @@ impl Package {
             sha256: self.sha256.clone(),
             folder: folder.into(),
             library: folder.join(library),
-            resources: folder.join("resources"),
             saves_state: description.capabilities.saves_state,
+            time_unit: description.time_unit,
             needed_tool: description.capabilities.needs_tool.then(tool),
             log_categories: description.log_categories.clone(),
             array_starts: array_starts(description),
-        })
+            dependencies: description.dependencies.clone(),
+            shareable: binary::shareable(&self.folder.join(library)),
+        }
     }
 
     fn no_binary(&self, sources: &str) -> Diagnostic {
-        let platforms = loader::platforms();
+        let platforms = Platform::Native.folders();
         let platform = match self.description.version {
             Version::Fmi2 => &platforms[0],
             Version::Fmi3 => &platforms[platforms.len() - 1],
         };
-        let needed = loader::library_path(platform, &self.description.identifier);
+        let needed = Platform::Native.library_path(platform, &self.description.identifier);
         let present = match self.platforms.join("`, `binaries/") {
             none if none.is_empty() => "no binaries".into(),
             _ if self.platforms.contains(platform) => "no library of that name".into(),
@@ -167,7 +169,7 @@ impl Package {
             self.name
         ))
         .help(format!(
-            "export it for {platform}, or with complete C sources, which are compiled with `cc` or $CC"
+            "export it for {platform}, or with complete C sources, which are compiled with `{}` or $CC", os::loader::COMPILER
         ))
     }
 }
@@ -191,15 +193,37 @@ fn platform_of(name: &str) -> Option<&str> {
     ["so", "dll", "dylib"].contains(&extension.as_str()).then_some(platform)
 }
 
-/// Exporters on Windows do not mind the case of the name, and CMake puts `lib` before it.
-fn find_library(contents: &Contents, identifier: &str) -> Option<String> {
-    loader::platforms().iter().find_map(|platform| {
-        let exact = loader::library_path(platform, identifier);
-        let prefixed = loader::library_path(platform, &format!("lib{identifier}"));
+/// Exporters on Windows do not mind the case of the name, and CMake puts `lib` before it. Under any
+/// other name, it is the one library that has FMI's functions.
+fn find_library(
+    contents: &mut Contents,
+    description: &Description,
+    platform: Platform,
+) -> Option<String> {
+    let (folders, identifier) = (platform.folders(), &description.identifier);
+    let named = folders.iter().find_map(|folder| {
+        let exact = platform.library_path(folder, identifier);
+        let prefixed = platform.library_path(folder, &format!("lib{identifier}"));
         let is_like =
             |name: &&str| [&exact, &prefixed].iter().any(|p| p.eq_ignore_ascii_case(name));
         contents.names().filter(is_like).min_by_key(|name| *name != exact).map(String::from)
+    });
+    named.or_else(|| {
+        let is_here =
+            |name: &&str| platform_of(name).is_some_and(|own| folders.iter().any(|it| it == own));
+        let mut others = Vec::from_iter(contents.names().filter(is_here).map(String::from));
+        others.retain(|name| has_entry_points(&contents.read(name)));
+        let [only] = <[String; 1]>::try_from(others).ok()?;
+        contents
+            .warnings
+            .push(format!("`{only}` is used, though it is not named after `{identifier}`"));
+        Some(only)
     })
+}
+
+fn has_entry_points(library: &[u8]) -> bool {
+    let is_step = |name: &String| name.ends_with("fmi2DoStep") || name.ends_with("fmi3DoStep");
+    Linkage::read(library).exports.iter().any(is_step)
 }
 
 fn array_starts(description: &Description) -> BTreeMap<u32, Vec<f64>> {

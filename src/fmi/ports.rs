@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::ffi::c_void;
 
+use serde::{Deserialize, Serialize};
+
 use super::abi;
 use super::variable::{Kind, Port};
 use super::version::Version;
 
 /// Numeric ports that are read or written together.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Ports {
     /// The `Float64` scalars that lead the list, whose values need no conversion.
     pub(super) direct: Vec<u32>,
@@ -16,7 +18,7 @@ pub struct Ports {
 }
 
 /// The other ports of one kind.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct KindGroup {
     pub kind: Kind,
     pub references: Vec<u32>,
@@ -25,9 +27,11 @@ pub struct KindGroup {
     /// For each port, its place among the caller's values and among the C values.
     places: Vec<(usize, usize)>,
     arrays: Vec<Array>,
+    /// The cells whose every bit counts, each with the name of its signal.
+    exact: Vec<(usize, String)>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Array {
     reference: u32,
     first: usize,
@@ -54,6 +58,19 @@ impl Ports {
         }
         Self { direct, batches: batches.into_values().collect() }
     }
+
+    pub fn count(&self) -> usize {
+        self.direct.len() + self.batches.iter().map(|batch| batch.places.len()).sum::<usize>()
+    }
+
+    /// Makes it an error to read a 64-bit integer from port `index` that an `f64` would round.
+    pub fn require_exact(&mut self, index: usize, name: &str) {
+        let is_wide = |kind| matches!(kind, Kind::Int64 | Kind::UInt64);
+        for batch in self.batches.iter_mut().filter(|batch| is_wide(batch.kind)) {
+            let cell = batch.places.iter().find(|place| place.0 == index);
+            batch.exact.extend(cell.map(|place| (place.1, name.into())));
+        }
+    }
 }
 
 /// Runs `$body` with `$cells` as a slice of the C type that carries the batch's values.
@@ -78,7 +95,14 @@ macro_rules! with_cells {
 
 impl KindGroup {
     fn new(kind: Kind) -> Self {
-        Self { kind, references: vec![], cells: vec![], places: vec![], arrays: vec![] }
+        Self {
+            kind,
+            references: vec![],
+            cells: vec![],
+            places: vec![],
+            arrays: vec![],
+            exact: vec![],
+        }
     }
 
     /// Adds the port's variable, and returns the place of its first value.
@@ -106,6 +130,23 @@ impl KindGroup {
             let number = cells[cell].widen();
             values[value] = if is_boolean { f64::from(number != 0.0) } else { number };
         });
+    }
+
+    /// After a get call.
+    #[inline]
+    pub fn ensure_exact(&self) -> Result<(), String> {
+        for (cell, name) in &self.exact {
+            let bits = self.cells[*cell];
+            let value =
+                if self.kind == Kind::Int64 { i128::from(bits as i64) } else { bits.into() };
+            if value as f64 as i128 != value {
+                return Err(format!(
+                    "`{name}` is {value}, which has more than the 53 bits that a signal can carry; \
+                     export it as two integers of 32 bits"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Fills the buffer for a set call.

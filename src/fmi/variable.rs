@@ -21,6 +21,8 @@ pub struct Variable {
     pub items: Arc<[(String, i64)]>,
     /// Whether the FMU works out the initial value itself.
     pub(super) is_calculated: bool,
+    /// Whether its start value is only where the search for the initial value begins.
+    pub is_guess: bool,
 }
 
 impl Variable {

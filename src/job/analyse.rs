@@ -169,11 +169,23 @@ impl Driver<'_> {
                     continue;
                 };
                 finding.warnings.extend(self.session.pool.warnings(&chosen.request.design.model));
+                if self.session.pool.follows_clock(&chosen.request.design.model) {
+                    finding.withdraw_figures();
+                }
                 if let Some(folder) = &mut self.folder {
                     folder.save_runs(at, finding, chosen, &mut self.session)?;
                 }
             }
             halt.map_or(Ok(()), Err)?;
+            // The other kinds of result have no way to say that they prove nothing.
+            let pool = &self.session.pool;
+            let mut models = requests[part].iter().map(|request| &request.design.model);
+            if let Some(model) = models
+                .find(|model| pool.follows_clock(model))
+                .filter(|_| self.report.results.len() == known)
+            {
+                return Err(Halt::Unloadable(pool.warnings(model).swap_remove(0).message).into());
+            }
             if index + 1 < parts.len() {
                 self.refresh()?;
             }

@@ -27,7 +27,7 @@ pub fn inspect<T>(
         let description = Description::parse(&text::read_bytes(path)?, file)?;
         return Ok(show(&Inspection::of_description(file, &description)));
     }
-    let scratch = scratch()?;
+    let scratch = scratch(trial.map_or(Path::new(""), |execution| &execution.worker))?;
     let package = Loader::new(scratch.path(), 0).package(file)?;
     let mut inspection = Inspection::of_package(file, &package);
     if let Some(execution) = trial {

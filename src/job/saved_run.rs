@@ -17,6 +17,9 @@ pub struct SavedRun {
     format: u32,
     /// Of rarefault.
     version: String,
+    /// Whether FMUs got the tolerances of their default experiments.
+    #[serde(default)]
+    default_tolerances: bool,
     study: String,
     design: String,
     pub property: String,
@@ -55,6 +58,7 @@ impl SavedRun {
         Self {
             format: Self::FORMAT,
             version: VERSION.into(),
+            default_tolerances: true,
             study: design.study.clone(),
             design: design.name.clone(),
             property: property.into(),
@@ -87,7 +91,8 @@ impl SavedRun {
             folders.chain([home.into(), ".".into()]).filter_map(|it| it.canonicalize().ok());
         let folder =
             folders.min_by_key(|folder| self.missing_from(folder).count()).unwrap_or_default();
-        let study = Study::from_resolved(&self.resolved, &self.study, &folder, path)?;
+        let mut study = Study::from_resolved(&self.resolved, &self.study, &folder, path)?;
+        study.has_default_tolerances = self.default_tolerances;
         loader.design(&study, &study.designs()[0], overrides).map_err(|error| {
             match self.missing_from(&folder).find(|used| error.message.contains(&used.file)) {
                 Some(UsedFile { key, .. }) => {

@@ -5,8 +5,11 @@ use std::path::PathBuf;
 
 use crate::analysis::{Request, SweepValue};
 use crate::diagnostic::Diagnostic;
+use crate::os::loader::Platform;
 use crate::report::DesignRecord;
+use crate::report::FmuRecord;
 use crate::report::shell::option;
+use crate::sim::Fmu;
 use crate::study::{Design, Loader, Override, Study};
 
 pub const BASE: &str = "base";
@@ -99,6 +102,7 @@ impl Selection {
             arguments: named.chain(sets.map(|set| option("--set", &set))).flatten().collect(),
             resolved: design.resolved.clone(),
             files: design.files.clone(),
+            fmus: design.model.fmus.iter().map(record_of).collect(),
         };
         let properties = property_indices(&design, &self.properties);
         let request = Request { design, properties, sweep };
@@ -150,4 +154,15 @@ pub fn unknown<'a>(
 ) -> Diagnostic {
     let known: indexmap::IndexSet<_> = known.into_iter().collect();
     Diagnostic::new(format!("there is no {what} `{name}`")).suggest(name, known)
+}
+
+fn record_of(fmu: &Fmu) -> FmuRecord {
+    FmuRecord {
+        name: fmu.name.clone(),
+        platform: fmu.binary.platform.folders().pop().unwrap_or_default(),
+        compiled: fmu.binary.is_compiled,
+        wine: fmu.binary.platform == Platform::Wine,
+        isolated: fmu.is_isolated,
+        tolerance: fmu.tolerance,
+    }
 }

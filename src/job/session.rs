@@ -1,7 +1,7 @@
 //! What every job has: workers, a temporary folder, a listener, and the ways in which it can stop.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::cancel::Cancel;
 use crate::diagnostic::Diagnostic;
@@ -61,7 +61,8 @@ impl Execution {
     }
 
     pub(super) fn start(&self) -> Result<Session, Diagnostic> {
-        let (scratch, worker, cancel) = (scratch()?, self.worker.clone(), self.cancel.clone());
+        let (scratch, worker, cancel) =
+            (scratch(&self.worker)?, self.worker.clone(), self.cancel.clone());
         let pool = Pool::new(pool::Options {
             jobs: self.job_count(),
             shortcuts: !self.no_shortcuts,
@@ -73,8 +74,9 @@ impl Execution {
     }
 }
 
-pub fn scratch() -> Result<Scratch, Diagnostic> {
-    Scratch::new().map_err(|error| {
+/// `worker` is the program that removes it if this process is killed.
+pub fn scratch(worker: &Path) -> Result<Scratch, Diagnostic> {
+    Scratch::new(worker).map_err(|error| {
         Diagnostic::new(format!("cannot make a temporary folder: {error}"))
             .help("set TMPDIR to a folder that you may write to")
     })

@@ -1,16 +1,22 @@
 //! Files that are whole or absent, and folders that do not outlive the job.
 
-use std::fs::{File, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::CommandExt;
+use std::env;
+use std::fs::{self, File};
+use std::io::{self, BufRead, Write};
+#[cfg(unix)]
+use std::os::unix::{fs::PermissionsExt, process::CommandExt};
+#[cfg(windows)]
+use std::os::windows::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
-/// Waits for a line that says all is well. If its input ends without one, the tool has died, so it
-/// removes the folder: twice if a dying worker was still writing there.
-const CLEANER: &str =
-    r#"trap '' HUP INT TERM; read -r _ || rm -rf "$1" || { sleep 1; rm -rf "$1"; }"#;
+pub const CLEANER_FLAG: &str = "--clean-up-after-exit";
+
+const PREFIX: &str = "rarefault-";
+
+/// How often a cleaner tries: a dying worker may still be writing, or on Windows hold a file open.
+const ATTEMPTS: u32 = 50;
 
 /// The temporary folder of a job. It is removed on drop, or by a cleaner if the tool is killed.
 pub struct Scratch {
@@ -19,30 +25,27 @@ pub struct Scratch {
 }
 
 impl Scratch {
-    pub fn new() -> io::Result<Self> {
-        let within = |parent: &Path| {
-            let mut builder = tempfile::Builder::new();
-            builder.prefix("rarefault-").permissions(Permissions::from_mode(0o700));
-            builder.tempdir_in(parent)
-        };
-        let usual = std::path::absolute(std::env::temp_dir())?;
+    /// The cleaner is `program` with [`CLEANER_FLAG`] and the folder, and must call [`clean_up`].
+    pub fn new(program: &Path) -> io::Result<Self> {
+        let within = |parent: &Path| with_mode(0o700).prefix(PREFIX).tempdir_in(parent);
+        let usual = std::path::absolute(env::temp_dir())?;
         // Many FMUs do not decode the URI of their resources.
-        let folder = if is_plain(&usual) {
-            within(&usual)?
-        } else {
-            within(Path::new("/tmp")).or_else(|_| within(&usual))?
+        let plain = match env::var_os("SystemRoot").filter(|_| cfg!(windows)) {
+            Some(windows) => Path::new(&windows).join("Temp"),
+            None => "/tmp".into(),
         };
-        let path = folder.keep();
-        let cleaner = Command::new("/bin/sh")
-            .args(["-c", CLEANER, "janitor"])
-            .arg(&path)
-            .env("PATH", "/usr/bin:/bin")
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0)
-            .spawn();
-        Ok(Self { path, cleaner: cleaner.ok() })
+        let folder = match is_plain(&usual) {
+            true => within(&usual)?,
+            false => within(&plain).or_else(|_| within(&usual))?,
+        };
+        let (path, mut cleaner) = (folder.keep(), Command::new(program));
+        cleaner.arg(CLEANER_FLAG).arg(&path);
+        cleaner.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        #[cfg(unix)]
+        cleaner.process_group(0);
+        #[cfg(windows)]
+        cleaner.creation_flags(windows_sys::Win32::System::Threading::DETACHED_PROCESS);
+        Ok(Self { path, cleaner: cleaner.spawn().ok() })
     }
 
     pub fn path(&self) -> &Path {
@@ -52,7 +55,7 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        let is_removed = std::fs::remove_dir_all(&self.path).is_ok();
+        let is_removed = fs::remove_dir_all(&self.path).is_ok();
         if let Some(cleaner) = &mut self.cleaner {
             if let Some(mut input) = cleaner.stdin.take().filter(|_| is_removed) {
                 let _ = input.write_all(b"\n");
@@ -62,10 +65,63 @@ impl Drop for Scratch {
     }
 }
 
+/// Waits for a line that says all is well. If `input` ends without one, the tool has died, so this
+/// removes its scratch folder.
+pub fn clean_up(mut input: impl BufRead, folder: &Path) {
+    #[cfg(unix)]
+    for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: ignoring a signal needs no handler. A batch system signals every process of a job.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+    let is_ours = folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with(PREFIX));
+    if is_ours && input.read_line(&mut String::new()).unwrap_or(0) == 0 {
+        for _ in
+            (0..ATTEMPTS).take_while(|_| fs::remove_dir_all(folder).is_err() && folder.exists())
+        {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+}
+
 /// Whether `path` is its own URI encoding.
 fn is_plain(path: &Path) -> bool {
+    let marks: &[u8] = if cfg!(windows) { b"\\:-._~" } else { b"/-._~" };
     let bytes = path.as_os_str().as_encoded_bytes();
-    bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || b"/-._~".contains(byte))
+    bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || marks.contains(byte))
+}
+
+#[cfg_attr(windows, expect(unused, reason = "a folder's own rights are passed on there"))]
+fn with_mode(mode: u32) -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(fs::Permissions::from_mode(mode));
+    builder
+}
+
+/// Creates a file that does not exist yet. Some FMUs start a program from their resources.
+#[cfg_attr(windows, expect(unused, reason = "any file can be run there"))]
+pub fn create_file(path: &Path, is_executable: bool) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(
+        &mut options,
+        if is_executable { 0o777 } else { 0o666 },
+    );
+    options.write(true).create_new(true).open(path)
+}
+
+pub fn is_executable(file: &fs::Metadata) -> bool {
+    #[cfg(unix)]
+    return file.permissions().mode() & 0o100 != 0;
+    #[cfg(windows)]
+    return file.is_file();
+}
+
+/// Where things are kept that are slow to make, and can be made again.
+pub fn cache_folder() -> Option<PathBuf> {
+    let named = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    let given = named(if cfg!(windows) { "LOCALAPPDATA" } else { "XDG_CACHE_HOME" });
+    Some(given.or_else(|| Some(env::home_dir()?.join(".cache")))?.join("rarefault"))
 }
 
 /// Writes a file so that a reader sees the old contents or the new, never a part.
@@ -82,9 +138,8 @@ pub fn write_atomically(
     if path.metadata().is_ok_and(|existing| !existing.is_file()) {
         return fill(&File::create(path)?);
     }
-    let file = tempfile::Builder::new()
+    let file = with_mode(0o666)
         .prefix(".rarefault-")
-        .permissions(Permissions::from_mode(0o666))
         .tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
     fill(file.as_file())?;
     file.persist(path)?;
@@ -97,22 +152,23 @@ mod tests {
 
     #[test]
     fn the_cleaner_removes_the_folder_of_a_tool_that_died() {
-        let mut scratch = Scratch::new().unwrap();
-        std::fs::write(scratch.path().join("left"), "behind").unwrap();
-        let mut cleaner = scratch.cleaner.take().unwrap();
-        drop(cleaner.stdin.take());
-        cleaner.wait().unwrap();
+        let scratch = Scratch::new(Path::new("")).unwrap();
+        fs::write(scratch.path().join("left"), "behind").unwrap();
+        clean_up(&b"\n"[..], scratch.path());
+        assert!(scratch.path().exists());
+        clean_up(io::empty(), scratch.path());
         assert!(!scratch.path().exists());
     }
 
+    #[cfg(unix)]
     #[test]
     fn an_atomic_write_follows_a_link_and_leaves_no_other_file() {
-        let scratch = Scratch::new().unwrap();
+        let scratch = Scratch::new(Path::new("")).unwrap();
         let (file, link) = (scratch.path().join("file"), scratch.path().join("link"));
         write_atomically(&file, |out| out.write_all(b"old")).unwrap();
         std::os::unix::fs::symlink(&file, &link).unwrap();
         write_atomically(&link, |out| out.write_all(b"new")).unwrap();
-        assert_eq!(std::fs::read(&file).unwrap(), b"new");
+        assert_eq!(fs::read(&file).unwrap(), b"new");
         assert_eq!(scratch.path().read_dir().unwrap().count(), 2);
     }
 }

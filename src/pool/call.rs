@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use super::checkpoint::Keys;
 use super::keys::ContentKey;
-use super::packed::Packed;
+use super::packed::{Packed, is_same};
 use super::protocol::{Notice, Order, Work};
-use super::reuse::{Reuse, Way};
+use super::reuse::{Repeatability, Reuse, Way};
 use super::schedule::{Granularity, RunTimes, Scheduler};
 use super::workers::{SharedOrder, WorkerEvent, Workers};
 use crate::faults::Sampling;
@@ -18,6 +18,9 @@ use crate::sim::{Halt, Model};
 
 /// The longest wait between looks at the clock.
 const TICK: Duration = Duration::from_millis(10);
+
+/// A probe that takes longer than this is told of.
+const SILENCE: Duration = Duration::from_millis(1500);
 
 /// The model of the latest call, with all that would be slow to work out for each.
 pub struct ActiveModel {
@@ -34,8 +37,11 @@ pub struct ActiveModel {
 /// Has the first worker that is ready carry out a probe, and another if that one is lost.
 pub fn ask_one(workers: &mut Workers, active: &ActiveModel, order: &Order) -> Result<Reuse, Halt> {
     workers.provide(&active.model)?;
-    let mut prober = None;
+    let (mut prober, mut unsaid) = (None, Some(Instant::now()));
     loop {
+        if unsaid.take_if(|began| began.elapsed() > SILENCE && !workers.is_setting_up()).is_some() {
+            log::info!("loading the FMUs, and trying how they can be reused");
+        }
         // A cluster's workers are slow to start, and all will be needed.
         workers.grow(if workers.is_remote() { workers.size } else { 1 })?;
         if prober.is_none() {
@@ -43,8 +49,8 @@ pub fn ask_one(workers: &mut Workers, active: &ActiveModel, order: &Order) -> Re
             let shared_orders = std::slice::from_ref(&active.shared_order);
             prober.iter().for_each(|&id| workers.order(id, shared_orders, order));
         }
-        for (id, events) in workers.listen(TICK)? {
-            match events {
+        for (id, event) in workers.listen(TICK, "the FMUs were being loaded or probed")? {
+            match event {
                 WorkerEvent::Notice(Notice::Probed(reuse)) => {
                     workers.release(id);
                     return Ok(reuse);
@@ -62,7 +68,7 @@ pub fn ask_one(workers: &mut Workers, active: &ActiveModel, order: &Order) -> Re
 /// A failed audit.
 pub struct Mismatch {
     pub index: u64,
-    pub deterministic: bool,
+    pub repeatability: Repeatability,
 }
 
 /// How one range of runs is to be made.
@@ -75,6 +81,23 @@ pub struct Call {
 }
 
 impl Call {
+    /// Whether the last of `stored` has the same outcome when it is made again.
+    pub fn repeats_last(
+        &self,
+        workers: &mut Workers,
+        active: &mut ActiveModel,
+        stored: &Packed,
+    ) -> Result<bool, Halt> {
+        let Some((index, outcome)) = stored.outcomes().last() else { return Ok(false) };
+        let mut repeats = false;
+        let ending = self.share_out(workers, active, index..index + 1, &mut |_, again| {
+            repeats = again.outcomes().all(|(_, again)| is_same(&again, &outcome));
+            ControlFlow::Break(())
+        });
+        workers.end_call();
+        ending.map(|_| repeats)
+    }
+
     /// Keeps `workers` at work on `runs` until all are delivered or `deliver` breaks.
     pub fn share_out(
         &self,
@@ -104,16 +127,16 @@ impl Call {
                     return Ok(None);
                 }
             }
-            for (id, events) in workers.listen(TICK)? {
-                match events {
+            for (id, event) in workers.listen(TICK, "a run was still under way")? {
+                match event {
                     WorkerEvent::Notice(Notice::Outcomes(done)) => {
                         schedule.deliver(id, done, Instant::now());
                         if schedule.is_idle(id) {
                             workers.release(id);
                         }
                     }
-                    WorkerEvent::Notice(Notice::Mismatch { index, deterministic }) => {
-                        return Ok(Some(Mismatch { index, deterministic }));
+                    WorkerEvent::Notice(Notice::Mismatch { index, repeatability }) => {
+                        return Ok(Some(Mismatch { index, repeatability }));
                     }
                     WorkerEvent::Notice(Notice::Unloadable(reason)) => {
                         return Err(Halt::Unloadable(reason));

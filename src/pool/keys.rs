@@ -2,8 +2,8 @@
 
 use sha2::{Digest, Sha256};
 
-use super::link::frame;
 use crate::clock::Point;
+use crate::os::link::frame;
 use crate::sim::Model;
 
 /// The start of a SHA-256.

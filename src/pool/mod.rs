@@ -8,7 +8,6 @@ mod call;
 mod checkpoint;
 mod keys;
 mod launch;
-mod link;
 mod packed;
 mod protocol;
 mod reuse;
@@ -21,7 +20,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use checkpoint::Checkpoint;
 pub use launch::Launch;
@@ -31,19 +30,22 @@ pub use worker::serve;
 use self::call::{ActiveModel, Call, Mismatch, ask_one};
 use self::checkpoint::Keys;
 use self::keys::ContentKey;
-use self::link::frame;
 use self::packed::Packed;
 use self::protocol::{Order, Work};
 use self::reuse::{Start, Way};
 use self::slurm::Slurm;
 use self::workers::{SharedOrder, Workers};
 use crate::diagnostic::Diagnostic;
+use crate::os::link::frame;
 use crate::quantity::Seconds;
 use crate::sim::{Halt, Model, Outcome, Record, RunSeries, Runner};
 use crate::warning::{Warning, WarningCode};
 
 /// So few runs are quicker in fresh processes on this machine than a probe or a cluster would be.
 const FEW_RUNS: u64 = 2;
+
+/// How long the runs in hand are waited for once the deadline has passed.
+const OVERTIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Cluster {
@@ -73,14 +75,13 @@ pub struct Pool {
     local: Workers,
     cluster: Option<Workers>,
     timeout: Option<Duration>,
+    deadline: Option<Instant>,
     checkpoint: Option<Checkpoint>,
     active: Option<ActiveModel>,
     probed: HashMap<ContentKey, ProbedFmus>,
     may_start_over: bool,
     /// The runs that were taken from the checkpoint.
     pub resumed_runs: u64,
-    /// Whether runs of an earlier release's checkpoint were made again, since they might differ now.
-    pub has_remade_runs: bool,
 }
 
 impl Pool {
@@ -105,7 +106,7 @@ impl Pool {
             probed: HashMap::new(),
             may_start_over: false,
             resumed_runs: 0,
-            has_remade_runs: false,
+            deadline: None,
         })
     }
 
@@ -145,7 +146,13 @@ impl Pool {
     /// What the runs of `model` so far give reason to say.
     pub fn warnings(&self, model: &Arc<Model>) -> Vec<Warning> {
         let known = self.probed.get(&keys::of_fmus(model));
-        let warning = known.filter(|known| !known.reuse.deterministic).map(|_| {
+        let warning = known.filter(|known| !known.reuse.deterministic).map(|known| {
+            if known.reuse.follows_clock {
+                let message = "an FMU's outputs depend on the second of the wall clock, as if it seeded its \
+                    noise with that. Runs that are made together then share their noise, so they prove \
+                    nothing; export it with a seed parameter, and set that to \"seed\"";
+                return Warning::new(WarningCode::NotDeterministic, message);
+            }
             let message = "the same run gives different values each time, so a seed does not \
                 repeat these results, and every run takes a process of its own; if an FMU has \
                 noise of its own, set its seed parameter to \"seed\"";
@@ -154,7 +161,21 @@ impl Pool {
         warning.into_iter().collect()
     }
 
+    /// Whether the FMUs of `model` follow the wall clock, so that no figure from their runs holds.
+    pub fn follows_clock(&self, model: &Arc<Model>) -> bool {
+        self.probed.get(&keys::of_fmus(model)).is_some_and(|known| known.reuse.follows_clock)
+    }
+
+    /// Begins a call.
     fn activate(&mut self, model: &Arc<Model>) -> ActiveModel {
+        let deadline = self
+            .deadline
+            .filter(|_| !model.fmus.is_empty())
+            .map(|own| own.max(Instant::now()) + OVERTIME);
+        self.cluster
+            .iter_mut()
+            .chain([&mut self.local])
+            .for_each(|workers| workers.deadline = deadline);
         if let Some(active) = self.active.take_if(|last| Arc::ptr_eq(&last.model, model)) {
             return active;
         }
@@ -229,13 +250,39 @@ impl Pool {
         let mut stored = self.checkpoint.as_mut().filter(|_| !is_trace).map(|checkpoint| {
             let of_model = active.keys.get_or_insert_with(|| Keys::of_model(&series.model));
             let keys = of_model.with(&series.task, checkpoint.has_format_1());
-            self.has_remade_runs |= checkpoint.has_format_1() && of_model.format1.is_none();
+            if of_model.format1.is_none() {
+                checkpoint.distrust_format_1();
+            }
             (checkpoint, keys)
         });
-        let mut next = runs.start;
-        while let Some(outcomes) = stored.as_mut().and_then(|(checkpoint, keys)| {
-            checkpoint.recall(keys.current, next).or_else(|| checkpoint.recall(keys.format1?, next))
-        }) {
+        let (mut next, sampling) = (runs.start, std::mem::discriminant(&series.task.sampling));
+        let varies =
+            self.probed.get(&active.fmus_key).is_some_and(|known| !known.reuse.deterministic);
+        while let Some((checkpoint, keys)) = &mut stored {
+            let outcomes = match checkpoint.recall(keys.current, next) {
+                Some(outcomes) => outcomes,
+                None => {
+                    let Some(old) = keys.format1.and_then(|key| checkpoint.recall(key, next))
+                    else {
+                        break;
+                    };
+                    // Corrections have changed how some FMUs run. One run of each entry shows whether these are among them.
+                    let call = Call {
+                        way: Way::FRESH,
+                        repeatable: false,
+                        timeout: self.timeout,
+                        sampling,
+                    };
+                    if !series.model.fmus.is_empty()
+                        && !varies
+                        && !call.repeats_last(&mut self.local, active, &old)?
+                    {
+                        checkpoint.distrust_format_1();
+                        break;
+                    }
+                    old
+                }
+            };
             self.probed.entry(active.fmus_key).and_modify(|known| known.is_relied_on = true);
             let wanted = next..runs.end;
             let mut wanted = outcomes.outcomes().filter(|(index, _)| wanted.contains(index));
@@ -258,16 +305,15 @@ impl Pool {
             let mut new = outcomes.outcomes().skip_while(|(index, _)| *index < first);
             new.try_for_each(|(index, outcome)| sink(index, outcome))
         };
-        let sampling = std::mem::discriminant(&series.task.sampling);
         let is_brief = active.run_times.get(&sampling).is_some_and(|p| p.is_brief(runs.end - next));
         let workers =
             self.cluster.as_mut().filter(|_| !few && !is_brief).unwrap_or(&mut self.local);
         let call = Call { way, repeatable, timeout: self.timeout, sampling };
         let ending = call.share_out(workers, active, next..runs.end, &mut deliver);
         workers.end_call();
-        let Some(Mismatch { index, deterministic }) = ending? else { return Ok(()) };
+        let Some(Mismatch { index, repeatability }) = ending? else { return Ok(()) };
 
-        let fallback = ProbedFmus { reuse: Reuse::unproven(deterministic), is_relied_on: false };
+        let fallback = ProbedFmus { reuse: Reuse::unproven(repeatability), is_relied_on: false };
         let old = self.probed.insert(active.fmus_key, fallback);
         if !old.is_some_and(|known| known.is_relied_on) {
             return self.run_active(series, active, runs, sink);
@@ -282,6 +328,10 @@ impl Pool {
 }
 
 impl Runner for Pool {
+    fn set_deadline(&mut self, deadline: Option<Instant>) {
+        self.deadline = deadline;
+    }
+
     fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Halt> {
         if model.fmus.is_empty() {
             return Ok(true);

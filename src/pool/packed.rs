@@ -8,7 +8,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use serde_bytes::Bytes;
 
-use super::link::{encode, frame};
+use crate::os::link::{encode, frame};
 use crate::sim::Outcome;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -111,6 +111,8 @@ pub fn is_same(one: &Outcome, other: &Outcome) -> bool {
     let bits = |outcome: &Outcome| {
         let mut outcome = outcome.clone();
         outcome.failure.iter_mut().for_each(|failure| failure.log.clear());
+        let warnings = outcome.notes.iter_mut().flat_map(|notes| &mut notes.warning);
+        warnings.for_each(String::clear);
         frame(&outcome)
     };
     bits(one) == bits(other)

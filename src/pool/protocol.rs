@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bundle::{Bundle, file_digest};
 use super::packed::Packed;
-use super::reuse::{Reuse, Way};
+use super::reuse::{Repeatability, Reuse, Way};
 use crate::clock::Point;
 use crate::sim::{Model, Task};
 
@@ -75,6 +75,8 @@ pub enum Work {
 #[derive(Serialize, Deserialize)]
 pub enum Reply {
     Heartbeat,
+    /// A heartbeat from a worker that is doing this, which takes a while and is done once.
+    SettingUp(String),
     /// Answers [`Order::Abandon`].
     Idle,
     Result {
@@ -94,7 +96,7 @@ pub enum Notice {
     /// An audit got another outcome for this run in a fresh process.
     Mismatch {
         index: u64,
-        deterministic: bool,
+        repeatability: Repeatability,
     },
 }
 

@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Start {
+    /// It is tried by `inspect`, and never chosen.
     Reset,
+    /// In libraries whose static memory is as it was when they were loaded.
     Instantiate,
     /// A copy of a process that has loaded the libraries and done nothing else.
     Fork,
@@ -23,6 +25,8 @@ pub enum Start {
 pub enum Branch {
     State,
     Fork,
+    /// Only a run with no fault before the golden one has ended, which needs no FMU.
+    End,
 }
 
 /// How runs are made.
@@ -42,19 +46,36 @@ impl Way {
     }
 }
 
+/// What the outcome of a run depends on, beside the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Repeatability {
+    Repeats,
+    /// It differs from one process to the next.
+    Varies,
+    /// It differs from one second to the next, so runs that are made together are alike.
+    FollowsClock,
+}
+
 /// What a probe of the FMUs found.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Reuse {
     /// False if the same run gave different values in two fresh processes.
     pub deterministic: bool,
+    /// Whether they differed only from one second on the wall clock to another.
+    pub follows_clock: bool,
     pub trials: Vec<Trial>,
     pub chosen: Way,
 }
 
 impl Reuse {
     /// Nothing is proven, so every run gets a process of its own.
-    pub fn unproven(deterministic: bool) -> Self {
-        Self { deterministic, trials: Vec::new(), chosen: Way::FRESH }
+    pub fn unproven(repeatability: Repeatability) -> Self {
+        Self {
+            deterministic: repeatability == Repeatability::Repeats,
+            follows_clock: repeatability == Repeatability::FollowsClock,
+            trials: Vec::new(),
+            chosen: Way::FRESH,
+        }
     }
 }
 
@@ -82,6 +103,7 @@ impl fmt::Display for Branch {
         f.pad(match self {
             Self::State => "shortcuts by saved state",
             Self::Fork => "shortcuts by fork",
+            Self::End => "shortcuts for runs without faults",
         })
     }
 }
@@ -108,7 +130,8 @@ impl fmt::Display for Trial {
 impl fmt::Display for Reuse {
     /// One fact a line.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "deterministic: {}", if self.deterministic { "yes" } else { "no" })?;
+        let no = if self.follows_clock { "no, it follows the wall clock" } else { "no" };
+        writeln!(f, "deterministic: {}", if self.deterministic { "yes" } else { no })?;
         self.trials.iter().try_for_each(|trial| writeln!(f, "{trial}"))?;
         write!(f, "chosen: {}", self.chosen)
     }

@@ -12,14 +12,17 @@ use std::time::{Duration, Instant};
 
 use super::bundle::Bundle;
 use super::launch::Launch;
-use super::link::Inbox;
 use super::protocol::IS_COPY;
 use crate::diagnostic::Diagnostic;
-use crate::os::{self, Interest};
+use crate::os::link::Inbox;
+use crate::os::{self, Incoming, Interest};
+use crate::os::{loader::Platform, wine};
 use crate::sim::Model;
 
 /// Slurm may take minutes to notice a dead node, so no command of its own is waited for longer.
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(300);
+
+const MIN_VERSION: (u32, u32) = (22, 5);
 
 /// Makes the node's folder, and removes it when its input closes or the job is cancelled. Slurm may
 /// kill it before it has, so it first removes those of the same job before it was requeued.
@@ -37,8 +40,9 @@ pub struct Slurm {
     pub tasks: usize,
     /// The scratch folder on every node.
     pub folder: PathBuf,
-    keeper: Option<(Child, File)>,
+    keeper: Option<(Child, Incoming, File)>,
     shipped: BTreeSet<PathBuf>,
+    has_windows_program: bool,
     pub bundles: Vec<Bundle>,
 }
 
@@ -61,6 +65,7 @@ impl Slurm {
                      or run it under `salloc --ntasks=N`",
                 ));
         };
+        ensure_version()?;
         let nodes = number("SLURM_JOB_NUM_NODES").unwrap_or(1);
         let cpus = std::env::var("SLURM_JOB_CPUS_PER_NODE").ok().and_then(|list| count_cpus(&list));
         let by_cpus = cpus.map(|cpus| cpus / number("SLURM_CPUS_PER_TASK").unwrap_or(1));
@@ -75,6 +80,7 @@ impl Slurm {
             folder: Path::new(&parent).join(format!("rarefault-{job}.{restarts}.{unique}")),
             keeper: None,
             shipped: BTreeSet::new(),
+            has_windows_program: false,
             bundles: Vec::new(),
         })
     }
@@ -85,7 +91,14 @@ impl Slurm {
             self.keeper = Some(self.start_keeper(scratch)?);
             self.broadcast(&self.launch.worker, "rarefault", scratch)?;
         }
-        let folders = BTreeSet::from_iter(model.fmus.iter().map(|u| u.binary.folder().into()));
+        if !self.has_windows_program
+            && model.fmus.iter().any(|fmu| fmu.binary.platform == Platform::Wine)
+            && let Some(program) = wine::windows_program(&self.launch.worker)
+        {
+            self.broadcast(&program, wine::PROGRAM, scratch)?;
+            self.has_windows_program = true;
+        }
+        let folders = BTreeSet::from_iter(model.fmus.iter().map(|fmu| fmu.binary.folder.clone()));
         let missing: Vec<PathBuf> = folders.difference(&self.shipped).cloned().collect();
         if !missing.is_empty() {
             let archive = tempfile::NamedTempFile::new_in(scratch)?;
@@ -113,6 +126,17 @@ impl Slurm {
     fn srun(&self) -> Command {
         let mut command = Command::new("srun");
         command.args(["--unbuffered", "--quiet", "--export=ALL", "--chdir=/", "--mpi=none"]);
+        // A step takes all of the job's generic resources, such as GPUs, unless it asks for none.
+        command.arg("--gres=none");
+        for (name, _) in std::env::vars_os() {
+            if name.to_str().is_some_and(|name| {
+                ["SLURM_GPUS", "SLURM_GRES", "SLURM_TRES_PER"]
+                    .iter()
+                    .any(|start| name.starts_with(start))
+            }) {
+                command.env_remove(name);
+            }
+        }
         // These would change the streams or the shape of a step.
         for name in ["SLURM_LABELIO", "SLURM_NTASKS_PER_NODE", "SLURM_DISTRIBUTION"] {
             command.env_remove(name);
@@ -120,19 +144,19 @@ impl Slurm {
         command
     }
 
-    fn start_keeper(&self, scratch: &Path) -> io::Result<(Child, File)> {
+    fn start_keeper(&self, scratch: &Path) -> io::Result<(Child, Incoming, File)> {
         let log = tempfile::tempfile_in(scratch)?;
         let mut command = self.srun();
         command.args(["--overlap", "--no-kill", "--kill-on-bad-exit=0", "--ntasks-per-node=1"]);
         command.args([format!("--nodes={}", self.nodes), format!("--ntasks={}", self.nodes)]);
         command.args(["/bin/sh", "-c", KEEPER, "keeper"]).arg(&self.folder);
         command.stderr(log.try_clone()?);
-        let (mut child, stream) = os::spawn_connected(command)?;
+        let (mut child, stream, orders) = os::spawn_connected(command)?;
         let (mut inbox, mut ready, began) = (Inbox::default(), 0, Instant::now());
         while ready < self.nodes {
             os::await_streams(&mut [Interest::input(&stream)], Duration::from_millis(100))?;
             if inbox.fill(&stream).is_err() || is_hopeless(&self.launch, began) {
-                drop(stream);
+                drop((stream, orders));
                 end_within(&mut child, Duration::from_secs(1));
                 let folder = self.folder.display();
                 return Err(failure(&format!("`srun` could not make {folder} on every node"), log));
@@ -140,7 +164,7 @@ impl Slurm {
             ready +=
                 std::iter::from_fn(|| inbox.take_line()).filter(|l| l.trim() == "ready").count();
         }
-        Ok((child, stream))
+        Ok((child, stream, orders))
     }
 
     fn broadcast(&self, file: &Path, name: &str, scratch: &Path) -> io::Result<()> {
@@ -165,11 +189,33 @@ impl Slurm {
 
 impl Drop for Slurm {
     fn drop(&mut self) {
-        if let Some((mut child, stream)) = self.keeper.take() {
-            drop(stream);
+        if let Some((mut child, stream, orders)) = self.keeper.take() {
+            drop((stream, orders));
             end_within(&mut child, Duration::from_secs(5));
         }
     }
+}
+
+/// Before that version, `--exact` and `--overlap` are missing, or steps cannot share memory.
+fn ensure_version() -> Result<(), Diagnostic> {
+    let said = Command::new("srun").arg("--version").stdin(Stdio::null()).output();
+    match said.ok().and_then(|said| version_in(&String::from_utf8_lossy(&said.stdout))) {
+        Some((year, month)) if (year, month) < MIN_VERSION => {
+            let (first_year, first_month) = MIN_VERSION;
+            let message = format!(
+                "`--cluster slurm` needs Slurm {first_year}.{first_month:02} or later, and this is {year}.{month:02}"
+            );
+            Err(Diagnostic::new(message)
+                .help("ask for one node with many CPUs, and leave `--cluster` out"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Of a line such as `slurm-wlm 22.05.8`.
+fn version_in(line: &str) -> Option<(u32, u32)> {
+    let mut numbers = line.strip_prefix("slurm")?.split_whitespace().last()?.split('.');
+    Some((numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?))
 }
 
 fn is_hopeless(launch: &Launch, began: Instant) -> bool {
@@ -206,6 +252,7 @@ fn count_cpus(list: &str) -> Option<usize> {
 mod tests {
     use super::*;
 
+    #[cfg(unix)]
     #[test]
     fn a_keeper_removes_its_own_folder_and_those_from_before_a_requeue() {
         let node = tempfile::tempdir().unwrap();

@@ -8,11 +8,11 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::launch::Launch;
-use super::link::{Inbox, frame, is_passing};
 use super::protocol::{GREETING, HEARTBEAT, Notice, Order, Reply, identity};
 use super::slurm::{Slurm, end_within};
 use crate::cancel::Cancel;
-use crate::os::{self, Interest};
+use crate::os::link::{Inbox, frame, is_passing};
+use crate::os::{self, Incoming, Interest};
 use crate::sim::{Halt, Model};
 
 /// A worker that owes an answer and is silent for this long is lost.
@@ -20,6 +20,9 @@ const SILENCE: Duration = HEARTBEAT.saturating_mul(15);
 
 /// How long a worker may take to start: `srun` may have to wait for a task to come free.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// A cluster's worker that takes longer than this to start is told of.
+const SHORTFALL: Duration = Duration::from_secs(10);
 
 /// A worker that is lost before its first result earns a penalty. At this much with no
 /// result between them, there is no hope.
@@ -45,7 +48,8 @@ pub enum WorkerEvent {
 
 struct Worker {
     process: Child,
-    stream: File,
+    input: Incoming,
+    output: File,
     inbox: Inbox,
     outbox: Vec<u8>,
     has_greeted: bool,
@@ -67,7 +71,7 @@ impl Worker {
 
     fn flush(&mut self) -> io::Result<()> {
         while self.has_greeted && !self.outbox.is_empty() {
-            match self.stream.write(&self.outbox) {
+            match self.output.write(&self.outbox) {
                 Ok(count) => drop(self.outbox.drain(..count)),
                 Err(error) if is_passing(&error) => break,
                 Err(error) => return Err(error),
@@ -92,7 +96,12 @@ pub struct Workers {
     penalty: u32,
     no_start_before: Instant,
     last_error: String,
+    has_told_of_shortfall: bool,
     pub steps: u64,
+    /// When to stop waiting for them.
+    pub deadline: Option<Instant>,
+    /// When one first and last said that it was setting up, and when that is next told of.
+    setting_up: Option<[Instant; 3]>,
 }
 
 impl Workers {
@@ -110,11 +119,18 @@ impl Workers {
             no_start_before: Instant::now(),
             last_error: String::new(),
             steps: 0,
+            has_told_of_shortfall: false,
+            deadline: None,
+            setting_up: None,
         })
     }
 
     pub fn is_remote(&self) -> bool {
         self.slurm.is_some()
+    }
+
+    pub fn is_setting_up(&self) -> bool {
+        self.setting_up.is_some_and(|[_, last, _]| last.elapsed() < HEARTBEAT)
     }
 
     pub fn call(&self) -> u64 {
@@ -163,6 +179,23 @@ impl Workers {
         Ok(())
     }
 
+    /// Tells once if a cluster has long kept workers waiting while others run.
+    fn tell_of_shortfall(&mut self, now: Instant) {
+        let all = || self.members.iter().flatten();
+        let waiting =
+            all().filter(|worker| !worker.has_greeted && now - worker.heard > SHORTFALL).count();
+        if self.is_remote()
+            && waiting > 0
+            && !std::mem::replace(&mut self.has_told_of_shortfall, true)
+        {
+            log::warn!(
+                "Slurm has not started {waiting} of {} workers, and the job goes on without them. Where a core \
+                 has two threads, each worker takes both: ask for `--cpus-per-task=2` or `--hint=nomultithread`",
+                self.size
+            );
+        }
+    }
+
     /// Sends `order`, after whichever of the model and the task the worker lacks.
     pub fn order(&mut self, id: WorkerId, shared_orders: &[SharedOrder], order: &Order) {
         let Some(worker) = &mut self.members[id] else { return };
@@ -201,9 +234,13 @@ impl Workers {
         }
     }
 
-    /// Waits at most `timeout` for news of this call.
-    pub fn listen(&mut self, timeout: Duration) -> Result<Vec<(WorkerId, WorkerEvent)>, Halt> {
-        let interest = |worker: &Worker| match Interest::input(&worker.stream) {
+    /// Waits at most `timeout` for news of this call. If the deadline has passed, `awaited` says what the FMUs were at.
+    pub fn listen(
+        &mut self,
+        timeout: Duration,
+        awaited: &'static str,
+    ) -> Result<Vec<(WorkerId, WorkerEvent)>, Halt> {
+        let interest = |worker: &Worker| match Interest::input(&worker.input) {
             interest if worker.has_greeted && !worker.outbox.is_empty() => interest.or_room(),
             interest => interest,
         };
@@ -213,7 +250,13 @@ impl Workers {
         if self.cancel.is_cancelled() {
             return Err(Halt::Interrupted);
         }
+        // What is done once is let finish, or else no job with a short budget would ever get past it.
+        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) && !self.is_setting_up()
+        {
+            return Err(Halt::OutOfTime(awaited));
+        }
         let (mut events, now, mut interests) = (Vec::new(), Instant::now(), interests.iter());
+        self.tell_of_shortfall(now);
         for id in 0..self.members.len() {
             let Some(worker) = &mut self.members[id] else { continue };
             let limit = match worker.has_greeted {
@@ -239,7 +282,7 @@ impl Workers {
     fn hear(&mut self, id: WorkerId, events: &mut Vec<(WorkerId, WorkerEvent)>) -> io::Result<()> {
         let Some(worker) = &mut self.members[id] else { return Ok(()) };
         let vanished = |_| io::Error::new(io::ErrorKind::UnexpectedEof, "a worker has ended");
-        worker.inbox.fill(&worker.stream).map_err(vanished)?;
+        worker.inbox.fill(&worker.input).map_err(vanished)?;
         // A cluster's prologue scripts may print lines of their own first.
         while !worker.has_greeted {
             let Some(line) = worker.inbox.take_line() else { return Ok(()) };
@@ -255,6 +298,14 @@ impl Workers {
         while let Some(reply) = worker.inbox.take()? {
             match reply {
                 Reply::Heartbeat => {}
+                Reply::SettingUp(what) => {
+                    let [first, last, due] = self.setting_up.get_or_insert([Instant::now(); 3]);
+                    *last = Instant::now();
+                    if last >= due {
+                        *due = *last + Duration::from_secs(10);
+                        log::info!("{what} ({} s so far)", first.elapsed().as_secs());
+                    }
+                }
                 Reply::Idle => worker.abandoning = worker.abandoning.saturating_sub(1),
                 Reply::GaveUp(reason) => return Err(io::Error::other(reason)),
                 Reply::Result { call, result } => {
@@ -283,10 +334,11 @@ impl Workers {
             }
         };
         command.stderr(File::options().create(true).append(true).open(self.log_path())?);
-        let (process, stream) = os::spawn_connected(command)?;
+        let (process, input, output) = os::spawn_connected(command)?;
         Ok(Worker {
             process,
-            stream,
+            input,
+            output,
             inbox: Inbox::default(),
             outbox: frame(&Order::Setup { scratch, audits_early: id < EARLY_AUDITORS }),
             has_greeted: false,
@@ -326,7 +378,7 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        let deadline = Instant::now() + Duration::from_secs(if self.is_remote() { 5 } else { 1 });
+        let deadline = Instant::now() + Duration::from_secs(if self.is_remote() { 5 } else { 3 });
         // Every stream is closed before the first wait, so that all workers wind up together.
         let workers = self.members.drain(..).flatten();
         let processes: Vec<_> = workers.map(|w| (w.has_greeted, w.process)).collect();

@@ -76,6 +76,22 @@ pub struct DesignRecord {
     /// The design as a study of its own, with every override laid over it.
     pub resolved: serde_json::Value,
     pub files: Vec<UsedFile>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fmus: Vec<FmuRecord>,
+}
+
+/// How an FMU was run.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct FmuRecord {
+    pub name: String,
+    /// That of its library, such as `x86_64-linux`.
+    pub platform: String,
+    /// Whether that library was compiled from its sources.
+    pub compiled: bool,
+    pub wine: bool,
+    /// Whether it had a process of its own.
+    pub isolated: bool,
+    pub tolerance: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]

@@ -14,6 +14,9 @@ use crate::faults::ActiveFault;
 use crate::fmi::{FmiError, Instance, Kind, Stepped};
 use crate::quantity::Seconds;
 
+/// Written over a run's heartbeat, this ends it.
+pub const CALLED_OFF: u64 = u64::MAX;
+
 #[derive(Default)]
 pub struct ActionList(Vec<Action>);
 
@@ -238,6 +241,9 @@ impl ActionList {
             if cursor.point >= cursor.due {
                 return Ok(Pause::Due);
             }
+            if heartbeat.load(Ordering::Relaxed) == CALLED_OFF {
+                return Err(called_off());
+            }
             heartbeat.store(cursor.point as u64 + 1, Ordering::Relaxed);
             actions = self.0.iter();
         }
@@ -306,6 +312,11 @@ fn refuse_nan(
         }
         None => Ok(()),
     }
+}
+
+#[cold]
+fn called_off() -> RunError {
+    String::from("the run was called off").into()
 }
 
 #[cold]

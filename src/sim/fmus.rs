@@ -4,16 +4,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::model::{Model, Origin, Setting};
-use super::wiring::{FmuPorts, Wiring};
+use super::model::{Fmu, Model, Setting};
+use super::wiring::FmuPorts;
 use crate::faults::{RunId, Stream};
-use crate::fmi::{FmiError, Instance, Library, Value};
-
-/// Connections are passed on this often at most, in search of values that agree.
-const MAX_PASSES: usize = 100;
-
-/// Values this near to each other agree: an algebraic loop may never repeat its last digits.
-const SETTLED: f64 = 1e-13;
+use crate::fmi::{FmiError, Instance, LoadedFmu, Setup, Value};
+use crate::quantity::Seconds;
 
 /// How the instances of an earlier run make way for the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,25 +38,45 @@ impl From<String> for RunError {
 
 pub struct Fmus {
     pub instances: Vec<Instance>,
-    libraries: Vec<Library>,
+    loaded: Vec<LoadedFmu>,
 }
 
 impl Fmus {
     pub fn load(model: &Model, scratch: &Path) -> Result<Self, String> {
-        let libraries = model.fmus.iter().map(|fmu| {
-            Library::load(&fmu.binary, scratch)
-                .map_err(|error| format!("FMU `{}`: {error}", fmu.name))
-        });
-        Ok(Self { instances: Vec::new(), libraries: libraries.collect::<Result<_, _>>()? })
+        let loaded = model.fmus.iter().map(|fmu| load(fmu, scratch));
+        Ok(Self { instances: Vec::new(), loaded: loaded.collect::<Result<_, _>>()? })
     }
 
-    pub fn renew(&mut self, model: &Model, renewal: Renewal) -> Result<(), RunError> {
-        if renewal == Renewal::Reset && self.instances.len() == self.libraries.len() {
+    /// Unloads the libraries of this process, and loads them again. After an error there are none.
+    pub fn reload(&mut self, model: &Model, scratch: &Path) -> Result<(), String> {
+        self.instances.clear();
+        let is_isolated = |fmu: &LoadedFmu| matches!(fmu, LoadedFmu::Isolated(_));
+        let kept = Vec::from_iter(self.loaded.drain(..).map(|fmu| Some(fmu).filter(is_isolated)));
+        let again = model.fmus.iter().zip(kept).map(|(fmu, kept)| match kept {
+            Some(kept) => Ok(kept),
+            None => fmu.binary.ensure_unloaded(scratch).and_then(|()| load(fmu, scratch)),
+        });
+        self.loaded = again.collect::<Result<_, _>>()?;
+        Ok(())
+    }
+
+    /// Makes instances for a run whose last point lies no later than `length`.
+    pub fn renew(
+        &mut self,
+        model: &Model,
+        renewal: Renewal,
+        length: Seconds,
+    ) -> Result<(), RunError> {
+        if renewal == Renewal::Reset && self.instances.len() == self.loaded.len() {
             return Ok(self.instances.iter_mut().try_for_each(Instance::reset)?);
         }
         self.instances.clear();
-        for (library, fmu) in self.libraries.iter().zip(&model.fmus) {
-            self.instances.push(Instance::new(library, &fmu.name)?);
+        for (loaded, fmu) in self.loaded.iter().zip(&model.fmus) {
+            // With `order`, an FMU steps on from the last point. Another step leaves room for rounding.
+            let step = fmu.step.0.max(model.clock.time_of(1).0);
+            let length = Seconds(length.0 + 2.0 * step);
+            let setup = Setup { start: fmu.start, length, tolerance: fmu.tolerance };
+            self.instances.push(loaded.instantiate(&fmu.name, setup)?);
         }
         Ok(())
     }
@@ -111,72 +126,9 @@ impl Fmus {
         }
         Ok(())
     }
+}
 
-    /// Takes the FMUs through initialisation mode and reads them. False if connections did not settle.
-    pub fn initialise(
-        &mut self,
-        model: &Model,
-        wiring: &mut Wiring,
-        values: &mut [f64],
-    ) -> Result<bool, RunError> {
-        self.instances.iter_mut().try_for_each(Instance::enter_initialization)?;
-        self.write_inputs(wiring, values)?;
-        let is_settled = self.propagate(model, wiring, values)?;
-        for (instance, ports) in self.instances.iter_mut().zip(&mut wiring.fmu_ports) {
-            instance.exit_initialization()?;
-            instance.get(&mut ports.reads, &mut values[ports.newest.clone()])?;
-        }
-        Ok(is_settled)
-    }
-
-    fn write_inputs(&mut self, wiring: &mut Wiring, values: &[f64]) -> Result<(), FmiError> {
-        let mut fmus = self.instances.iter_mut().zip(&mut wiring.fmu_ports);
-        fmus.try_for_each(|(instance, ports)| {
-            instance.set(&mut ports.writes, &values[ports.inputs.clone()])
-        })
-    }
-
-    /// Passes outputs to inputs until nothing changes. Where that fails, the first pass stands.
-    fn propagate(
-        &mut self,
-        model: &Model,
-        wiring: &mut Wiring,
-        values: &mut [f64],
-    ) -> Result<bool, FmiError> {
-        if wiring.fmu_ports.iter().all(|ports| ports.links.is_empty()) {
-            return Ok(true);
-        }
-        let mut kinds = vec![None; values.len()];
-        for (signal, &slot) in model.signals.iter().zip(&wiring.slots) {
-            if let Origin::Input { port, .. } = signal.origin {
-                kinds[slot] = Some(port.kind);
-            }
-        }
-        let (mut read, mut first_pass) = (Vec::new(), None);
-        for _ in 0..MAX_PASSES {
-            for (instance, ports) in self.instances.iter_mut().zip(&mut wiring.fmu_ports) {
-                let (sources, slots) = &mut ports.sources;
-                read.resize(slots.len(), 0.0);
-                instance.get(sources, &mut read)?;
-                slots.iter().zip(&read).for_each(|(&slot, &value)| values[slot] = value);
-            }
-            let mut has_changed = false;
-            for link in wiring.fmu_ports.iter().flat_map(|ports| &ports.links) {
-                // An output may be undefined until its own inputs have come.
-                let value = kinds[link.to].and_then(|kind| kind.narrow(values[link.from]));
-                if let Some(value) = value.filter(|value| value.is_finite()) {
-                    has_changed |= (value - values[link.to]).abs() > SETTLED * value.abs();
-                    values[link.to] = value;
-                }
-            }
-            if !has_changed {
-                return Ok(true);
-            }
-            first_pass.get_or_insert_with(|| values.to_vec());
-            self.write_inputs(wiring, values)?;
-        }
-        values.copy_from_slice(&first_pass.unwrap_or_default());
-        self.write_inputs(wiring, values)?;
-        Ok(false)
-    }
+fn load(fmu: &Fmu, scratch: &Path) -> Result<LoadedFmu, String> {
+    LoadedFmu::load(&fmu.binary, scratch, fmu.is_isolated)
+        .map_err(|error| format!("FMU `{}`: {error}", fmu.name))
 }

@@ -5,9 +5,9 @@ mod detection;
 mod fmus;
 #[cfg(test)]
 mod in_process;
+mod initialisation;
 mod input;
 mod model;
-mod probe;
 mod run_state;
 mod runner;
 mod simulator;
@@ -17,6 +17,7 @@ mod trace;
 mod watch;
 mod wiring;
 
+pub use actions::CALLED_OFF;
 pub use fmus::Renewal;
 #[cfg(test)]
 pub use in_process::InProcess;
@@ -26,5 +27,5 @@ pub use model::{
 pub use runner::{Halt, Runner};
 pub use simulator::{FirstFault, Simulator, Snapshot};
 #[allow(unused_imports)]
-pub use task::{Detection, Failure, Outcome, Record, RunSeries, Task};
+pub use task::{Detection, Failure, Outcome, Record, RunNotes, RunSeries, Task};
 pub use trace::Trace;

@@ -47,6 +47,11 @@ pub struct Fmu {
     /// Whether it declares that its state can be saved and restored.
     pub saves_state: bool,
     pub parameters: Vec<Parameter>,
+    /// Its own time at the study's time 0.
+    pub start: Seconds,
+    pub tolerance: Option<f64>,
+    /// Whether it needs a process of its own.
+    pub is_isolated: bool,
 }
 
 /// An FMU's step beside the study's. Equal steps are `Substeps(1)`.

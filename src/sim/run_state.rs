@@ -2,7 +2,7 @@
 
 use super::detection::Detections;
 use super::fmus::RunError;
-use super::task::Failure;
+use super::task::{Failure, RunNotes};
 use super::watch::Monitors;
 use crate::clock::Point;
 use crate::faults::EffectStage;
@@ -20,7 +20,7 @@ pub struct RunState {
     pub digest: u64,
     /// The FMUs that have ended the simulation, each with the time at which it did.
     pub stops: Vec<(usize, Seconds)>,
-    pub unsettled: bool,
+    pub notes: Option<Box<RunNotes>>,
     pub failure: Option<Box<Failure>>,
 }
 
@@ -28,7 +28,8 @@ impl RunState {
     /// `clone_from`, reusing every buffer.
     pub fn copy(&mut self, other: &Self) {
         (self.point, self.has_ended) = (other.point, other.has_ended);
-        (self.digest, self.unsettled) = (other.digest, other.unsettled);
+        self.digest = other.digest;
+        self.notes.clone_from(&other.notes);
         self.values.clone_from(&other.values);
         self.stages.clone_from(&other.stages);
         self.watch.copy(&other.watch);

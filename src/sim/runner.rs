@@ -2,6 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::model::Model;
 use super::task::{Outcome, RunSeries};
@@ -16,6 +17,9 @@ pub trait Runner {
         sink: &mut dyn FnMut(u64, Outcome) -> ControlFlow<()>,
     ) -> Result<(), Halt>;
 
+    /// From now on, a call that still waits for FMUs well after `deadline` ends with [`Halt::OutOfTime`].
+    fn set_deadline(&mut self, _deadline: Option<Instant>) {}
+
     /// Whether the same run of `model` is known to give the same outcome each time.
     fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Halt> {
         Ok(model.fmus.is_empty())
@@ -27,6 +31,9 @@ pub trait Runner {
 pub enum Halt {
     #[error("interrupted")]
     Interrupted,
+    /// With what the FMUs were at. It ends one result, and no job.
+    #[error("`max_time` has passed while {0}; an FMU is slow, or hangs")]
+    OutOfTime(&'static str),
     /// A library does not load; with the loader's message.
     #[error("error: {0}")]
     Unloadable(String),

@@ -8,7 +8,8 @@ use std::sync::atomic::AtomicU64;
 use super::actions::{ActionList, StepContext};
 use super::detection::Detectors;
 use super::fmus::{Fmus, Renewal, RunError};
-use super::model::{Model, Origin, Setting};
+use super::initialisation::Initialisation;
+use super::model::{Feed, Model, Origin, Setting};
 use super::run_state::RunState;
 use super::stepping::{Reach, Stepper};
 use super::task::{Failure, Outcome, Record, Task};
@@ -18,6 +19,7 @@ use super::wiring::Wiring;
 use crate::clock::{NEVER, Point};
 use crate::faults::{ActiveFault, Laws, RunId, Sampling, Timeline};
 use crate::fmi;
+use crate::quantity::Seconds;
 
 /// Where a run first differs from the golden one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,7 +32,7 @@ pub enum FirstFault {
 /// A paused run, valid in the instances from which it was taken, under any task that watches,
 /// records and ends as its own did.
 pub struct Snapshot {
-    states: Vec<fmi::State>,
+    states: Vec<fmi::FmuState>,
     run: RunState,
 }
 
@@ -40,6 +42,9 @@ pub struct Simulator {
     task: Arc<Task>,
     fmus: Fmus,
     wiring: Wiring,
+    initialisation: Initialisation,
+    /// No run of the task lasts longer.
+    length: Seconds,
     actions: ActionList,
     detectors: Detectors,
     timeline: Timeline,
@@ -72,9 +77,12 @@ impl Simulator {
             model.parameters().any(|parameter| !matches!(parameter.setting, Setting::Fixed(_)))
                 || model.random.iter().any(|own| !own.labels.is_empty())
                 || model.reads_random(model.input_expressions());
+        let wiring = Wiring::new(&model, &laws, false);
         Ok(Self {
             fmus: Fmus::load(&model, scratch)?,
-            wiring: Wiring::new(&model, &laws, false),
+            initialisation: Initialisation::new(&model, &wiring),
+            length: Seconds(0.0),
+            wiring,
             actions: ActionList::default(),
             detectors: Detectors::default(),
             timeline: Timeline::new(Rc::clone(&laws)),
@@ -95,7 +103,10 @@ impl Simulator {
         let reads_all = |task: &Task| matches!(task.record, Record::Digest | Record::Trace(_));
         if reads_all(&task) != reads_all(&self.task) {
             self.wiring = Wiring::new(&self.model, &self.laws, reads_all(&task));
+            self.initialisation = Initialisation::new(&self.model, &self.wiring);
         }
+        self.length =
+            self.model.clock.time_of(self.model.last_point().max(task.until).unwrap_or(0));
         self.run.watch = Monitors::new(&self.model, &task, &self.wiring.slots);
         self.run.stages.clone_from(&self.wiring.stages);
         let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
@@ -149,6 +160,7 @@ impl Simulator {
         if let Err(error) = self.initialise(run.unwrap_or_default(), renewal) {
             self.run.fail(error, None);
         }
+        self.note_warning();
     }
 
     /// Takes the golden run to just before `point`. False if it ended first: `finish` then
@@ -191,6 +203,19 @@ impl Simulator {
         Ok(Snapshot { states: states.map_err(|error| error.to_string())?, run: self.run.clone() })
     }
 
+    /// Of a run that has ended, and so needs its FMUs no more.
+    pub fn save_ended(&self) -> Snapshot {
+        Snapshot { states: Vec::new(), run: self.run.clone() }
+    }
+
+    pub fn free_instances(&mut self) {
+        self.fmus.instances.clear();
+    }
+
+    pub fn reload(&mut self, scratch: &Path) -> Result<(), String> {
+        self.fmus.reload(&self.model, scratch)
+    }
+
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), String> {
         self.run.copy(&snapshot.run);
         let mut pairs = self.fmus.instances.iter_mut().zip(&snapshot.states);
@@ -213,8 +238,7 @@ impl Simulator {
 
     fn clear(&mut self) {
         let run = &mut self.run;
-        (run.point, run.digest, run.has_ended, run.unsettled, run.failure) =
-            (0, 0, false, false, None);
+        (run.point, run.digest, run.has_ended, run.notes, run.failure) = (0, 0, false, None, None);
         run.values.clone_from(&self.wiring.start_values);
         run.stages.iter_mut().for_each(|stage| stage.forget());
         run.watch.reset();
@@ -224,15 +248,33 @@ impl Simulator {
 
     fn initialise(&mut self, run: RunId, renewal: Renewal) -> Result<(), RunError> {
         let (model, values) = (&*self.model, &mut self.run.values);
-        self.fmus.renew(model, renewal)?;
+        if model.fmus.is_empty() {
+            return Ok(());
+        }
+        self.fmus.renew(model, renewal, self.length)?;
         self.fmus.set_parameters(
             model,
             &self.wiring.fmu_ports,
             (run, &self.timeline.state().variates),
             values,
         )?;
-        self.run.unsettled = !self.fmus.initialise(model, &mut self.wiring, values)?;
+        for input in
+            self.initialisation.perform(&mut self.fmus.instances, &mut self.wiring, values)?
+        {
+            let Some(&Feed::Wire { from, .. }) = model.signals[input].origin.feed() else {
+                continue;
+            };
+            let connection =
+                format!("`{}` from `{}`", model.signals[input].name, model.signals[from].name);
+            self.run.notes.get_or_insert_default().unsettled_inputs.push(connection);
+        }
         Ok(())
+    }
+
+    fn note_warning(&mut self) {
+        if let Some(warning) = fmi::take_warning() {
+            self.run.notes.get_or_insert_default().warning.get_or_insert(warning);
+        }
     }
 
     fn play(&mut self, index: u64, reach: Reach, heartbeat: &AtomicU64) {
@@ -283,6 +325,7 @@ impl Simulator {
         stepper.go(reach, heartbeat);
         if !self.model.fmus.is_empty() {
             self.steps += (self.run.point - from) as u64;
+            self.note_warning();
         }
     }
 
@@ -305,7 +348,8 @@ impl Simulator {
             digest: run.digested(&self.wiring.readings),
             last: run.point,
             stopped_early: !run.stops.is_empty(),
-            unsettled: run.unsettled,
+            unsettled: run.notes.as_ref().is_some_and(|notes| !notes.unsettled_inputs.is_empty()),
+            notes: run.notes.clone(),
             failure: self.failure(),
             detections: run.detections.found.clone(),
         }

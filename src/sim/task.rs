@@ -75,6 +75,38 @@ pub struct Outcome {
     pub failure: Option<Box<Failure>>,
     /// With [`Record::Detections`] or [`Record::Alarms`], in order of time.
     pub detections: Vec<Detection>,
+    pub notes: Option<Box<RunNotes>>,
+}
+
+/// What gives reason to doubt a run that was completed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunNotes {
+    /// The inputs that left initialisation mode with other values than their outputs have.
+    pub unsettled_inputs: Vec<String>,
+    /// The first call to an FMU that returned Warning.
+    pub warning: Option<String>,
+}
+
+impl RunNotes {
+    /// Takes from `later` what it lacks.
+    pub fn absorb(&mut self, later: &Self) {
+        if self.unsettled_inputs.is_empty() {
+            self.unsettled_inputs.clone_from(&later.unsettled_inputs);
+        }
+        self.warning = self.warning.take().or_else(|| later.warning.clone());
+    }
+
+    pub fn about_initialisation(&self) -> Option<String> {
+        const MAX_NAMED: usize = 5;
+        let (named, more) =
+            self.unsettled_inputs.split_at(self.unsettled_inputs.len().min(MAX_NAMED));
+        let more =
+            if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+        (!named.is_empty()).then(|| format!(
+            "the connections form a loop whose values did not settle in initialisation mode, so the \
+             first point depends on the order of the FMUs: see {}{more}", named.join(", ")
+        ))
+    }
 }
 
 /// The first point at which a fault's `detected` held.

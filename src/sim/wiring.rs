@@ -13,6 +13,8 @@ use crate::logic::{Expr, Program};
 pub struct Wiring {
     /// For each signal, where monitors see it.
     pub slots: Vec<usize>,
+    /// For each signal of an FMU, where it is read to.
+    pub newest: Vec<usize>,
     pub start_values: Vec<f64>,
     /// Where `time` is, if anything reads it.
     pub time: Option<usize>,
@@ -45,10 +47,8 @@ pub struct FmuPorts {
     pub computed: Vec<ComputedInput>,
     pub feeds: SignalPath,
     pub tunables: Vec<Tunable>,
-    /// Its connected inputs, with no fault between: what initialisation passes on.
+    /// Its connected inputs, with no fault between.
     pub links: Vec<Transfer>,
-    /// Its outputs that feed inputs, and where they go in `newest`.
-    pub sources: (Ports, Vec<usize>),
 }
 
 #[derive(Clone, Copy)]
@@ -127,7 +127,7 @@ impl Wiring {
                 _ => {}
             }
         }
-        let WiringBuilder { slots, values, stages, needed, .. } = builder;
+        let WiringBuilder { slots, newest, values, stages, needed, .. } = builder;
         let placed =
             |condition: &Expr| Program::compile(&condition.map_slots(&|signal| slots[signal]));
         let is_time = |&signal: &usize| matches!(model.signals[signal].origin, Origin::Time);
@@ -139,6 +139,7 @@ impl Wiring {
             sampled: laws.sampled().map(|(governed, own)| (governed, placed(own))).collect(),
             random,
             start_values: values,
+            newest,
             slots,
             counts,
             fmu_ports,
@@ -163,7 +164,8 @@ impl Wiring {
 struct WiringBuilder<'a> {
     model: &'a Model,
     needed: Vec<bool>,
-    is_source: Vec<bool>,
+    /// Whether it is needed for more than a trace.
+    is_used: Vec<bool>,
     is_target: Vec<bool>,
     /// Slot 0 takes an effect's operand, and stands for the signals that are never read.
     values: Vec<f64>,
@@ -191,8 +193,7 @@ impl<'a> WiringBuilder<'a> {
             Some(Effect::Expression(expression)) => Some(expression),
             _ => None,
         });
-        let mut needed: Vec<bool> =
-            is_source.iter().map(|&is_source| is_source || everything).collect();
+        let mut is_used = is_source;
         let expressions = model
             .formulas
             .iter()
@@ -200,12 +201,13 @@ impl<'a> WiringBuilder<'a> {
             .chain(effects)
             .chain(model.faults.iter().filter_map(|fault| fault.detected.as_ref()))
             .chain(model.input_expressions());
-        expressions.flat_map(Expr::slots).for_each(|signal| needed[signal] = true);
+        expressions.flat_map(Expr::slots).for_each(|signal| is_used[signal] = true);
+        let needed = is_used.iter().map(|&is_used| is_used || everything).collect();
         let (slots, newest) = (vec![0; count], vec![0; count]);
         Self {
             model,
             needed,
-            is_source,
+            is_used,
             is_target,
             values: vec![0.0; 1 + model.random.len()],
             random: 1..1 + model.random.len(),
@@ -266,15 +268,14 @@ impl<'a> WiringBuilder<'a> {
             }
             self.slots[signal] = slot;
         }
-        let sources: Vec<_> =
-            reads.iter().copied().filter(|&(_, signal)| self.is_source[signal]).collect();
+        let mut read_ports = ports(&reads);
+        for (index, &(_, signal)) in reads.iter().enumerate().filter(|(_, own)| self.is_used[own.1])
+        {
+            read_ports.require_exact(index, &model.signals[signal].name);
+        }
         FmuPorts {
-            reads: ports(&reads),
+            reads: read_ports,
             writes: ports(&writes),
-            sources: (
-                ports(&sources),
-                sources.iter().map(|&(_, signal)| self.newest[signal]).collect(),
-            ),
             newest,
             latches,
             inputs,

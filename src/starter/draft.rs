@@ -49,9 +49,16 @@ fn timing(fmus: &[NamedFmu]) -> DraftTiming {
     let longest = steps.iter().copied().fold(shortest, f64::max);
     let divides_all = |step: &f64| steps.iter().all(|own| whole(own / step).is_some());
     let common = (1..=100).map(|parts| shortest / f64::from(parts)).find(divides_all);
-    let stops = fmus.iter().filter_map(|fmu| Some(fmu.description.default_stop?.0));
+    let stops =
+        fmus.iter().filter_map(|fmu| Some(fmu.description.default_stop?.0 - start_time(fmus)));
     let horizon = stops.fold(MAX_STEPS * shortest, f64::min).max(MIN_STEPS * longest);
     DraftTiming { step: common.unwrap_or(shortest), suits_all: common.is_some(), horizon }
+}
+
+/// The latest at which an FMU's default experiment starts.
+fn start_time(fmus: &[NamedFmu]) -> f64 {
+    let starts = fmus.iter().filter_map(|fmu| Some(fmu.description.default_start?.0));
+    starts.reduce(f64::max).unwrap_or(0.0)
 }
 
 fn head(fmus: &[NamedFmu], timing: &DraftTiming) -> String {
@@ -68,6 +75,12 @@ fn head(fmus: &[NamedFmu], timing: &DraftTiming) -> String {
          step = {:?}  # the FMUs exchange values this often: {origin}\n",
         timing.step
     );
+    if start_time(fmus) != 0.0 {
+        text += &format!(
+            "start = {:?}  # the FMUs' own time at time 0 of this study\n",
+            start_time(fmus)
+        );
+    }
     if fmus.len() > 1 {
         let names: Vec<String> = fmus.iter().map(|fmu| toml_string(&fmu.name)).collect();
         text += "# To step them in turn, controller first, so that it acts with no added delay:\n";

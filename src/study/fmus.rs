@@ -8,8 +8,9 @@ use super::tree::{Node, toml_key};
 use crate::clock::{Clock, whole};
 use crate::diagnostic::Diagnostic;
 use crate::fmi::{Binary, Description, Package};
+use crate::os::loader::Platform;
 use crate::quantity::Seconds;
-use crate::sim::{Fmu, Pace};
+use crate::sim::{Fmu, Pace, Parameter};
 use crate::warning::{Warning, WarningCode};
 
 const MAX_FMUS: usize = 256;
@@ -94,6 +95,44 @@ pub fn clock(root: &Node, fmus: &[Opened]) -> Result<Clock, Diagnostic> {
     )))
 }
 
+pub fn start(root: &Node) -> Seconds {
+    root.get("start").map_or(Seconds(0.0), Node::time)
+}
+
+/// If one FMU needs Wine and all can run there, they all do, so that whole runs stay in one process.
+pub fn choose_platform(fmus: &mut [Opened]) {
+    if fmus.iter().any(|fmu| fmu.binary.is_windows_only)
+        && fmus.iter().all(|fmu| fmu.package.runs_in_wine())
+    {
+        for fmu in fmus.iter_mut().filter(|fmu| !fmu.binary.is_windows_only) {
+            fmu.binary = fmu.package.binary_for_wine().unwrap_or_else(|| fmu.binary.clone());
+        }
+    }
+}
+
+/// Gives a process of its own to each FMU that would share code or variables with an earlier one,
+/// or needs Wine where others cannot run.
+pub fn isolate_where_needed(fmus: &mut [Fmu]) {
+    let is_mixed = fmus.iter().any(|fmu| fmu.binary.platform == Platform::Native);
+    for index in 0..fmus.len() {
+        let (earlier, fmu) = (&fmus[..index], &fmus[index]);
+        let mut together = earlier.iter().filter(|other| !other.is_isolated);
+        fmus[index].is_isolated = fmu.is_isolated
+            || (is_mixed && fmu.binary.is_windows_only)
+            || together.any(|other| other.binary.would_share_with(&fmu.binary));
+    }
+}
+
+fn guess_warning(parameter: &Parameter, description: &Description) -> Option<Warning> {
+    description.variables.iter().find(|own| own.is_guess && own.port == parameter.port)?;
+    let message = format!(
+        "`{}` has `initial=\"approx\"`, so its value is only a first guess for the FMU's own \
+         initialisation, and may have no effect; set the parameter that decides it",
+        parameter.name
+    );
+    Some(Warning::new(WarningCode::UnusedSetting, message))
+}
+
 /// The step that an FMU was exported with.
 pub fn own_step(description: &Description) -> Option<Seconds> {
     description.default_step.or(description.fixed_step)
@@ -111,11 +150,12 @@ impl Opened<'_> {
     /// The FMU as it runs in a study whose step is `study_step`.
     pub fn resolve(
         &self,
-        root: &Node,
+        layers: &Layers,
         study_step: Seconds,
         warnings: &mut Vec<Warning>,
     ) -> Result<Fmu, Diagnostic> {
         let (name, description) = (self.name, self.description());
+        let (root, tolerance) = (&layers.root, description.default_tolerance);
         let notes = self.package.warnings.iter().chain(&description.warnings);
         warnings.extend(
             notes.map(|note| Warning::new(WarningCode::File, format!("FMU `{name}`: {note}"))),
@@ -137,13 +177,29 @@ impl Opened<'_> {
             place.error(message).help(help)
         })?;
         warnings.extend(self.check_step(step).map_err(|error| error.at(place))?);
+        if let Some(start) = description.default_start.filter(|_| root.get("start").is_none()) {
+            let message = format!(
+                "FMU `{name}`: its default experiment starts at {start}, but runs start at 0; write \
+                 `start = {:?}` at the top to change that",
+                start.0
+            );
+            warnings.push(Warning::new(WarningCode::File, message));
+        }
+        let parameters = parameters::read(name, self.table, description)?;
+        warnings.extend(
+            parameters.iter().filter_map(|parameter| guess_warning(parameter, description)),
+        );
+        let tolerance = tolerance.filter(|_| layers.study.has_default_tolerances);
         Ok(Fmu {
             name: name.into(),
             binary: self.binary.clone(),
             step,
             pace,
             saves_state: description.capabilities.saves_state,
-            parameters: parameters::read(name, self.table, description)?,
+            parameters,
+            start: start(root),
+            tolerance: self.table.get("tolerance").map(Node::number).or(tolerance),
+            is_isolated: self.table.get("isolate").is_some_and(Node::is_true),
         })
     }
 

@@ -65,6 +65,11 @@ fn design_keys() -> Vec<TableKey> {
     vec![
         key("title", Shape::Text, "what the study is about, for its reports"),
         key("step", Shape::Time(STEP), "the communication step; by default the FMUs' own"),
+        key(
+            "start",
+            Shape::Time((Included(-LONGEST_TIME), Included(LONGEST_TIME))),
+            "the FMUs' own time at the study's time 0",
+        ),
         key("warmup", stop.clone(), "the time after which formulas and random arrivals begin"),
         key("stop", stop, "the length of `simulate`; a checked run lasts as its formulas need"),
         key("order", list(Shape::Text), "every FMU's name, to step them one after another"),
@@ -130,6 +135,12 @@ fn fmu() -> Shape {
     table([
         key("file", Shape::File, "a .fmu file or folder, relative to the study; or builtin:NAME"),
         key("step", Shape::Time(STEP), "a whole fraction or multiple of the study's step"),
+        key(
+            "tolerance",
+            Shape::Number(FRACTION),
+            "of its solver; by default that of its default experiment",
+        ),
+        key("isolate", Shape::Flag, "run it in a process of its own, even where no need is seen"),
         key("parameters", dotted(drawn(Shape::Number, value())), r#"a value, a draw, or "seed""#),
     ])
 }

@@ -21,6 +21,8 @@ pub struct Study {
     pub(super) name: String,
     pub path: PathBuf,
     pub(super) warnings: Vec<Warning>,
+    /// Whether an FMU gets the tolerance of its default experiment. Release 0.1.0 passed none.
+    pub has_default_tolerances: bool,
     folder: PathBuf,
     base: Node,
     designs: Entries,
@@ -92,7 +94,15 @@ impl Study {
         }
         let folder = std::path::absolute(Path::new(".").join(folder))
             .map_err(|error| text::unreadable(folder, &error))?;
-        Ok(Self { name: name.into(), path: path.into(), warnings: vec![], folder, base, designs })
+        Ok(Self {
+            name: name.into(),
+            path: path.into(),
+            warnings: vec![],
+            has_default_tolerances: true,
+            folder,
+            base,
+            designs,
+        })
     }
 
     /// `base`, then the others in the order of the file.

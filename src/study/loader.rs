@@ -50,13 +50,15 @@ impl Loader {
         let layers = study.layers(name, overrides)?;
         let root = &layers.root;
         let analysis = analysis::read(root, self.random_seed)?;
-        let (opened, mut files) = self.fmus(&layers)?;
+        let (mut opened, mut files) = self.fmus(&layers)?;
+        fmus::choose_platform(&mut opened);
         let clock = fmus::clock(root, &opened)?;
         let mut warnings = study.warnings.clone();
         let mut fmus = Vec::new();
         for (fmu, step) in opened.iter().filter_map(|fmu| Some((fmu, clock.step()?))) {
-            fmus.push(fmu.resolve(root, step, &mut warnings)?);
+            fmus.push(fmu.resolve(&layers, step, &mut warnings)?);
         }
+        fmus::isolate_where_needed(&mut fmus);
 
         let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
         let faults =
@@ -120,7 +122,8 @@ impl Loader {
         for (property, formula) in properties.iter_mut().zip(&model.formulas) {
             property.warnings = cautions::of_property(property, formula, &model);
         }
-        let suggested = || suggested_stop(&opened, clock, inputs.recorded_until);
+        let suggested =
+            || suggested_stop(&opened, (clock, fmus::start(root)), inputs.recorded_until);
         Ok(Design {
             study: study.name.clone(),
             path: study.path.clone(),
@@ -182,12 +185,13 @@ fn bundled_fmu(name: &str) -> Result<&'static bundled::BundledFmu, Diagnostic> {
 /// The longest default experiment of the FMUs that can be run, as far as the inputs reach.
 fn suggested_stop(
     fmus: &[Opened],
-    clock: Clock,
+    (clock, start): (Clock, Seconds),
     recorded_until: Option<Seconds>,
 ) -> Option<Seconds> {
-    let stops = fmus.iter().filter_map(|fmu| fmu.description().default_stop);
+    let stops =
+        fmus.iter().filter_map(|fmu| Some(Seconds(fmu.description().default_stop?.0 - start.0)));
     let longest = stops
-        .filter(|stop| *stop <= clock.time_of(MAX_STEPS))
+        .filter(|stop| stop.0 > 0.0 && *stop <= clock.time_of(MAX_STEPS))
         .map(|stop| stop.0)
         .reduce(f64::max)?;
     Some(Seconds(recorded_until.map_or(longest, |end| longest.min(end.0))))

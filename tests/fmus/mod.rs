@@ -1,7 +1,7 @@
 //! Test FMUs, all made from `model.c`, in FMI 2.0 or 3.0 and with chosen faults.
 //!
 //! ```ignore
-//! let fmu = FMU::fmi2().with(Switch::Leaks).packed(Quirk::Backslashes).write(dir.join("m.fmu"));
+//! let fmu = Fmu::fmi2().with(Switch::Leaks).packed(Quirk::Backslashes).write(dir.join("m.fmu"));
 //! ```
 //!
 //! | variables | |
@@ -93,6 +93,44 @@ pub enum Switch {
     KeepsFileOpen,
     /// Undoes the last step unless `noSetFMUStatePriorToCurrentPoint` is true.
     UndoesSteps,
+    /// If `u` is 3 in the fifth triggered step, a static flag is set for good, and `x` grows faster.
+    Latches,
+    /// The same with a thread-local flag.
+    LatchesPerThread,
+    /// The same with a flag in the instance, which a reset keeps.
+    LatchesPastReset,
+    /// `noise` depends on the wall clock's second.
+    SeedsFromClock,
+    /// `y` is 0 until it leaves initialisation mode.
+    LateOutputs,
+    /// `x` starts at the `u` with which it leaves initialisation mode.
+    KeepsFirstInput,
+    /// `y` is 100 / `u`, and reading it fails while `u` is 0.
+    Divides,
+    /// Declares that `y` depends on `u`, and `x` on nothing.
+    DeclaresDependencies,
+    /// Declares a start time of 100 s and a tolerance of 0.001.
+    DeclaresExperiment,
+    /// Declares that its time is in hours.
+    InHours,
+    /// Declares that `x0` is only a guess.
+    GuessesStart,
+    /// Fails to step without a stop time.
+    NeedsStopTime,
+    /// Does not start, and logs "cannot start" only if its logging is on.
+    LogsWhenAsked,
+    /// Adds `+` to the file that `LICENCES` names for each instance, and `-` as that is freed.
+    HoldsLicence,
+    /// With [`Switch::Pends`]: `fmi2GetStatus` itself returns Pending.
+    AnswersPending,
+    /// Turns floating-point traps on in each step.
+    Traps,
+    /// Each instance starts a process in a session of its own.
+    StartsHelper,
+    /// `int64_out` is 2⁶⁰ plus `steps`. FMI 3.0 only.
+    CountsWide,
+    /// `resource` is its tolerance, or −1 without one.
+    ShowsTolerance,
 }
 
 /// How the FMU is packed.
@@ -103,7 +141,7 @@ pub enum Quirk {
     /// Everything lies in `m/`.
     EnclosingFolder,
     ByteOrderMark,
-    /// The description is in ISO-8859-1, and says so. The FMU of `y` is `°C`.
+    /// The description is in ISO-8859-1, and says so. The unit of `y` is `°C`.
     Latin1,
     /// Its only binary is for Windows.
     WindowsOnly,
@@ -141,6 +179,12 @@ impl Fmu {
     pub fn packed(mut self, quirk: Quirk) -> Self {
         self.quirks.push(quirk);
         self
+    }
+
+    /// With only sources, which are compiled after `prologue`. FMI 2.0 only.
+    pub fn compiled_with(self, prologue: &str) -> Self {
+        let code = format!("{prologue}\n#define FMI_VERSION 2\n#include \"model.c\"\n");
+        self.packed(Quirk::WindowsOnly).packed(Quirk::Sources).file("sources/two.c", code)
     }
 
     /// Adds a file, or replaces one.
@@ -195,6 +239,20 @@ impl Fmu {
                 format!(r#"<EnumerationType name="Mode">{items}</EnumerationType>"#),
             ),
         };
+        let experiment = if self.has(Switch::DeclaresExperiment) {
+            r#"startTime="100" tolerance="1e-3""#
+        } else {
+            ""
+        };
+        let structure = match self.version {
+            _ if !self.has(Switch::DeclaresDependencies) => "",
+            2 => {
+                r#"<Outputs><Unknown index="7" dependencies="2"/><Unknown index="8" dependencies=""/></Outputs>"#
+            }
+            _ => {
+                r#"<InitialUnknown valueReference="6" dependencies="1"/><InitialUnknown valueReference="7" dependencies=""/>"#
+            }
+        };
         let sources = if self.version == 2 && self.is(Quirk::Sources) {
             r#"<SourceFiles><File name="two.c"/></SourceFiles>"#
         } else {
@@ -206,10 +264,10 @@ impl Fmu {
   <CoSimulation modelIdentifier="m" canHandleVariableCommunicationStepSize="{varies}"
     canBeInstantiatedOnlyOncePerProcess="{once}" canGetAndSetFMU{state}="{saves}">{sources}</CoSimulation>
   <TypeDefinitions>{mode}</TypeDefinitions>
-  <DefaultExperiment stopTime="10" stepSize="{step}"/>
+  <DefaultExperiment stopTime="10" stepSize="{step}" {experiment}/>
   <ModelVariables>
 {}  </ModelVariables>
-  <ModelStructure/>
+  <ModelStructure>{structure}</ModelStructure>
 </fmiModelDescription>
 "#,
             self.version,
@@ -235,11 +293,25 @@ impl Fmu {
                     format!("    <{kind} {common} {typed}>{inner}</{kind}>\n")
                 };
             };
-        add("time", 0, "Float64", r#"causality="independent""#, "", "");
+        add(
+            "time",
+            0,
+            "Float64",
+            r#"causality="independent""#,
+            if self.has(Switch::InHours) { r#"unit="h""# } else { "" },
+            "",
+        );
         add("u", 1, "Float64", INPUT, r#"start="0""#, "");
         add("trigger", 2, "Float64", INPUT, r#"start="0" min="0" max="1""#, "");
         add("gain", 3, "Float64", TUNABLE, r#"start="1""#, "");
-        add("x0", 4, "Float64", FIXED, r#"start="0""#, "");
+        add(
+            "x0",
+            4,
+            "Float64",
+            if self.has(Switch::GuessesStart) { r#"initial="approx""# } else { FIXED },
+            r#"start="0""#,
+            "",
+        );
         add("stop_at", 5, "Float64", FIXED, r#"start="9""#, "");
         let odd_names = if self.has(Switch::OddNames) { &ODD_NAMES[..] } else { &[] };
         let aliases: String = (odd_names.iter())

@@ -6,10 +6,13 @@
  *
  * It is strict: a call that the standard forbids fails, or aborts where it cannot return a status. */
 
+#define _GNU_SOURCE
+#include <fenv.h>
 #include <math.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -36,7 +39,10 @@ int (*const keep_extra)(void) = extra;
     X(OncePerProcess) X(ChangesDirectory) X(Prints) X(Hangs) X(Crashes) X(Errs) X(Discards) \
     X(Dies) X(Warns) X(Pends) X(StrictStep) X(IgnoresStep) X(Stops) X(TurnsNan) X(ReadsResource) \
     X(NotDeterministic) X(RestoresNothing) X(SlowWhenHealthy) X(UndoesSteps) X(Waits) \
-    X(WearsOut) X(KeepsFileOpen) X(Dawdles)
+    X(WearsOut) X(KeepsFileOpen) X(Dawdles) X(Latches) X(LatchesPerThread) X(LatchesPastReset) \
+    X(SeedsFromClock) X(LateOutputs) X(KeepsFirstInput) X(Divides) \
+    X(NeedsStopTime) X(LogsWhenAsked) X(HoldsLicence) X(AnswersPending) X(Traps) X(StartsHelper) \
+    X(CountsWide) X(ShowsTolerance)
 
 /* Value references. A pass-through input comes just before its output; an array takes one for each
  * element, and is known by the first. */
@@ -51,25 +57,43 @@ typedef enum { INSTANTIATED, INITIALIZING, STEPPING, STOPPED, TERMINATED, FAILED
 typedef struct {
     double v[VALUES], first_step;
     Phase phase;
-    int is_set_since_step, has_been_triggered;
+    int is_set_since_step, has_been_triggered, triggered_steps, is_set_up, has_stop;
+    double start, stop;
 } Model;
 
 typedef struct {
     Model m;
 #define FIELD(name) int name;
     SWITCHES(FIELD)
-    int was_reset, polls_left, saved_states;
+    int was_reset, polls_left, saved_states, logs, is_latched;
     double resource;
     Logger log;
     void *environment;
     const char *name;
-} Unit;
+} Fmu;
 
 static FILE *open_file;
-static int initializations, instances_made, instances_alive, is_dead;
+static int instances_alive, is_dead, is_latched;
+static __thread int is_latched_in_thread;
 static double shared_gain = 1;
 
-static Status say(Unit *u, Status status, const char *text) {
+/* Counts where no library's static memory shows it: in the environment. */
+static int count_in_process(const char *name, int more) {
+    char text[64];
+    int count = (getenv(name) ? atoi(getenv(name)) : 0) + more;
+    snprintf(text, sizeof text, "%s=%d", name, count);
+    if (more) putenv(strdup(text));
+    return count;
+}
+
+/* Adds a character to the file that `LICENCES` names. */
+static void note_licence(Fmu *u, char change) {
+    FILE *file = u->HoldsLicence ? fopen(getenv("LICENCES"), "a") : NULL;
+    if (file) fputc(change, file), fclose(file);
+}
+
+static Status say(Fmu *u, Status status, const char *text) {
+    if (u->LogsWhenAsked && !u->logs) return status;
 #if FMI_VERSION == 2
     u->log(u->environment, u->name, status, NULL, "%s at t = %g", text, u->m.v[TIME]);
 #else
@@ -87,7 +111,7 @@ static Status say(Unit *u, Status status, const char *text) {
         if (!(condition)) return say(u, FMI(Error), "illegal call: needs " #condition); \
     } while (0)
 
-static void start_anew(Unit *u) {
+static void start_anew(Fmu *u) {
     memset(&u->m, 0, sizeof u->m);
     u->m.v[GAIN] = 1;
     u->m.v[STOP_AT] = 9;
@@ -97,7 +121,7 @@ static void start_anew(Unit *u) {
     for (int i = 0; i < 4; i++) u->m.v[M + i] = i + 1;
 }
 
-static int read_resource(Unit *u, const char *location) {
+static int read_resource(Fmu *u, const char *location) {
     char path[4096] = "", *end = path;
     FILE *file;
     int is_read;
@@ -114,22 +138,27 @@ static int read_resource(Unit *u, const char *location) {
     return is_read;
 }
 
-static Unit *create(const char *name, const char *token, const char *resources, Logger log,
-                    void *environment) {
-    Unit *u = calloc(1, sizeof *u);
+static Fmu *create(const char *name, const char *token, const char *resources, Logger log,
+                    void *environment, int logs) {
+    Fmu *u = calloc(1, sizeof *u);
     if (is_dead) abort();
 #define READ(name) u->name = strstr(token, "," #name ",") != NULL;
     SWITCHES(READ)
-    u->name = name, u->log = log, u->environment = environment;
-    if ((u->OncePerProcess && instances_alive) || (u->ReadsResource && !read_resource(u, resources))) {
+    u->name = name, u->log = log, u->environment = environment, u->logs = logs;
+    if (u->LogsWhenAsked || (u->OncePerProcess && instances_alive) ||
+        (u->ReadsResource && !read_resource(u, resources))) {
         say(u, FMI(Error), "cannot start");
         free(u);
         return NULL;
     }
     instances_alive++;
+    note_licence(u, '+');
+#ifdef __linux__
+    if (u->StartsHelper && fork() == 0) setsid(), execlp("sleep", "sleep", "100", NULL), _exit(1);
+#endif
     if (u->Leaks) {
         static void *volatile leaked;
-        if (++instances_made > 1024) abort();
+        if (count_in_process("INSTANCES", 1) > 1024) abort();
         leaked = memset(malloc(1 << 20), 1, 1 << 20);
     }
     if (u->ChangesDirectory) {
@@ -141,13 +170,15 @@ static Unit *create(const char *name, const char *token, const char *resources, 
     return u;
 }
 
-static double gain(Unit *u) {
+static double gain(Fmu *u) {
     return u->InlinedGain ? 1 : u->StaticGain ? shared_gain : u->m.v[GAIN];
 }
 
-static void compute_outputs(Unit *u) {
+static void compute_outputs(Fmu *u) {
     double *v = u->m.v;
     v[Y] = u->TurnsNan && v[TIME] > 1 - 1e-9 ? NAN : gain(u) * v[U];
+    if (u->Divides) v[Y] = 100 / v[U];
+    if (u->LateOutputs && u->m.phase == INITIALIZING) v[Y] = 0;
     v[CLOCK] = v[TIME];
     if (u->m.phase == INITIALIZING) v[X] = v[X0];
     for (int at = PASS; at < PASS + 2 * TEXT; at += 2) v[at + 1] = v[at];
@@ -155,23 +186,28 @@ static void compute_outputs(Unit *u) {
     memcpy(v + M_OUT, v + M, 4 * sizeof *v);
 }
 
-/* A number in [0, 1) that the seed and the step decide, unless the unit is not deterministic. */
-static double noise(Unit *u) {
+/* A number in [0, 1) that the seed and the step decide, unless the FMU is not deterministic. */
+static double noise(Fmu *u) {
     unsigned long long bits = (long long)u->m.v[SEED] * 1000003ULL + (long long)u->m.v[STEPS];
-    struct timespec now;
-    if (u->NotDeterministic && clock_gettime(CLOCK_MONOTONIC, &now) == 0) bits += now.tv_nsec;
+    struct timeval now;
+    if (u->NotDeterministic && gettimeofday(&now, NULL) == 0) bits += now.tv_usec * 1000003ULL * getpid();
+    if (u->SeedsFromClock) bits += time(NULL) * 1000003ULL;
     for (int round = 0; round < 3; round++) bits = (bits ^ bits >> 31) * 0x9E3779B97F4A7C15ULL;
     return (bits >> 11) / 9007199254740992.0;
 }
 
-static Status advance(Unit *u, double time, double step, int never_goes_back) {
+static Status advance(Fmu *u, double time, double step, int never_goes_back) {
     double *v = u->m.v;
     int is_triggered = v[TRIGGER] == 1;
     REQUIRE(u->m.phase == STEPPING && step > 0);
     if (u->IgnoresStep) step = 0.005;
-    else REQUIRE(fabs(time - v[TIME]) < 1e-6 * step + 1e-12 * time);
+    else REQUIRE(fabs(time - v[TIME]) < 1e-6 * step + 1e-12 * fabs(time));
+    REQUIRE(u->m.has_stop ? time + step <= u->m.stop : !u->NeedsStopTime);
+#ifdef __linux__
+    if (u->Traps) feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
+#endif
     if (u->m.first_step == 0) u->m.first_step = step;
-    if (u->StrictStep) REQUIRE(step == u->m.first_step && time == v[STEPS] * step);
+    if (u->StrictStep) REQUIRE(step == u->m.first_step && time == u->m.start + v[STEPS] * step);
     if (u->Prints) {
         printf("\n%100000d\n", 1);
         fprintf(stderr, "\n%100000d\n", 2);
@@ -179,8 +215,16 @@ static Status advance(Unit *u, double time, double step, int never_goes_back) {
     u->m.has_been_triggered |= is_triggered;
     if (u->SlowWhenHealthy && !u->m.has_been_triggered) usleep(100);
     if (u->Waits) usleep(100000);
-    if (u->WearsOut && initializations > 50) v[X] += v[U] * step;
+    if (u->WearsOut && count_in_process("RUNS", 0) > 50) v[X] += v[U] * step;
     if (u->KeepsFileOpen) v[X] += 1e-6 * (lseek(fileno(open_file), 1, SEEK_CUR) - v[STEPS] - 1);
+    if (is_triggered && ++u->m.triggered_steps == 5 && v[U] == 3) {
+        is_latched |= u->Latches, u->is_latched |= u->LatchesPastReset;
+        if (u->LatchesPerThread) is_latched_in_thread = 1;
+#ifdef DRAWS
+        v[X] += rand() % 8;
+#endif
+    }
+    if (is_latched || u->is_latched || (u->LatchesPerThread && is_latched_in_thread)) v[X] += step;
     if (is_triggered) {
         while (u->Hangs) sleep(1);
         if (u->Crashes) say(u, FMI(Warning), "about to crash"), raise(SIGSEGV), abort();
@@ -212,7 +256,7 @@ static size_t length_of(unsigned at) {
     return at >= M ? 4 : at >= A ? 3 : 1;
 }
 
-static int can_set(Unit *u, unsigned at) {
+static int can_set(Fmu *u, unsigned at) {
     int is_input = at == U || at == TRIGGER || at == A || (at >= PASS && at < A && at % 2 == 0);
     if (u->m.phase > STEPPING) return 0;
     if (is_input) return FMI_VERSION == 3 || u->m.phase != INSTANTIATED;
@@ -230,21 +274,24 @@ static int can_set(Unit *u, unsigned at) {
 
 #define ACCESS(Name, type) \
     Status FMI(Get##Name)(void *c, const unsigned *refs, size_t n, FMI(Name) *values COUNT) { \
-        Unit *u = c; \
+        Fmu *u = c; \
         size_t done = 0; \
-        REQUIRE(n > 0 && u->m.phase != INSTANTIATED && !u->m.is_set_since_step); \
+        REQUIRE(n > 0 && u->m.phase != INSTANTIATED && u->m.phase != FAILED); \
+        REQUIRE(!u->m.is_set_since_step && u->polls_left == 0); \
         if (u->m.phase == INITIALIZING) compute_outputs(u); \
         for (const unsigned *at = refs; at < refs + n; at++) { \
             REQUIRE(*at < VALUES && type_of(*at) == type); \
+            REQUIRE(!(u->Divides && *at == Y && u->m.v[U] == 0)); \
             for (size_t i = 0; i < length_of(*at); i++) values[done++] = u->m.v[*at + i]; \
+            if (u->CountsWide && type == I64) values[done - 1] = (1LL << 60) + (int)u->m.v[STEPS]; \
         } \
         REQUIRE(COUNT_IS(done)); \
         return FMI(OK); \
     } \
     Status FMI(Set##Name)(void *c, const unsigned *refs, size_t n, const FMI(Name) *values COUNT) { \
-        Unit *u = c; \
+        Fmu *u = c; \
         size_t done = 0; \
-        REQUIRE(n > 0); \
+        REQUIRE(n > 0 && u->polls_left == 0); \
         for (const unsigned *at = refs; at < refs + n; at++) { \
             REQUIRE(can_set(u, *at) && type_of(*at) == type); \
             for (size_t i = 0; i < length_of(*at); i++) u->m.v[*at + i] = values[done++]; \
@@ -256,17 +303,25 @@ static int can_set(Unit *u, unsigned at) {
     }
 
 Status FMI(SetString)(void *c, const unsigned *refs, size_t n, const char *const *values COUNT) {
-    Unit *u = c;
+    Fmu *u = c;
     REQUIRE(n == 1 && COUNT_IS(1) && *refs == LABEL && can_set(u, LABEL));
     u->m.v[LABEL_LENGTH] = strlen(*values);
     return FMI(OK);
 }
 
-static Status enter_initialization(Unit *u) {
+static Status set_up(Fmu *u, int has_tolerance, double tolerance, double start, int has_stop, double stop) {
+    REQUIRE(u->m.phase == INSTANTIATED && (!has_stop || stop > start));
+    u->m.is_set_up = 1, u->m.has_stop = has_stop, u->m.stop = stop;
+    u->m.v[TIME] = u->m.start = start;
+    if (u->ShowsTolerance) u->m.v[RESOURCE] = has_tolerance ? tolerance : -1;
+    return FMI(OK);
+}
+
+static Status enter_initialization(Fmu *u) {
     if (u->CrashesAfterReset && u->was_reset) raise(SIGSEGV), abort();
-    REQUIRE(u->m.phase == INSTANTIATED);
+    REQUIRE(u->m.phase == INSTANTIATED && u->m.is_set_up);
     u->m.phase = INITIALIZING;
-    initializations++;
+    if (u->WearsOut) count_in_process("RUNS", 1);
     if (u->Dawdles && getenv("DAWDLE") && access(getenv("DAWDLE"), F_OK) == 0) usleep(3000);
     if (u->KeepsFileOpen) {
         if (open_file) fclose(open_file);
@@ -276,24 +331,26 @@ static Status enter_initialization(Unit *u) {
 }
 
 Status FMI(ExitInitializationMode)(void *c) {
-    Unit *u = c;
+    Fmu *u = c;
     REQUIRE(u->m.phase == INITIALIZING);
+    if (u->KeepsFirstInput) u->m.v[X0] = u->m.v[U];
     compute_outputs(u);
     u->m.phase = STEPPING;
+    compute_outputs(u);
     return FMI(OK);
 }
 
 Status FMI(Terminate)(void *c) {
-    Unit *u = c;
+    Fmu *u = c;
     if (is_dead || (u->m.phase != STEPPING && u->m.phase != STOPPED)) abort();
     u->m.phase = TERMINATED;
     return FMI(OK);
 }
 
 Status FMI(Reset)(void *c) {
-    Unit *u = c;
+    Fmu *u = c;
     double steps = u->m.v[STEPS], x = u->m.v[X];
-    if (is_dead) abort();
+    if (is_dead || u->polls_left != 0) abort();
     start_anew(u);
     if (u->ResetKeepsState) u->m.v[STEPS] = steps, u->m.v[X0] = x;
     u->was_reset = 1;
@@ -301,21 +358,23 @@ Status FMI(Reset)(void *c) {
 }
 
 void FMI(FreeInstance)(void *c) {
-    Unit *u = c;
+    Fmu *u = c;
     if (is_dead || u->saved_states != 0 || u->polls_left != 0) abort();
     instances_alive--;
+    note_licence(u, '-');
     free(u);
 }
 
 Status STATE(Get)(void *c, void **state) {
-    Unit *u = c;
+    Fmu *u = c;
+    REQUIRE(u->polls_left == 0 && u->m.phase != FAILED);
     if (!*state) *state = malloc(sizeof(Model)), u->saved_states++;
     *(Model *)*state = u->m;
     return FMI(OK);
 }
 
 Status STATE(Set)(void *c, void *state) {
-    Unit *u = c;
+    Fmu *u = c;
     Model now = u->m;
     u->m = *(Model *)state;
     if (u->RestoresNothing) {
@@ -328,7 +387,7 @@ Status STATE(Set)(void *c, void *state) {
 
 Status STATE(Free)(void *c, void **state) {
     if (is_dead) abort();
-    ((Unit *)c)->saved_states--;
+    ((Fmu *)c)->saved_states--;
     free(*state);
     *state = NULL;
     return FMI(OK);
@@ -341,45 +400,44 @@ ACCESS(Real, F64) ACCESS(Integer, I32) ACCESS(Boolean, BOOL)
 void *fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                       const fmi2CallbackFunctions *calls, int visible, int logging) {
     if (type != fmi2CoSimulation) return NULL;
-    return create(name, guid, resources, calls->logger, calls->componentEnvironment);
+    return create(name, guid, resources, calls->logger, calls->componentEnvironment, logging);
 }
 
 Status fmi2SetupExperiment(void *c, int has_tolerance, double tolerance, double start, int has_stop,
                            double stop) {
-    Unit *u = c;
-    REQUIRE(u->m.phase == INSTANTIATED && start == 0 && !has_stop);
-    return fmi2OK;
+    return set_up(c, has_tolerance, tolerance, start, has_stop, stop);
 }
 
 Status fmi2EnterInitializationMode(void *c) {
     return enter_initialization(c);
 }
 
-static Status outcome(Unit *u) {
+static Status outcome(Fmu *u) {
     return u->m.phase == FAILED ? fmi2Error : u->m.phase == STOPPED ? fmi2Discard : fmi2OK;
 }
 
 Status fmi2DoStep(void *c, double time, double step, int never_goes_back) {
-    Unit *u = c;
+    Fmu *u = c;
     Status status = advance(u, time, step, never_goes_back);
     if (u->Pends) return u->polls_left = 3, fmi2Pending;
     return u->m.phase == STOPPED ? fmi2Discard : status;
 }
 
 Status fmi2GetStatus(void *c, fmi2StatusKind kind, Status *status) {
-    Unit *u = c;
+    Fmu *u = c;
     REQUIRE(kind == fmi2DoStepStatus && u->polls_left > 0);
-    *status = --u->polls_left > 0 ? fmi2Pending : outcome(u);
+    if (--u->polls_left > 0 && u->AnswersPending) return fmi2Pending;
+    *status = u->polls_left > 0 ? fmi2Pending : outcome(u);
     return fmi2OK;
 }
 
 Status fmi2GetBooleanStatus(void *c, fmi2StatusKind kind, int *answer) {
-    *answer = ((Unit *)c)->m.phase == STOPPED;
+    *answer = ((Fmu *)c)->m.phase == STOPPED;
     return kind == fmi2Terminated ? fmi2OK : fmi2Discard;
 }
 
 Status fmi2GetRealStatus(void *c, fmi2StatusKind kind, double *answer) {
-    *answer = ((Unit *)c)->m.v[TIME];
+    *answer = ((Fmu *)c)->m.v[TIME];
     return kind == fmi2LastSuccessfulTime ? fmi2OK : fmi2Discard;
 }
 
@@ -396,19 +454,18 @@ void *fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3String 
                                   const uint32_t *intermediate, size_t count, void *environment,
                                   fmi3LogMessageCallback log, fmi3IntermediateUpdateCallback update) {
     if (event_mode || early_return) return NULL;
-    return create(name, token, resources, logging ? log : log_nothing, environment);
+    return create(name, token, resources, logging ? log : log_nothing, environment, logging);
 }
 
 Status fmi3EnterInitializationMode(void *c, bool has_tolerance, double tolerance, double start,
                                    bool has_stop, double stop) {
-    Unit *u = c;
-    REQUIRE(start == 0 && !has_stop);
-    return enter_initialization(u);
+    Status status = set_up(c, has_tolerance, tolerance, start, has_stop, stop);
+    return status == fmi3OK ? enter_initialization(c) : status;
 }
 
 Status fmi3DoStep(void *c, double time, double step, bool never_goes_back, bool *needs_event,
                   bool *stops, bool *is_early, double *reached) {
-    Unit *u = c;
+    Fmu *u = c;
     Status status = advance(u, time, step, never_goes_back);
     *needs_event = *is_early = false;
     *stops = u->m.phase == STOPPED;

@@ -80,6 +80,7 @@ impl Bench {
         let mut command = Command::new(program);
         command.current_dir(self.path("")).stdout(Stdio::piped()).stderr(Stdio::piped());
         command.env("TMPDIR", self.path("tmp")).env("XDG_CACHE_HOME", self.path("cache"));
+        command.env("LICENCES", self.path("licences"));
         command.env("DAWDLE", self.path("dawdle")).env_remove("SLURM_JOB_ID");
         command
     }

@@ -139,3 +139,19 @@ fn the_runs_of_a_worker_that_stalls_go_to_the_other() {
         assert!(signal(supervisors()[0], Signal::STOP));
     });
 }
+
+#[test]
+fn a_helper_in_a_session_of_its_own_ends_with_the_job() {
+    let bench = Bench::new(&[StartsHelper]);
+    bench.runs(5, "").results();
+    bench.expect_nothing_left();
+}
+
+#[test]
+fn a_budget_of_time_ends_a_job_whose_fmu_hangs() {
+    // Without the budget, the run would be waited for twice, and then fail the job.
+    let bench = Bench::new(&[Hangs]);
+    let ending = bench.run("check study.toml --set inputs.m.trigger=1 --set properties.low.threshold=0.9 --max-time 0.2");
+    assert!(ending.complaint(3).contains("`max_time` has passed"), "{}", ending.stderr);
+    bench.expect_nothing_left();
+}

@@ -9,4 +9,5 @@ mod failures;
 pub mod fmus;
 mod master;
 mod reuse;
+mod standard;
 mod stored;

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER};
+use crate::fmus::Fmu;
 use crate::fmus::Switch::{self, *};
 
 fn fresh_results(runs: u32) -> Value {
@@ -34,9 +35,9 @@ fn inspect_tells_which_ways_work() {
             assert!(ending.stdout.contains(fact), "{fact}\n{}{}", ending.stdout, ending.stderr);
         }
     };
-    says(&[SavesState], &["reset, with shortcuts by saved state"]);
+    says(&[SavesState], &["new instance, with shortcuts by saved state"]);
     says(&[CrashesAfterReset], &["SIGSEGV", "new instance, with shortcuts by fork"]);
-    says(&[RestoresNothing], &["a run differs", "reset, with shortcuts by fork"]);
+    says(&[RestoresNothing], &["a run differs", "new instance, with shortcuts by fork"]);
     says(&[KeepsFileOpen], &["keeps files open"]);
 }
 
@@ -148,5 +149,33 @@ fn a_run_alone_is_the_run_that_the_estimate_counted() {
     assert!(violations.len() >= 2);
     for (before, run) in violations.into_iter().enumerate() {
         assert_eq!(bench.runs(run + 1, "--seed 42").results()[0]["violations"], before + 1);
+    }
+}
+
+#[test]
+fn a_mark_that_few_runs_leave_reaches_no_other_run() {
+    let with = |switch| Fmu::fmi2().with(switch);
+    for fmu in [
+        with(Latches),
+        with(Latches).with(SavesState),
+        with(LatchesPerThread),
+        with(LatchesPastReset),
+        Fmu::fmi2().compiled_with("#define DRAWS"),
+    ] {
+        let (switches, bench) = (format!("{fmu:?}"), Bench::of(fmu).with(TRIGGER));
+        let runs =
+            |settings| bench.runs(400, &format!("--set faults.trigger.rate=0.03 {settings}"));
+        let expected = runs("--fresh-processes").results();
+        for settings in
+            ["--jobs 1", "--jobs 1 --no-shortcuts", "--jobs 1 --set fmus.m.isolate=true"]
+        {
+            let found = runs(settings);
+            assert_eq!(
+                found.results()[0]["failure"],
+                expected[0]["failure"],
+                "{switches} {settings}"
+            );
+            assert!(!found.stderr.contains("audit"), "only an audit saw it: {switches} {settings}");
+        }
     }
 }

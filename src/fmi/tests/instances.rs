@@ -3,7 +3,6 @@ use std::process::{Command, Output, Stdio};
 
 use super::fmus::{ODD_NAMES, Switch, Switch::*};
 use super::*;
-use crate::quantity::Seconds;
 
 #[test]
 fn parameters_inputs_and_time_reach_the_fmu() {
@@ -90,7 +89,7 @@ fn each_status_of_a_step_has_its_consequence() {
             let error = rig.step().unwrap_err();
             assert_eq!(error.to_string(), format!("`m`: fmi{version}DoStep returned {status}"));
             assert_eq!(error.is_fatal(), switch == Dies);
-            assert_eq!(Instance::new(&rig.library, "next").is_err(), switch == Dies);
+            assert_eq!(NativeInstance::new(&rig.library, "next", SETUP).is_err(), switch == Dies);
             assert_eq!(rig.instance.reset().is_err(), switch == Dies);
         }
     }
@@ -107,14 +106,14 @@ fn a_request_to_stop_is_heard_in_every_form() {
 }
 
 #[test]
-fn a_state_is_restored_reused_and_freed_in_any_order() {
+fn a_state_is_restored_and_freed_in_any_order() {
     for fmu in both_versions() {
         assert!(Rig::new(&fmu).instance.save().is_err(), "the flag decides, not the symbol");
         let mut rig = Rig::new(&fmu.with(SavesState));
-        let (new, mut later) = (rig.instance.save().unwrap(), rig.instance.save().unwrap());
+        let new = rig.instance.save().unwrap();
         let mut rig = rig.started();
         rig.response();
-        rig.instance.save_over(&mut later).unwrap();
+        let later = rig.instance.save().unwrap();
         for _ in 0..2 {
             assert_eq!(rig.response(), [3.0, 6.0]);
             rig.instance.restore(&later).unwrap();
@@ -122,10 +121,8 @@ fn a_state_is_restored_reused_and_freed_in_any_order() {
         }
         rig.instance.restore(&new).unwrap();
         drop(new);
-        rig.instance = Instance::new(&rig.library, "other").unwrap();
+        rig.instance = NativeInstance::new(&rig.library, "other", SETUP).unwrap();
         assert!(rig.instance.restore(&later).is_err());
-        rig.instance.save_over(&mut later).unwrap();
-        rig.instance.restore(&later).unwrap();
     }
 }
 

@@ -13,11 +13,16 @@ mod packages;
 use tempfile::TempDir;
 
 use self::fmus::Fmu;
+use super::library::Library;
+use super::native::NativeInstance;
 use super::*;
+use crate::quantity::Seconds;
+
+const SETUP: Setup = Setup { start: Seconds(0.0), length: Seconds(100.0), tolerance: None };
 
 /// A loaded FMU, with its variables by name.
 struct Rig {
-    instance: Instance,
+    instance: NativeInstance,
     library: Library,
     package: Package,
     time: f64,
@@ -40,7 +45,7 @@ impl Rig {
         // The binary travels to the workers in this form.
         let bytes = postcard::to_stdvec(&package.binary_with_cache(None).unwrap()).unwrap();
         let library = Library::load(&postcard::from_bytes(&bytes).unwrap(), scratch).unwrap();
-        let instance = Instance::new(&library, "m").unwrap();
+        let instance = NativeInstance::new(&library, "m", SETUP).unwrap();
         Self { instance, library, package, time: 0.0, _folder: None }
     }
 

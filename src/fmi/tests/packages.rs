@@ -1,6 +1,8 @@
 use std::fs;
 use std::path::Path;
 
+use sha2::{Digest, Sha256};
+
 use super::fmus::{Quirk::*, Switch::*};
 use super::*;
 
@@ -126,7 +128,7 @@ fn two_packages_of_one_fmu_share_no_statics() {
 }
 
 #[test]
-fn a_compiled_library_is_taken_from_the_cache() {
+fn a_compiled_library_is_taken_from_the_cache_unless_it_is_damaged() {
     let folder = tempfile::tempdir().unwrap();
     let fmu = Fmu::fmi2().packed(WindowsOnly).packed(Sources).file("sources/two.c", "int a;");
     let cache = folder.path().join("cache");
@@ -134,10 +136,15 @@ fn a_compiled_library_is_taken_from_the_cache() {
         let binary = open(fmu, "m", folder.path()).unwrap().binary_with_cache(Some(&cache));
         fs::read(folder.path().join(binary.unwrap().library)).unwrap()
     };
-    library(&fmu);
-    fs::write(cache.read_dir().unwrap().next().unwrap().unwrap().path(), "kept").unwrap();
+    let (built, entry) = (library(&fmu), cache.read_dir().unwrap().next().unwrap().unwrap().path());
+    let whole = fs::read(&entry).unwrap();
+    fs::write(&entry, [&b"kept"[..], &Sha256::digest(b"kept")].concat()).unwrap();
     assert_eq!(library(&fmu), b"kept");
-    assert_ne!(library(&fmu.file("sources/two.c", "int b;")), b"kept");
+    assert_ne!(library(&fmu.clone().file("sources/two.c", "int b;")), b"kept");
+    for damaged in [&whole[..whole.len() / 2], &[&[0; 9], &whole[9..]].concat()] {
+        fs::write(&entry, damaged).unwrap();
+        assert_eq!(library(&fmu), built);
+    }
 }
 
 #[test]

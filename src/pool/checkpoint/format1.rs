@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use self::Layout::*;
 use crate::clock::Point;
+use crate::os::link::encode;
 use crate::pool::keys::{ContentKey, key_of};
-use crate::pool::link::encode;
 use crate::pool::packed::Packed;
 
 /// Later fields that change no outcome of a study that could be written for format 1.

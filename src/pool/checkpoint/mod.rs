@@ -18,9 +18,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::key::Keys;
 use super::keys::{ContentKey, key_of};
-use super::link::encode;
 use super::packed::Packed;
 use crate::diagnostic::Diagnostic;
+use crate::os::link::encode;
 
 const MAGIC: &[u8; 20] = b"rarefault journal 2\n";
 const MAGIC_1: &[u8; 20] = b"rarefault journal 1\n";
@@ -50,6 +50,7 @@ pub struct Checkpoint {
     flushed: Instant,
     is_writable: bool,
     has_format_1: bool,
+    distrusts_format_1: bool,
     /// Whether it holds runs of this very job that `resume` would have taken.
     pub has_unused_runs: bool,
 }
@@ -103,6 +104,7 @@ impl Checkpoint {
             flushed: Instant::now(),
             is_writable: true,
             has_format_1: false,
+            distrusts_format_1: false,
             has_unused_runs: false,
         };
         checkpoint.read_index().map_err(unusable)?;
@@ -135,7 +137,17 @@ impl Checkpoint {
 
     /// Whether it offers runs that were stored in format 1.
     pub(super) fn has_format_1(&self) -> bool {
-        self.has_format_1 && !self.index.is_empty()
+        self.has_format_1 && !self.distrusts_format_1 && !self.index.is_empty()
+    }
+
+    /// From now on it offers no runs of format 1.
+    pub(super) fn distrust_format_1(&mut self) {
+        if self.has_format_1() {
+            self.distrusts_format_1 = true;
+            log::warn!(
+                "the checkpoint is of an earlier release, and a correction since may change this study's outcomes, so its runs are made again"
+            );
+        }
     }
 
     /// Outcomes from an earlier session that include run `index` of the series `key`.
@@ -165,8 +177,7 @@ impl Checkpoint {
             && let Err(error) = self.file.write_all(&record(&(self.open.0, outcomes)))
         {
             self.is_writable = false;
-            let path = self.path.display();
-            let _ = writeln!(io::stderr(), "warning: the checkpoint {path} ends here: {error}");
+            log::warn!("the checkpoint {} ends here: {error}", self.path.display());
         }
     }
 

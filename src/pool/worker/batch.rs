@@ -7,23 +7,31 @@ use std::time::{Duration, Instant};
 use super::connection::Interruption;
 use super::context::Refusal;
 use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
-use super::supervisor::{ExecutorHandle, Supervisor, TimeLimits};
+use super::handle::{ExecutorHandle, TimeLimits};
+use super::repeatability::{Repeater, wall_second};
+use super::supervisor::{Supervisor, TimedOutcome};
 use crate::pool::packed::{Packed, is_same};
 use crate::pool::protocol::{Notice, Reply, TimedOutcomes};
-use crate::pool::reuse::{Start, Way};
-use crate::sim::{Outcome, Task};
+use crate::pool::reuse::{Branch, Start, Way};
+use crate::sim::{Outcome, Record, Task};
 
 /// What outlasts a batch, as long as the model stays the same.
 pub struct Retained {
     executor: Option<(ExecutorHandle, Assignment)>,
-    /// A way that an executor found it could not take after all.
-    unfit: Option<Way>,
+    /// What executors found that they could not do after all.
+    unfit_starts: Vec<Start>,
+    unfit_branches: Vec<Branch>,
     audits: Audits,
 }
 
 impl Retained {
     pub fn new(audits_early: bool) -> Self {
-        Self { executor: None, unfit: None, audits: Audits { audits_early, ..Audits::default() } }
+        Self {
+            executor: None,
+            unfit_starts: Vec::new(),
+            unfit_branches: Vec::new(),
+            audits: Audits { audits_early, ..Audits::default() },
+        }
     }
 }
 
@@ -77,7 +85,7 @@ impl Batch<'_> {
             let way = self.fit(way);
             let was_suspect = suspects.pop_if(|suspect| *suspect == runs.start).is_some();
             if was_suspect || way == Way::FRESH {
-                self.run_alone(runs.start, !was_suspect)?;
+                self.run_alone(runs.start, was_suspect)?;
                 runs.start += 1;
             } else {
                 let mut part = runs.start..suspects.last().copied().unwrap_or(runs.end);
@@ -90,21 +98,45 @@ impl Batch<'_> {
 
     /// `way`, or the next safer one if it has proved unfit.
     fn fit(&self, way: Way) -> Way {
-        match self.retained.unfit {
-            None => way,
-            Some(unfit) if unfit.branch.is_some() => Way::whole(way.start),
-            Some(_) => Way::FRESH,
-        }
+        let Retained { unfit_starts, unfit_branches, .. } = &*self.retained;
+        let Some(start) =
+            [way.start, Start::Fork].into_iter().find(|it| !unfit_starts.contains(it))
+        else {
+            return Way::FRESH;
+        };
+        let mut branches =
+            way.branch.into_iter().flat_map(|first| [first, Branch::Fork, Branch::End]);
+        Way { start, branch: branches.find(|branch| !unfit_branches.contains(branch)) }
     }
 
-    /// Runs `index` in a fresh process, whose outcome is final.
-    fn run_alone(&mut self, index: u64, may_retry: bool) -> Result<(), Interruption> {
-        let began = Instant::now();
-        let mut attempt = self.supervisor.fresh(self.task, index, self.limits)?;
-        if attempt.is_err() && may_retry {
-            attempt = self.supervisor.fresh(self.task, index, self.limits)?;
+    /// Runs `index` in a fresh process, whose outcome is final. The repeat of a failed run has the
+    /// FMUs' logging on.
+    fn run_alone(&mut self, index: u64, has_failed: bool) -> Result<(), Interruption> {
+        let (began, has_fmus) = (Instant::now(), !self.supervisor.model.fmus.is_empty());
+        let mut attempt = |logs_everything| {
+            let assignment =
+                Assignment { logs_everything, ..Assignment::new(self.task, Way::FRESH) };
+            self.supervisor.fresh_with(assignment, index, self.limits)
+        };
+        let mut run = match attempt(has_failed)? {
+            Err(_) if !has_failed => attempt(true)?,
+            first => first,
+        };
+        // A second try must not replace a failure, nor write over its trace.
+        if let Ok(TimedOutcome { outcome: Outcome { failure: Some(failure), .. }, .. }) = &mut run
+            && has_fmus
+            && !has_failed
+        {
+            let task = Arc::new(Task { record: Record::Digest, ..Task::clone(self.task) });
+            let logged = Assignment { logs_everything: true, ..Assignment::new(&task, Way::FRESH) };
+            let again = self.supervisor.fresh_with(logged, index, self.limits)?;
+            let again = again
+                .ok()
+                .and_then(|run| run.outcome.failure)
+                .filter(|again| again.cause == failure.cause);
+            again.into_iter().for_each(|again| failure.log = again.log);
         }
-        let run = attempt.or_else(|loss| self.supervisor.account_for(self.task, index, loss))?;
+        let run = run.or_else(|loss| self.supervisor.account_for(self.task, index, loss))?;
         let outcomes = Packed::single(index, &run.outcome);
         self.report(Notice::Outcomes(TimedOutcomes {
             outcomes,
@@ -140,7 +172,7 @@ impl Batch<'_> {
                     continue;
                 }
                 Some(BatchEnd::Finished { sample }) => {
-                    let assignment = Assignment { task: self.task.clone(), way, is_trial: false };
+                    let assignment = Assignment::new(self.task, way);
                     self.retained.executor = Some((executor, assignment));
                     // Before the batch is complete, so that no job ends with a mismatch unheard.
                     sample.map_or(Ok(()), |(index, outcome)| self.audit(index, &outcome))?;
@@ -148,8 +180,12 @@ impl Batch<'_> {
                 }
                 Some(BatchEnd::Leaking) => None,
                 Some(BatchEnd::Refusal(Refusal::Failed(_))) => Some(runs.start),
-                Some(BatchEnd::Refusal(Refusal::Unfit(_))) => {
-                    self.retained.unfit = Some(way);
+                Some(BatchEnd::Refusal(Refusal::UnfitStart(_))) => {
+                    self.retained.unfit_starts.push(way.start);
+                    None
+                }
+                Some(BatchEnd::Refusal(Refusal::UnfitBranch(_))) => {
+                    self.retained.unfit_branches.extend(way.branch);
                     None
                 }
             };
@@ -168,11 +204,7 @@ impl Batch<'_> {
                 executor.ask(&ExecutorOrder::Assign(self.task.clone()));
                 Ok(executor)
             }
-            _ => Ok(self.supervisor.start(Assignment {
-                task: self.task.clone(),
-                way,
-                is_trial: false,
-            })?),
+            _ => Ok(self.supervisor.start(Assignment::new(self.task, way))?),
         }
     }
 
@@ -182,17 +214,19 @@ impl Batch<'_> {
         }
         // `run_timeout` is not for runs that have been completed.
         let (began, limits) = (Instant::now(), TimeLimits::new(None));
-        let fresh = self.supervisor.fresh(self.task, index, limits)?.map(|run| run.outcome);
+        let mut repeater =
+            Repeater { supervisor: &mut self.supervisor, task: self.task, index, limits };
+        let earlier = wall_second().saturating_sub(1);
+        // A process that is lost once may have been unlucky.
+        let fresh = repeater
+            .not_at(earlier)?
+            .map_or_else(|| repeater.not_at(earlier), |it| Ok(Some(it)))?;
         self.retained.audits.schedule(began.elapsed());
-        if fresh.as_ref().is_ok_and(|fresh| is_same(fresh, outcome)) {
+        if fresh.is_some_and(|fresh| is_same(&fresh, outcome)) {
             return Ok(());
         }
-        let deterministic = match (fresh, self.supervisor.fresh(self.task, index, limits)?) {
-            (Ok(fresh), Ok(again)) => is_same(&fresh, &again.outcome),
-            (Err(_), Ok(again)) if is_same(&again.outcome, outcome) => return Ok(()),
-            _ => true,
-        };
-        self.report(Notice::Mismatch { index, deterministic })?;
+        let repeatability = repeater.classify()?;
+        self.report(Notice::Mismatch { index, repeatability })?;
         Err(Interruption::Abandoned)
     }
 

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crate::os::{self, Interest};
-use crate::pool::link::{self, Inbox};
+use crate::os::link::{self, Inbox};
+use crate::os::{self, Incoming, Interest};
 use crate::pool::protocol::{GREETING, HEARTBEAT, IS_COPY, Order, Reply, identity};
 
 /// Why a piece of work ends before it is done.
@@ -25,7 +25,7 @@ impl From<io::Error> for Interruption {
 }
 
 pub struct Connection {
-    input: File,
+    input: Incoming,
     output: File,
     inbox: Inbox,
     orders: VecDeque<Order>,
@@ -36,11 +36,18 @@ pub struct Connection {
 
 impl Connection {
     pub fn open() -> io::Result<Self> {
-        let (input, mut output) = os::standard_streams();
+        let (input, mut output) = os::standard_streams()?;
         let identity = identity(&std::env::current_exe()?, std::env::var_os(IS_COPY).is_some())?;
         output.write_all(format!("\n{GREETING}{identity}\n").as_bytes())?;
         let (inbox, orders) = Default::default();
-        Ok(Self { input, output, inbox, orders, abandoned: None, spoke: Instant::now() })
+        Ok(Self {
+            input: Incoming::new(input)?,
+            output,
+            inbox,
+            orders,
+            abandoned: None,
+            spoke: Instant::now(),
+        })
     }
 
     /// Waits for the next order.
@@ -80,6 +87,17 @@ impl Connection {
     pub fn reply(&mut self, reply: &Reply) -> Result<(), Interruption> {
         self.spoke = Instant::now();
         link::send(&self.output, reply).map_err(|_| Interruption::Disconnected)
+    }
+
+    /// For a worker that is busy with something else: tells the user `what`, and looks for orders.
+    pub fn attend(&mut self, what: &str) -> Result<(), Interruption> {
+        let mut interest = [self.interest()];
+        os::await_streams(&mut interest, Duration::ZERO)?;
+        if interest[0].has_input() {
+            self.listen()?;
+        }
+        let is_due = self.spoke.elapsed() > HEARTBEAT / 4;
+        if is_due { self.reply(&Reply::SettingUp(what.into())) } else { Ok(()) }
     }
 
     pub fn keep_alive(&mut self) -> Result<(), Interruption> {

@@ -1,9 +1,11 @@
 //! Where an executor stands, in memory that its supervisor can read after a crash or in a hang.
 
 use std::io;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::os::SharedWords;
+use crate::sim::CALLED_OFF;
 
 const RUN: usize = 0;
 const PROGRESS: usize = 1;
@@ -20,8 +22,9 @@ pub struct Position {
 }
 
 impl ProgressCounters {
-    pub fn new() -> io::Result<Self> {
-        SharedWords::new().map(Self)
+    /// Those of the executor that works in `folder`.
+    pub fn in_folder(folder: &Path) -> io::Result<Self> {
+        SharedWords::open(&folder.join(".counters")).map(Self)
     }
 
     pub fn enter(&self, index: u64) {
@@ -41,6 +44,11 @@ impl ProgressCounters {
     /// A recalled executor starts no further run of its batch.
     pub fn set_recalled(&self, recalled: bool) {
         self.0[RECALLED].store(recalled.into(), Relaxed);
+    }
+
+    /// Ends the run in hand at its next point, unless it overwrites this just then.
+    pub fn call_off_run(&self) {
+        self.progress().store(CALLED_OFF, Relaxed);
     }
 
     pub fn is_recalled(&self) -> bool {

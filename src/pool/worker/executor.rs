@@ -1,8 +1,9 @@
 //! The process that loads a model's libraries and makes its runs. Anything may happen to it.
 
 use std::fs::File;
+use std::io::{self, Read};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,8 +13,9 @@ use super::context::{Refusal, RunContext};
 use super::counters::ProgressCounters;
 use super::fork_server::ForkServer;
 use super::golden_run::{GoldenRun, Savings};
-use crate::os::{self, Footprint};
-use crate::pool::link::{self, Inbox};
+use crate::fmi;
+use crate::os::link::{self, Inbox};
+use crate::os::{self, Footprint, StaticMemory};
 use crate::pool::packed::{Packed, Packer};
 use crate::pool::protocol::TimedOutcomes;
 use crate::pool::reuse::{Start, Way};
@@ -25,12 +27,36 @@ const REPORT_EVERY: Duration = Duration::from_millis(5);
 /// An executor whose memory has grown by this much is taken to leak.
 const LEAK_BYTES: u64 = 32 << 20;
 
+/// With which the program serves as an executor, where one cannot be forked.
+pub const ARGUMENTS: [&str; 2] = ["worker", "executor"];
+
 /// What an executor is started for.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Assignment {
     pub task: Arc<Task>,
     pub way: Way,
     /// Take every shortcut, also where it does not pay.
     pub is_trial: bool,
+    /// Turn the FMUs' logging on.
+    pub logs_everything: bool,
+    /// The second that the FMUs are to find on the wall clock.
+    pub pinned_second: Option<u64>,
+}
+
+impl Assignment {
+    pub fn new(task: &Arc<Task>, way: Way) -> Self {
+        Self {
+            task: task.clone(),
+            way,
+            is_trial: false,
+            logs_everything: false,
+            pinned_second: None,
+        }
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        self.way == Way::FRESH
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,10 +69,17 @@ pub enum ExecutorOrder {
         progress: u64,
         cause: String,
     },
+    /// Free the instances. Nothing follows.
+    Quit,
 }
 
-/// An answer, or why the libraries do not load.
-pub type ExecutorReply = Result<Answer, String>;
+#[derive(Serialize, Deserialize)]
+pub enum ExecutorReply {
+    Answer(Box<Answer>),
+    /// Why the libraries do not load.
+    Unloadable(String),
+    Freed,
+}
 
 #[derive(Serialize, Deserialize)]
 pub struct Answer {
@@ -66,22 +99,50 @@ pub enum BatchEnd {
     Refusal(Refusal),
 }
 
+/// The body of an executor that was spawned in its folder. Its first message tells the rest.
+pub fn serve_spawned() -> io::Result<()> {
+    let (orders, replies) = os::begin_running_fmus()?;
+    let mut inbox = Inbox::default();
+    let (model, scratch, assignment): (_, PathBuf, _) = inbox.receive(&orders)?;
+    let counters = ProgressCounters::in_folder(Path::new("."))?;
+    serve(&model, &scratch, assignment, &counters, (inbox.into_unread().chain(&orders), &replies));
+    os::exit_at_once()
+}
+
 /// The body of an executor.
 pub fn serve(
     model: &Arc<Model>,
     scratch: &Path,
     assignment: Assignment,
     counters: &ProgressCounters,
-    stream: &File,
+    (mut orders, stream): (impl Read, &File),
 ) {
-    let footprint = Footprint::now();
-    let mut simulator = match Simulator::load(model.clone(), scratch) {
+    assignment.pinned_second.into_iter().for_each(os::pin_wall_clock);
+    if assignment.logs_everything {
+        fmi::log_everything();
+    }
+    let (footprint, load) = (Footprint::now(), || Simulator::load(model.clone(), scratch));
+    let (simulator, statics) = if assignment.is_fresh() || model.fmus.is_empty() {
+        (load(), None)
+    } else {
+        let (simulator, statics) = StaticMemory::around(load);
+        (simulator, Some(statics))
+    };
+    let mut simulator = match simulator {
         Ok(simulator) => simulator,
-        Err(reason) => return drop(link::send(stream, &ExecutorReply::Err(reason))),
+        Err(reason) => return drop(link::send(stream, &ExecutorReply::Unloadable(reason))),
     };
     simulator.assign(assignment.task.clone());
     let mut executor = Executor {
-        context: RunContext { simulator, counters, footprint, forked_steps: 0 },
+        context: RunContext {
+            simulator,
+            counters,
+            footprint,
+            statics,
+            scratch,
+            is_used: false,
+            forked_steps: 0,
+        },
         stream,
         has_fmus: !model.fmus.is_empty(),
         assignment,
@@ -92,16 +153,20 @@ pub fn serve(
         settled_memory: None,
     };
     let mut inbox = Inbox::default();
-    while let Ok(request) = inbox.receive(stream) {
+    while let Ok(request) = inbox.receive(&mut orders) {
         match request {
             ExecutorOrder::Assign(task) => executor.assign(task),
             ExecutorOrder::Runs(runs) => executor.run_all(runs),
             ExecutorOrder::CutShort { index, progress, cause } => {
                 executor.cut_short(index, progress, cause);
             }
+            ExecutorOrder::Quit => break,
         }
     }
-    // The FMUs are left as they are: a process that is about to end needs no tidying.
+    // An instance may hold a licence. The libraries stay: a process that is about to end needs no tidying.
+    executor.golden_run = None;
+    executor.context.simulator.free_instances();
+    let _ = link::send(stream, &ExecutorReply::Freed);
     std::mem::forget(executor);
 }
 
@@ -185,7 +250,7 @@ impl Executor<'_> {
     /// A failure counts only in a fresh process, or where there is no FMU to be marked by a run.
     fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, Refusal> {
         match &outcome.failure {
-            Some(_) if self.assignment.way == Way::FRESH => os::flush_c_streams(),
+            Some(_) if self.assignment.is_fresh() => os::flush_c_streams(),
             Some(failure) if self.has_fmus => return Err(Refusal::Failed(failure.cause.clone())),
             _ => {}
         }
@@ -198,7 +263,7 @@ impl Executor<'_> {
         let answer =
             Answer { done: TimedOutcomes { outcomes, steps, time: began.elapsed() }, ending };
         // This fails only once the supervisor is gone, which ends this process too.
-        let _ = link::send(self.stream, &ExecutorReply::Ok(answer));
+        let _ = link::send(self.stream, &ExecutorReply::Answer(Box::new(answer)));
     }
 
     fn leaks(&mut self) -> bool {
@@ -211,9 +276,14 @@ impl Executor<'_> {
 
     fn run(&mut self, index: u64) -> Result<Outcome, Refusal> {
         if self.assignment.way.start == Start::Fork && self.pristine.is_none() {
-            let run =
-                |context: &mut RunContext, index| context.run_whole(index, Renewal::Instantiate);
-            self.pristine = Some(ForkServer::here(&mut self.context, run)?);
+            let run = |context: &mut RunContext, index| {
+                context.simulator.begin(Some(index), Renewal::Instantiate);
+                let outcome = context.finish(index);
+                context.simulator.free_instances();
+                outcome
+            };
+            self.pristine =
+                Some(ForkServer::here(&mut self.context, run).map_err(Refusal::UnfitStart)?);
         }
         let Some(branch) = self.assignment.way.branch else { return self.run_whole(index) };
         let FirstFault::At(first_fault) = self.context.simulator.first_fault(index) else {
@@ -236,18 +306,21 @@ impl Executor<'_> {
             };
         let first_fault =
             trial_length.map_or(first_fault, |length| golden_run.vary(first_fault, length));
-        golden_run.run(&mut self.context, index, first_fault)
+        golden_run
+            .run(&mut self.context, index, first_fault)?
+            .map_or_else(|| self.run_whole(index), Ok)
     }
 
     fn run_whole(&mut self, index: u64) -> Result<Outcome, Refusal> {
         if let Some(pristine) = &mut self.pristine {
             return pristine.run(&mut self.context, index);
         }
-        if self.golden_run.take().is_some() {
+        if let Some(golden_run) = self.golden_run.take() {
+            self.golden_run = golden_run.after_whole_run();
             self.savings = Savings::default();
         }
-        let renewal = self.renewal();
-        Ok(self.context.run_whole(index, renewal))
+        self.context.begin(Some(index), self.renewal())?;
+        Ok(self.context.finish(index))
     }
 
     fn renewal(&self) -> Renewal {

@@ -15,7 +15,7 @@ impl Branch {
     /// About how long it takes to start a run from a snapshot, or to make one.
     fn seconds(self) -> f64 {
         match self {
-            Self::State => 1e-6,
+            Self::State | Self::End => 1e-6,
             Self::Fork => 400e-6,
         }
     }
@@ -23,7 +23,7 @@ impl Branch {
     /// A snapshot by fork is a process, so there are fewer of those.
     fn max_snapshots(self) -> usize {
         match self {
-            Self::State => 64,
+            Self::State | Self::End => 64,
             Self::Fork => 16,
         }
     }
@@ -42,6 +42,8 @@ impl Savings {
         let time = time.as_secs_f64();
         self.seconds += if first_fault > last {
             time
+        } else if branch == Branch::End {
+            0.0
         } else {
             time * first_fault as f64 / (last + 1) as f64 - branch.seconds()
         };
@@ -58,6 +60,8 @@ impl Savings {
 enum BranchPoint {
     Saved(Box<Snapshot>),
     ForkServer(ForkServer),
+    /// For [`Branch::End`].
+    Passed,
 }
 
 pub struct GoldenRun {
@@ -75,7 +79,7 @@ pub struct GoldenRun {
 struct GoldenEnd {
     /// The golden run ended before this point.
     before: Point,
-    /// Only for [`Branch::State`].
+    /// Not for [`Branch::Fork`], with which the simulator stays there.
     state: Option<Box<Snapshot>>,
 }
 
@@ -87,7 +91,10 @@ impl GoldenRun {
         branch: Branch,
         length: Point,
     ) -> Result<Self, Refusal> {
-        context.simulator.begin(None, renewal);
+        context.begin(None, renewal)?;
+        if let Some(statics) = context.statics.as_mut().filter(|_| branch == Branch::State) {
+            statics.mark();
+        }
         let mut golden_run = Self {
             branch,
             snapshots: Vec::new(),
@@ -98,29 +105,33 @@ impl GoldenRun {
             varied: 0,
         };
         golden_run.keep_snapshot(context)?;
+        while branch == Branch::End && golden_run.end.is_none() {
+            golden_run.extend(context)?;
+        }
         Ok(golden_run)
     }
 
-    /// Run `index`, which equals the golden run before `first_fault`.
+    /// Run `index`, which equals the golden run before `first_fault`. None if it must be made whole.
     pub fn run(
         &mut self,
         context: &mut RunContext,
         index: u64,
         first_fault: Point,
-    ) -> Result<Outcome, Refusal> {
+    ) -> Result<Option<Outcome>, Refusal> {
         while self.end.is_none() && self.next_stop() <= first_fault {
             self.extend(context)?;
         }
         if self.end.as_ref().is_some_and(|end| end.before <= first_fault) {
             self.return_to_head(context)?;
-            return Ok(context.finish(index));
+            return Ok(Some(context.finish(index)));
         }
         match &mut self.snapshots[(first_fault / self.spacing) as usize] {
-            BranchPoint::ForkServer(process) => process.run(context, index),
+            BranchPoint::ForkServer(process) => process.run(context, index).map(Some),
+            BranchPoint::Passed => Ok(None),
             BranchPoint::Saved(state) => {
                 self.is_at_head = false;
-                context.simulator.restore(state).map_err(Refusal::Unfit)?;
-                Ok(context.finish(index))
+                context.restore(state)?;
+                Ok(Some(context.finish(index)))
             }
         }
     }
@@ -128,7 +139,12 @@ impl GoldenRun {
     /// Itself, if it can serve another task with the same golden run. A fork server knows
     /// only the task under which it was forked.
     pub fn for_next_task(self) -> Option<Self> {
-        (self.branch == Branch::State).then_some(Self { is_at_head: false, ..self })
+        (self.branch != Branch::Fork).then_some(Self { is_at_head: false, ..self })
+    }
+
+    /// Itself, if it can go on after a whole run has taken its instances.
+    pub fn after_whole_run(self) -> Option<Self> {
+        (self.branch == Branch::End).then_some(Self { is_at_head: false, ..self })
     }
 
     /// A first fault no later than the true one, and another each time, so that a trial with runs of
@@ -156,17 +172,23 @@ impl GoldenRun {
         if context.simulator.advance(stop, context.counters.progress()) {
             return self.keep_snapshot(context);
         }
-        let state = (self.branch == Branch::State).then(|| save(context)).transpose()?;
+        let state = match self.branch {
+            Branch::State => Some(context.save()?),
+            Branch::End => Some(Box::new(context.simulator.save_ended())),
+            Branch::Fork => None,
+        };
         self.end = Some(GoldenEnd { before: stop, state });
         Ok(())
     }
 
     fn keep_snapshot(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
         self.snapshots.push(match self.branch {
-            Branch::State => BranchPoint::Saved(save(context)?),
-            Branch::Fork => BranchPoint::ForkServer(ForkServer::here(context, |context, run| {
-                context.finish(run)
-            })?),
+            Branch::State => BranchPoint::Saved(context.save()?),
+            Branch::End => BranchPoint::Passed,
+            Branch::Fork => BranchPoint::ForkServer(
+                ForkServer::here(context, |context, run| context.finish(run))
+                    .map_err(Refusal::UnfitBranch)?,
+            ),
         });
         self.has_grown = true;
         if self.snapshots.len() > self.branch.max_snapshots() {
@@ -183,14 +205,11 @@ impl GoldenRun {
         }
         match (&self.end, self.snapshots.last()) {
             (Some(GoldenEnd { state: Some(state), .. }), _)
-            | (None, Some(BranchPoint::Saved(state))) => {
-                context.simulator.restore(state).map_err(Refusal::Unfit)
-            }
+            | (None, Some(BranchPoint::Saved(state))) => match self.branch {
+                Branch::End => context.simulator.restore(state).map_err(Refusal::UnfitBranch),
+                _ => context.restore(state),
+            },
             _ => Ok(()),
         }
     }
-}
-
-fn save(context: &mut RunContext) -> Result<Box<Snapshot>, Refusal> {
-    context.simulator.save().map(Box::new).map_err(Refusal::Unfit)
 }

@@ -6,13 +6,18 @@ use std::time::Duration;
 use super::connection::Interruption;
 use super::context::Refusal;
 use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
-use super::supervisor::{Supervisor, TimeLimits, TimedOutcome};
-use crate::clock::Point;
+use super::handle::TimeLimits;
+use super::repeatability::{Repeater, wall_second};
+use super::supervisor::{Supervisor, TimedOutcome};
+use crate::clock::{Point, to_float};
+use crate::faults::{RunId, Sampling};
+use crate::os;
 use crate::pool::packed::is_same;
-use crate::pool::reuse::{Branch, Reuse, Start, Trial, Way};
-use crate::sim::{Outcome, Task};
+use crate::pool::reuse::{Branch, Repeatability, Reuse, Start, Trial, Way};
+use crate::scenario::inject;
+use crate::sim::{Model, Outcome, Record, Task};
 
-/// The runs of [`Task::probe`] with many faults, and the one with none.
+/// The runs of [`probing_task`] with many faults, and the one with none.
 const FAULTY: [u64; 3] = [0, 1, 2];
 const FAULT_FREE: u64 = 3;
 
@@ -29,7 +34,7 @@ pub fn probe(
     timeout: Option<Duration>,
 ) -> Result<Reuse, Interruption> {
     let Some((task, fault_free)) = fit_length(supervisor, horizon, timeout)? else {
-        return Ok(Reuse::unproven(true));
+        return Ok(Reuse::unproven(Repeatability::Repeats));
     };
     let limit = Duration::from_secs(1) + 20 * fault_free.time;
     let mut probe = Probe {
@@ -41,23 +46,31 @@ pub fn probe(
         task,
     };
     probe.make_references()?;
-    if !probe.is_deterministic()? {
-        return Ok(Reuse::unproven(false));
-    }
-    // Reuse within a process is trusted only as far as it was tried: after faults, and to the end.
-    let met_faults = probe.references.len() > 1;
-    let starts: &[Start] = match (met_faults, probe.task.until == Some(horizon)) {
-        (false, _) => &[Start::Fork],
-        (true, false) => &[Start::Fork, Start::Reset, Start::Instantiate],
-        (true, true) => &[Start::Reset, Start::Instantiate, Start::Fork],
+    let second = wall_second();
+    let chosen = probe.choose(horizon)?;
+    // Last, since it may have to wait for the clock.
+    Ok(match probe.repeatability(second)? {
+        Repeatability::Repeats => {
+            Reuse { trials: probe.trials, chosen, ..Reuse::unproven(Repeatability::Repeats) }
+        }
+        other => Reuse::unproven(other),
+    })
+}
+
+/// Runs up to `last` that disturb a model as much as its faults can, to show what it keeps from run to run.
+fn probing_task(model: &Model, last: Point) -> Task {
+    /// Multiples of the golden ratio spread evenly, however many are taken.
+    const SPREAD: f64 = 0.618_033_988_749_895;
+    let laws = model.laws();
+    let script = |index: u64| {
+        let arrivals = (0..laws.faults.len()).filter(|_| index != FAULT_FREE).map(|fault| {
+            let share = 0.05 + 0.7 * (SPREAD * (fault as u64 + 1 + index * 7) as f64).fract();
+            (fault, model.clock.tick_of((share * to_float(last)).ceil() as Point))
+        });
+        inject(&laws, RunId { seed: 0, index }, arrivals, None)
     };
-    let Some(whole) = probe.first_sound(starts.iter().copied().map(Way::whole))? else {
-        return Ok(Reuse { deterministic: true, trials: probe.trials, chosen: Way::FRESH });
-    };
-    let saves_state = met_faults && probe.supervisor.model.fmus.iter().all(|fmu| fmu.saves_state);
-    let branches = saves_state.then_some(Branch::State).into_iter().chain([Branch::Fork]);
-    let branching = probe.first_sound(branches.map(|by| Way { branch: Some(by), ..whole }))?;
-    Ok(Reuse { deterministic: true, trials: probe.trials, chosen: branching.unwrap_or(whole) })
+    let sampling = Sampling::Scripts((0..=FAULT_FREE).map(script).collect());
+    Task { seed: 0, sampling, watch: Vec::new(), until: Some(last), record: Record::Digest }
 }
 
 /// The longest probing task that is quick enough, with its golden run. None if even the
@@ -69,7 +82,7 @@ fn fit_length(
 ) -> Result<Option<(Arc<Task>, TimedOutcome)>, Interruption> {
     let (mut last, mut fit, mut budget) = (horizon.min(4), None, None);
     loop {
-        let task = Arc::new(Task::probe(supervisor.model, last));
+        let task = Arc::new(probing_task(supervisor.model, last));
         let run = supervisor.fresh(&task, FAULT_FREE, TimeLimits::new(timeout))?;
         let Some(run) = run.ok().filter(|run| run.outcome.failure.is_none()) else {
             return Ok(fit);
@@ -110,14 +123,46 @@ impl Probe<'_, '_> {
         Ok(())
     }
 
-    fn is_deterministic(&mut self) -> Result<bool, Interruption> {
-        for (index, reference) in &self.references {
-            let again = self.supervisor.fresh(&self.task, *index, self.limits)?;
-            if again.is_ok_and(|run| !is_same(&run.outcome, reference)) {
-                return Ok(false);
+    /// The references were made by `second`.
+    fn repeatability(&mut self, second: u64) -> Result<Repeatability, Interruption> {
+        for &(index, ref reference) in &self.references {
+            let mut repeater = Repeater {
+                supervisor: self.supervisor,
+                task: &self.task,
+                index,
+                limits: self.limits,
+            };
+            if repeater.not_at(second)?.is_some_and(|again| !is_same(&again, reference)) {
+                return Ok(repeater.classify()?.max(Repeatability::Varies));
             }
         }
-        Ok(true)
+        Ok(Repeatability::Repeats)
+    }
+
+    fn choose(&mut self, horizon: Point) -> Result<Way, Interruption> {
+        // Nothing shows what a reset leaves in an instance, so it is tried only to be told of.
+        if self.thorough {
+            self.first_sound([Way::whole(Start::Reset)].into_iter())?;
+        }
+        let fmus = &self.supervisor.model.fmus;
+        let can_fork = os::CAN_FORK_FMUS
+            && fmus.iter().all(|fmu| !fmu.is_isolated && fmu.binary.platform.is_loadable());
+        // A fork costs little beside a run that was too slow to be tried to its end.
+        let met_faults = self.references.len() > 1;
+        let saves_state = met_faults && fmus.iter().all(|fmu| !fmu.is_isolated && fmu.saves_state);
+        let starts = match met_faults && self.task.until == Some(horizon) {
+            true => [Start::Instantiate, Start::Fork],
+            false => [Start::Fork, Start::Instantiate],
+        };
+        let starts = starts.into_iter().filter(|&start| can_fork || start != Start::Fork);
+        let Some(whole) = self.first_sound(starts.map(Way::whole))? else { return Ok(Way::FRESH) };
+        let branches =
+            [(Branch::State, saves_state), (Branch::Fork, can_fork), (Branch::End, true)];
+        let ways = branches
+            .into_iter()
+            .filter(|own| own.1)
+            .map(|own| Way { branch: Some(own.0), ..whole });
+        Ok(self.first_sound(ways)?.unwrap_or(whole))
     }
 
     fn first_sound(
@@ -136,7 +181,7 @@ impl Probe<'_, '_> {
     }
 
     fn find_flaw(&mut self, way: Way) -> Result<Option<String>, Interruption> {
-        let assignment = Assignment { task: self.task.clone(), way, is_trial: true };
+        let assignment = Assignment { is_trial: true, ..Assignment::new(&self.task, way) };
         let mut executor = self.supervisor.start(assignment)?;
         for (turn, index) in SEQUENCE.into_iter().enumerate() {
             // A new task starts the golden run again, in FMUs that have been used.
@@ -151,7 +196,9 @@ impl Probe<'_, '_> {
                 Err(loss) if loss.death.is_none() => return Ok(Some("a run hung".into())),
                 Err(loss) => return Ok(Some(loss.cause)),
                 Ok(Answer { ending: Some(BatchEnd::Refusal(refusal)), .. }) => {
-                    let (Refusal::Failed(reason) | Refusal::Unfit(reason)) = refusal;
+                    let (Refusal::Failed(reason)
+                    | Refusal::UnfitStart(reason)
+                    | Refusal::UnfitBranch(reason)) = refusal;
                     return Ok(Some(reason));
                 }
                 Ok(Answer { done, .. }) => {

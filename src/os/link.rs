@@ -1,6 +1,5 @@
 //! Messages over a byte stream: a length, then the value in postcard's encoding.
 
-use std::fs::File;
 use std::io::{self, Read, Write};
 
 use serde::Serialize;
@@ -24,7 +23,7 @@ pub fn frame(message: &impl Serialize) -> Vec<u8> {
 }
 
 /// Writes `message` to a stream that blocks.
-pub fn send(mut stream: &File, message: &impl Serialize) -> io::Result<()> {
+pub fn send(mut stream: impl Write, message: &impl Serialize) -> io::Result<()> {
     stream.write_all(&frame(message))
 }
 
@@ -73,12 +72,16 @@ impl Inbox {
         Some(String::from_utf8_lossy(&rest[..length]).into())
     }
 
+    pub fn into_unread(self) -> impl Read {
+        io::Cursor::new(self.buffer[self.start..self.end].to_vec())
+    }
+
     /// Waits for the next message on a stream that blocks.
-    pub fn receive<T: DeserializeOwned>(&mut self, stream: &File) -> io::Result<T> {
+    pub fn receive<T: DeserializeOwned>(&mut self, mut stream: impl Read) -> io::Result<T> {
         loop {
             match self.take()? {
                 Some(message) => return Ok(message),
-                None => self.fill(stream)?,
+                None => self.fill(&mut stream)?,
             }
         }
     }

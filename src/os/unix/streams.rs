@@ -1,8 +1,8 @@
 //! Byte streams between processes, and waiting for any of them.
 
 use std::fs::File;
-use std::io;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::io::{self, Read};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
@@ -13,27 +13,47 @@ use rustix::process::{Resource, getrlimit, setrlimit};
 
 use super::checked;
 
-/// The two ends of a two-way stream.
-pub fn stream_pair() -> io::Result<(File, File)> {
-    let (one, other) = UnixStream::pair()?;
-    Ok((OwnedFd::from(one).into(), OwnedFd::from(other).into()))
+/// The end from which a stream is read, and that can be waited for.
+pub struct Incoming(File);
+
+impl Incoming {
+    pub fn new(stream: File) -> io::Result<Self> {
+        Ok(Self(stream))
+    }
 }
 
-/// Standard input and output without their buffers. Call it once, and use them in no other way.
-pub fn standard_streams() -> (File, File) {
-    // SAFETY: Rust's runtime keeps descriptors 0 and 1 open from the start, and never closes them.
-    unsafe { (File::from_raw_fd(0), File::from_raw_fd(1)) }
+impl Read for &Incoming {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        (&self.0).read(buffer)
+    }
 }
 
-/// Starts `command` out of reach of the terminal's Ctrl-C, with its standard input and output on
-/// the returned stream, which never blocks.
-pub fn spawn_connected(mut command: Command) -> io::Result<(Child, File)> {
+/// The ends of a stream, to read from and to write to.
+pub fn pipe() -> io::Result<(File, File)> {
+    let (reader, writer) = io::pipe()?;
+    Ok((OwnedFd::from(reader).into(), OwnedFd::from(writer).into()))
+}
+
+/// Takes standard input and output for messages. What is printed goes to standard error from now on.
+pub fn standard_streams() -> io::Result<(File, File)> {
+    let input = io::stdin().as_fd().try_clone_to_owned()?;
+    let output = io::stdout().as_fd().try_clone_to_owned()?;
+    rustix::stdio::dup2_stdin(File::open("/dev/null")?)?;
+    rustix::stdio::dup2_stdout(io::stderr())?;
+    Ok((input.into(), output.into()))
+}
+
+/// Starts `command` out of reach of the terminal's Ctrl-C, with streams from and to it. They are one
+/// socket, which never blocks.
+pub fn spawn_connected(mut command: Command) -> io::Result<(Child, Incoming, File)> {
     static RAISED: Once = Once::new();
     RAISED.call_once(allow_many_files);
     let (ours, theirs) = UnixStream::pair()?;
     ours.set_nonblocking(true)?;
     command.stdin(OwnedFd::from(theirs.try_clone()?)).stdout(OwnedFd::from(theirs));
-    Ok((command.process_group(0).spawn()?, OwnedFd::from(ours).into()))
+    let ours = File::from(OwnedFd::from(ours));
+    let input = Incoming(ours.try_clone()?);
+    Ok((command.process_group(0).spawn()?, input, ours))
 }
 
 /// The usual limit of 1024 open files is too low for a large cluster.
@@ -49,11 +69,11 @@ fn allow_many_files() {
 pub struct Interest(libc::pollfd);
 
 impl Interest {
-    pub fn input(stream: &File) -> Self {
-        Self(libc::pollfd { fd: stream.as_raw_fd(), events: libc::POLLIN, revents: 0 })
+    pub fn input(stream: &Incoming) -> Self {
+        Self(libc::pollfd { fd: stream.0.as_raw_fd(), events: libc::POLLIN, revents: 0 })
     }
 
-    /// Also waits for room to write.
+    /// Also waits for room to write to the socket of [`spawn_connected`].
     pub fn or_room(mut self) -> Self {
         self.0.events |= libc::POLLOUT;
         self
