@@ -41,6 +41,9 @@ pub struct SimulateArgs {
     properties: Vec<String>,
     #[command(flatten)]
     flags: Flags<false>,
+    /// Add a column for each of the study's [signals]
+    #[arg(long, help_heading = "Output")]
+    signals: bool,
     /// Print the columns, the rows and the verdict of --property as JSON
     #[arg(long, help_heading = "Output")]
     json: bool,
@@ -67,6 +70,7 @@ impl SimulateArgs {
             run: self.run,
             inject: self.inject,
             has_stop: self.stop.is_some(),
+            has_signals: self.signals,
             out: self.out,
         };
         let format = if self.json { trace::Format::Json } else { trace::Format::Csv };

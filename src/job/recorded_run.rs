@@ -108,7 +108,7 @@ impl<'a> RecordedRun<'a> {
 
     pub fn write(&self, format: trace::Format, out: &mut dyn Write) -> io::Result<()> {
         let rows = self.rows()?.take_while(|_| !self.cancel.is_cancelled());
-        trace::write(format, &self.verdicts(), &self.design.model, rows, out)
+        trace::write(format, &self.verdicts(), self.design, rows, out)
     }
 
     fn verdicts(&self) -> Vec<PropertyVerdict<'a>> {
@@ -212,7 +212,7 @@ impl<'a> RecordedRun<'a> {
     /// As CSV.
     pub fn save(&self, path: &Path) -> Result<(), Diagnostic> {
         output::write(path, |out| {
-            trace::write(trace::Format::Csv, &[], &self.design.model, self.rows()?, out)
+            trace::write(trace::Format::Csv, &[], self.design, self.rows()?, out)
         })
     }
 

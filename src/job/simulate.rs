@@ -27,6 +27,8 @@ pub struct Simulation {
     pub inject: Vec<String>,
     /// Whether the run goes on to the study's `stop` even when its properties are decided.
     pub has_stop: bool,
+    /// Whether the trace has the named signals too.
+    pub has_signals: bool,
     /// The folder for the trace.
     pub out: Option<PathBuf>,
 }
@@ -41,7 +43,13 @@ impl Simulation {
     ) -> Result<Option<FailedRun>, JobError> {
         let (mut session, seed) = (execution.start()?, selection::random_seed());
         let mut loader = Loader::new(session.scratch.path(), seed);
-        let design = loader.design(&self.study, &self.design, &self.overrides)?;
+        loader.lists_signals = self.has_signals;
+        let mut design = loader.design(&self.study, &self.design, &self.overrides)?;
+        for (name, _) in design.named_signals.extract_if(.., |(_, own)| own.is_temporal()) {
+            listener(Message::Note(&format!(
+                "`{name}` looks into the future, so it has no column"
+            )));
+        }
         let choice = self.choice(&design, listener)?;
         self.out.as_deref().map_or(Ok(()), output::create)?;
         design.warnings.iter().for_each(|warning| listener(Message::Warning(&warning.message)));

@@ -6,10 +6,11 @@ use serde::Serialize;
 
 use super::FORMAT;
 use super::csv::{self, Exact};
-use crate::logic::Margin;
+use crate::logic::{Margin, Program};
 use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
-use crate::sim::{Model, Trace};
+use crate::sim::Trace;
+use crate::study::Design;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -32,20 +33,28 @@ pub struct PropertyVerdict<'a> {
 pub fn write(
     format: Format,
     verdicts: &[PropertyVerdict],
-    model: &Model,
+    design: &Design,
     rows: impl Iterator<Item = Vec<f64>>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
+    let model = &*design.model;
+    let slots = Vec::from_iter(Trace::columns(model).map(|column| column.0));
+    let column_of = |slot| slots.partition_point(|&other| other < slot);
+    let named =
+        design.named_signals.iter().map(|own| Program::compile(&own.1.map_slots(&column_of)));
+    let named = Vec::from_iter(named);
     let columns = Trace::columns(model).enumerate().flat_map(|(column, (_, signal))| {
         [&signal.name].into_iter().chain(&signal.aliases).map(move |name| (column, name.as_str()))
     });
-    let (columns, names): (Vec<usize>, Vec<&str>) = columns.unzip();
+    let (columns, mut names): (Vec<usize>, Vec<&str>) = columns.unzip();
+    names.extend(design.named_signals.iter().map(|own| own.0.as_str()));
     let rows = rows.map(|mut row| {
+        let named = Vec::from_iter(named.iter().map(|program| program.eval(&row)));
         // The time of a point is meant in decimal: 0.3, not 3 × 0.1.
         if model.clock.step().is_some() {
             row[0] = format!("{:.14e}", row[0]).parse().unwrap_or(row[0]);
         }
-        Vec::from_iter(columns.iter().map(|&column| row[column]))
+        Vec::from_iter(columns.iter().map(|&column| row[column]).chain(named))
     });
     if format == Format::Json {
         write!(out, "{{\"format\":{FORMAT},")?;

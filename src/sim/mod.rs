@@ -3,10 +3,12 @@
 mod actions;
 mod detection;
 mod fmus;
+mod golden_samples;
 #[cfg(test)]
 mod in_process;
 mod initialisation;
 mod input;
+mod measure;
 mod model;
 mod run_state;
 mod runner;
@@ -21,6 +23,7 @@ pub use actions::CALLED_OFF;
 pub use fmus::Renewal;
 #[cfg(test)]
 pub use in_process::InProcess;
+pub use measure::{Measure, Statistic};
 pub use model::{
     Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, RandomValue, Series, Setting, Signal,
 };

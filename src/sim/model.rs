@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::measure::Measure;
 use crate::clock::{Clock, NEVER, Point};
 use crate::faults::{Distribution, Fault, Laws};
 use crate::fmi::{Binary, Port, Value};
@@ -26,6 +27,7 @@ pub struct Model {
     /// The point at which formulas, measures and random arrivals begin.
     pub warmup: Point,
     pub random: Vec<RandomValue>,
+    pub measures: Vec<Measure>,
 }
 
 /// A value of `[random]`, or the choice of a recording: drawn once in a run.
@@ -192,9 +194,10 @@ impl Model {
         Laws::new(self.clock, self.clock.tick_of(self.warmup), &self.faults, draws, &immediate)
     }
 
-    /// The last point that any formula can need, counted from the start of the run.
+    /// The last point that any formula or measure can need, counted from the start of the run.
     pub fn last_point(&self) -> Option<Point> {
-        let longest = self.formulas.iter().map(|formula| formula.horizon(self.clock)).max()?;
+        let horizons = self.formulas.iter().map(|formula| formula.horizon(self.clock));
+        let longest = horizons.chain(self.measures.iter().map(|own| own.window[1])).max()?;
         Some((self.warmup + longest).min(NEVER))
     }
 

@@ -25,14 +25,13 @@ pub struct RunState {
 }
 
 impl RunState {
-    /// `clone_from`, reusing every buffer.
+    /// `clone_from` of all but the monitors, reusing every buffer.
     pub fn copy(&mut self, other: &Self) {
         (self.point, self.has_ended) = (other.point, other.has_ended);
         self.digest = other.digest;
         self.notes.clone_from(&other.notes);
         self.values.clone_from(&other.values);
         self.stages.clone_from(&other.stages);
-        self.watch.copy(&other.watch);
         self.detections.clone_from(&other.detections);
         self.stops.clone_from(&other.stops);
         self.failure.clone_from(&other.failure);

@@ -8,16 +8,18 @@ use std::sync::atomic::AtomicU64;
 use super::actions::{ActionList, StepContext};
 use super::detection::Detectors;
 use super::fmus::{Fmus, Renewal, RunError};
+use super::golden_samples::GoldenSamples;
 use super::initialisation::Initialisation;
+use super::measure::Meters;
 use super::model::{Feed, Model, Origin, Setting};
 use super::run_state::RunState;
 use super::stepping::{Reach, Stepper};
-use super::task::{Failure, Outcome, Record, Task};
+use super::task::{Failure, Outcome, Outputs, Record, Task};
 use super::trace::{Recorder, Trace};
 use super::watch::Monitors;
 use super::wiring::Wiring;
 use crate::clock::{NEVER, Point};
-use crate::faults::{ActiveFault, Laws, RunId, Sampling, Timeline};
+use crate::faults::{ActiveFault, Governed, Laws, RunId, Sampling, Timeline};
 use crate::fmi;
 use crate::quantity::Seconds;
 
@@ -29,8 +31,8 @@ pub enum FirstFault {
     At(Point),
 }
 
-/// A paused run, valid in the instances from which it was taken, under any task that watches,
-/// records and ends as its own did.
+/// A paused run, valid in the instances from which it was taken, under any task that shares
+/// its golden run, or its warm-up if it is no later.
 pub struct Snapshot {
     states: Vec<fmi::FmuState>,
     run: RunState,
@@ -48,6 +50,7 @@ pub struct Simulator {
     actions: ActionList,
     detectors: Detectors,
     timeline: Timeline,
+    golden: GoldenSamples,
     run: RunState,
     statuses: Vec<Option<ActiveFault>>,
     /// Whether runs differ in their parameters or their inputs.
@@ -77,7 +80,9 @@ impl Simulator {
             model.parameters().any(|parameter| !matches!(parameter.setting, Setting::Fixed(_)))
                 || model.random.iter().any(|own| !own.labels.is_empty())
                 || model.reads_random(model.input_expressions());
-        let wiring = Wiring::new(&model, &laws, false);
+        let wiring = Wiring::new(&model, &laws, Outputs::Needed);
+        let watch = Monitors::new(&model, &idle, &wiring.slots);
+        let run = RunState { stages: wiring.stages.clone(), watch, ..RunState::default() };
         Ok(Self {
             fmus: Fmus::load(&model, scratch)?,
             initialisation: Initialisation::new(&model, &wiring),
@@ -86,7 +91,8 @@ impl Simulator {
             actions: ActionList::default(),
             detectors: Detectors::default(),
             timeline: Timeline::new(Rc::clone(&laws)),
-            run: RunState::default(),
+            golden: GoldenSamples::new(Rc::clone(&laws)),
+            run,
             statuses: vec![None; model.faults.len()],
             starts_apart,
             apart_from: NEVER,
@@ -99,20 +105,45 @@ impl Simulator {
         })
     }
 
+    pub fn task(&self) -> &Arc<Task> {
+        &self.task
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// A paused golden run can go on under `task` if that shares it, or shares its warm-up and it
+    /// has got no further.
     pub fn assign(&mut self, task: Arc<Task>) {
-        let reads_all = |task: &Task| matches!(task.record, Record::Digest | Record::Trace(_));
-        if reads_all(&task) != reads_all(&self.task) {
-            self.wiring = Wiring::new(&self.model, &self.laws, reads_all(&task));
+        if task.record.outputs() != self.task.record.outputs() {
+            self.wiring = Wiring::new(&self.model, &self.laws, task.record.outputs());
+            self.run.stages.clone_from(&self.wiring.stages);
             self.initialisation = Initialisation::new(&self.model, &self.wiring);
         }
         self.length =
             self.model.clock.time_of(self.model.last_point().max(task.until).unwrap_or(0));
-        self.run.watch = Monitors::new(&self.model, &task, &self.wiring.slots);
-        self.run.stages.clone_from(&self.wiring.stages);
-        let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
-        self.apart_from =
-            if self.model.reads_random(formulas.clone()) { self.model.warmup } else { NEVER };
         self.detectors = Detectors::new(&self.model, &task.record, &self.wiring.slots);
+        if !std::mem::replace(&mut self.task, Arc::clone(&task)).shares_golden_run(&task) {
+            self.run.watch = Monitors::new(&self.model, &task, &self.wiring.slots);
+            self.start_watching();
+        }
+        let formulas = task.watch.iter().map(|&formula| &self.model.formulas[formula]);
+        let measures = self.model.measures.iter().filter(|_| task.record == Record::Measures);
+        let formulas = formulas.chain(measures.map(|measure| &measure.expression));
+        let laws = &*self.laws;
+        let sampled = |has_rate| {
+            let is_such =
+                move |own: &(Governed, _)| laws.processes[own.0.process()].has_rate() == has_rate;
+            laws.sampled().filter(is_such).map(|own| own.1)
+        };
+        self.apart_from = match () {
+            () if self.model.reads_random(sampled(false)) => 0,
+            () if self.model.reads_random(formulas.clone().chain(sampled(true))) => {
+                self.model.warmup
+            }
+            () => NEVER,
+        };
         let detected = self.model.faults.iter().filter_map(|fault| fault.detected.as_ref());
         let seen = formulas
             .chain(detected.filter(|_| task.record.is_detecting()))
@@ -126,7 +157,11 @@ impl Simulator {
             Record::Trace(_) => self.model.fmus.len().saturating_sub(1),
             _ => fed.max().unwrap_or(0),
         };
-        self.task = task;
+    }
+
+    fn start_watching(&mut self) {
+        self.run.watch.reset();
+        self.run.detections.reset(&self.detectors, &self.task.record);
     }
 
     /// The communication steps that this process has simulated.
@@ -136,16 +171,17 @@ impl Simulator {
 
     pub fn first_fault(&mut self, index: u64) -> FirstFault {
         let is_seen_whole = matches!(self.task.record, Record::Trace(_) | Record::Alarms);
-        if self.starts_apart
-            || is_seen_whole
-            || self.model.fmus.is_empty()
-            || !self.wiring.sampled.is_empty()
-        {
+        if self.starts_apart || is_seen_whole || self.model.fmus.is_empty() {
             return FirstFault::AtStart;
         }
         self.start_timeline(index);
-        let first = self.timeline.first_change(&self.task.sampling);
-        let first = if first < NEVER { self.model.clock.point_from(first) } else { NEVER };
+        let (timeline, sampling) = (&mut self.timeline, &self.task.sampling);
+        let first = if self.wiring.sampled.is_empty() {
+            let first = timeline.first_change(sampling);
+            if first < NEVER { self.model.clock.point_from(first) } else { NEVER }
+        } else {
+            self.golden.first_fault(timeline, sampling)
+        };
         FirstFault::At(first.min(self.apart_from))
     }
 
@@ -217,7 +253,14 @@ impl Simulator {
     }
 
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), String> {
+        // The monitors have seen nothing before the end of the warm-up, so they can be any task's.
+        let is_unwatched = snapshot.run.point <= self.model.warmup && !snapshot.run.has_ended;
         self.run.copy(&snapshot.run);
+        if is_unwatched {
+            self.start_watching();
+        } else {
+            self.run.watch.copy(&snapshot.run.watch);
+        }
         let mut pairs = self.fmus.instances.iter_mut().zip(&snapshot.states);
         pairs
             .try_for_each(|(instance, state)| instance.restore(state))
@@ -241,9 +284,8 @@ impl Simulator {
         (run.point, run.digest, run.has_ended, run.notes, run.failure) = (0, 0, false, None, None);
         run.values.clone_from(&self.wiring.start_values);
         run.stages.iter_mut().for_each(|stage| stage.forget());
-        run.watch.reset();
-        run.detections.reset(&self.detectors, &self.task.record);
         run.stops.clear();
+        self.start_watching();
     }
 
     fn initialise(&mut self, run: RunId, renewal: Renewal) -> Result<(), RunError> {
@@ -280,6 +322,10 @@ impl Simulator {
     fn play(&mut self, index: u64, reach: Reach, heartbeat: &AtomicU64) {
         let run = self.start_timeline(index);
         self.take_random_values();
+        let next = self.run.point + Point::from(self.run.has_ended && self.run.failure.is_none());
+        if let Err(cause) = self.golden.catch_up(&mut self.timeline, &self.task.sampling, next) {
+            self.run.fail(cause.into(), None);
+        }
         self.run.stages.iter_mut().for_each(|stage| stage.take_noise_from(run));
         let Record::Trace(path) = &self.task.record else {
             return self.go(true, None, reach, heartbeat);
@@ -319,6 +365,7 @@ impl Simulator {
             laws: &self.laws,
             task: &self.task,
             timeline: has_faults.then_some(&mut self.timeline),
+            golden: &mut self.golden,
             recorder,
             last_watched: self.last_watched,
         };
@@ -351,21 +398,31 @@ impl Simulator {
             unsettled: run.notes.as_ref().is_some_and(|notes| !notes.unsettled_inputs.is_empty()),
             notes: run.notes.clone(),
             failure: self.failure(),
+            measures: run.watch.meters().map(Meters::values).unwrap_or_default(),
             detections: run.detections.found.clone(),
         }
     }
 
     fn failure(&self) -> Option<Box<Failure>> {
-        let not_finite = self.run.watch.not_finite().map(|bad| {
+        let watch = &self.run.watch;
+        let of_formula = watch.not_finite().map(|bad| {
             let signal =
                 bad.slot.and_then(|slot| self.wiring.slots.iter().position(|&own| own == slot));
             let cause = match signal {
                 Some(signal) => format!("`{}` is NaN or infinite", self.model.signals[signal].name),
                 None => "the formula's arithmetic gives NaN".into(),
             };
+            (cause, bad.at)
+        });
+        let of_measure =
+            watch.meters().and_then(|meters| meters.not_finite).map(|(measure, at)| {
+                let name = &self.model.measures[measure].name;
+                (format!("the measure `{name}` is NaN or infinite"), self.model.warmup + at)
+            });
+        let not_finite = of_formula.or(of_measure).map(|(cause, at)| {
             Box::new(Failure {
                 cause,
-                at: Some(bad.at),
+                at: Some(at),
                 active_faults: Vec::new(),
                 log: String::new(),
                 is_fatal: false,

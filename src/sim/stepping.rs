@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::actions::{ActionList, Cursor, Pause, StepContext, Turns};
 use super::detection::Detectors;
 use super::fmus::RunError;
+use super::golden_samples::GoldenSamples;
 use super::model::OnStop;
 use super::task::{Record, Task};
 use super::trace::Recorder;
@@ -29,6 +30,7 @@ pub struct Stepper<'a> {
     pub task: &'a Task,
     /// None for the golden run.
     pub timeline: Option<&'a mut Timeline>,
+    pub golden: &'a mut GoldenSamples,
     pub recorder: Option<&'a mut Recorder>,
     /// The last FMU whose inputs must be known before the monitors look.
     pub last_watched: usize,
@@ -195,12 +197,24 @@ impl Stepper<'_> {
     /// Tells the timeline what its conditions and factors are now, and returns when faults may next
     /// change.
     fn sample(&mut self) -> Result<Point, RunError> {
-        if let Some(timeline) = self.timeline.as_deref_mut() {
-            let now = self.context.model.clock.tick_of(self.context.run.point);
-            for (governed, program) in &self.context.wiring.sampled {
-                let value = program.eval(&self.context.run.values);
-                timeline.sample(&self.task.sampling, *governed, value, now)?;
+        let (point, model) = (self.context.run.point, self.context.model);
+        for &(governed, ref program) in &self.context.wiring.sampled {
+            if point < model.warmup && self.laws.processes[governed.process()].has_rate() {
+                continue;
             }
+            let value = program.eval(&self.context.run.values);
+            match self.timeline.as_deref_mut() {
+                Some(timeline) => timeline.sample(
+                    &self.task.sampling,
+                    governed,
+                    value,
+                    model.clock.tick_of(point),
+                )?,
+                None => self.golden.add(point, governed, value),
+            }
+        }
+        if self.timeline.is_none() {
+            self.golden.complete_until = self.golden.complete_until.max(point);
         }
         Ok(self.next_event())
     }

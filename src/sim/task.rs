@@ -45,9 +45,44 @@ pub enum Record {
     Detections,
     /// The same for all faults from the start, whether they come or not.
     Alarms,
+    /// The events, and the value of each of the model's measures.
+    Measures,
+}
+
+/// Which outputs of the FMUs a run reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outputs {
+    Needed,
+    Measured,
+    All,
+}
+
+impl Task {
+    /// Whether both have one golden run, which depends on neither the seed nor the sampling.
+    pub fn shares_golden_run(&self, other: &Self) -> bool {
+        (&self.watch, self.until, &self.record) == (&other.watch, other.until, &other.record)
+    }
+
+    /// Whether `model` has a warm-up, through which both take it alike.
+    pub fn shares_warmup(&self, other: &Self, model: &Model) -> bool {
+        let usual = model.warmup..=model.last_point().unwrap_or(0);
+        let is_usual = |task: &Self| {
+            task.record.outputs() == Outputs::Needed
+                && task.until.is_none_or(|last| usual.contains(&last))
+        };
+        model.warmup > 0 && (self.shares_golden_run(other) || (is_usual(self) && is_usual(other)))
+    }
 }
 
 impl Record {
+    pub(super) fn outputs(&self) -> Outputs {
+        match self {
+            Self::Digest | Self::Trace(_) => Outputs::All,
+            Self::Measures => Outputs::Measured,
+            _ => Outputs::Needed,
+        }
+    }
+
     pub fn is_detecting(&self) -> bool {
         matches!(self, Self::Detections | Self::Alarms)
     }
@@ -76,6 +111,8 @@ pub struct Outcome {
     /// With [`Record::Detections`] or [`Record::Alarms`], in order of time.
     pub detections: Vec<Detection>,
     pub notes: Option<Box<RunNotes>>,
+    /// With [`Record::Measures`].
+    pub measures: Vec<f64>,
 }
 
 /// What gives reason to doubt a run that was completed.

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::measure::Meters;
 use super::model::Model;
 use super::task::{Judgement, Record, Task};
 use crate::clock::Point;
@@ -13,16 +14,31 @@ pub struct Monitors {
     /// The monitors that go on.
     open: Vec<usize>,
     endings: Vec<Option<Result<Decision, NotFinite>>>,
-    distance: Option<ViolationDistance>,
+    grader: Option<Grader>,
     /// The point of the run that is their first: the end of the warm-up.
     origin: Point,
+}
+
+/// What gives a run numbers beside its verdicts.
+#[derive(Clone)]
+enum Grader {
+    Distance(ViolationDistance),
+    Measures(Meters),
 }
 
 impl Monitors {
     /// `slots` tells where each of the model's signals is among the values.
     pub fn new(model: &Model, task: &Task, slots: &[usize]) -> Self {
         let placed = |&formula: &usize| model.formulas[formula].map_slots(&|signal| slots[signal]);
-        let graded = task.watch.first().filter(|_| task.record == Record::Distance);
+        let grader = match (&task.record, task.watch.first()) {
+            (Record::Distance, Some(formula)) => {
+                Some(Grader::Distance(ViolationDistance::new(&placed(formula), model.clock)))
+            }
+            (Record::Measures, _) => {
+                Some(Grader::Measures(Meters::new(&model.measures, model.clock, slots)))
+            }
+            _ => None,
+        };
         Self {
             monitors: task
                 .watch
@@ -32,13 +48,17 @@ impl Monitors {
             origin: model.warmup,
             open: Vec::new(),
             endings: vec![None; task.watch.len()],
-            distance: graded.map(|formula| ViolationDistance::new(&placed(formula), model.clock)),
+            grader,
         }
     }
 
     pub fn reset(&mut self) {
         self.monitors.iter_mut().for_each(Monitor::reset);
-        self.distance.iter_mut().for_each(ViolationDistance::reset);
+        match &mut self.grader {
+            Some(Grader::Distance(distance)) => distance.reset(),
+            Some(Grader::Measures(meters)) => meters.reset(),
+            None => {}
+        }
         self.endings.fill(None);
         self.open.clear();
         self.open.extend(0..self.monitors.len());
@@ -50,15 +70,17 @@ impl Monitors {
         self.origin = other.origin;
         self.open.clone_from(&other.open);
         self.endings.clone_from(&other.endings);
-        self.distance.clone_from(&other.distance);
+        self.grader.clone_from(&other.grader);
     }
 
     /// Takes `values` to hold up to `last`, which is past the warm-up, and tells whether every monitor has ended.
     #[inline(always)]
     pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
         let last = last - self.origin;
-        if let Some(distance) = &mut self.distance {
-            distance.observe(values, last);
+        match &mut self.grader {
+            None => {}
+            Some(Grader::Distance(distance)) => distance.observe(values, last),
+            Some(Grader::Measures(meters)) => meters.observe(values, last),
         }
         match self.open[..] {
             [only] if self.monitors[only].passes_over(values, last) => false,
@@ -81,11 +103,15 @@ impl Monitors {
                 }
             }
         }
-        self.open.is_empty()
+        self.is_over()
     }
 
     pub fn is_over(&self) -> bool {
-        self.open.is_empty()
+        self.open.is_empty() && self.meters().is_none_or(|meters| meters.ending().is_some())
+    }
+
+    pub fn meters(&self) -> Option<&Meters> {
+        if let Some(Grader::Measures(meters)) = &self.grader { Some(meters) } else { None }
     }
 
     /// Whether every formula has been found violated.
@@ -100,7 +126,10 @@ impl Monitors {
             .iter()
             .flatten()
             .map(|ending| ending.map_or_else(|bad| bad.at, |good| good.at));
-        points.max().unwrap_or(0)
+        points
+            .chain(self.meters().and_then(Meters::ending).map(|end| self.origin + end))
+            .max()
+            .unwrap_or(0)
     }
 
     /// The first value on which a monitor could not go on.
@@ -109,7 +138,7 @@ impl Monitors {
     }
 
     pub fn distance(&self) -> f64 {
-        self.distance.as_ref().map_or(0.0, ViolationDistance::distance)
+        if let Some(Grader::Distance(distance)) = &self.grader { distance.distance() } else { 0.0 }
     }
 
     /// For a run that ended at `last`.

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::input::{ComputedInput, InputCurve, InputSource};
 use super::model::{Feed, Model, Origin, Pace};
+use super::task::Outputs;
 use crate::faults::{Effect, EffectStage, Governed, Laws};
 use crate::fmi::{Kind, Port, Ports};
 use crate::logic::{Expr, Program};
@@ -80,9 +81,8 @@ pub struct Tunable {
 }
 
 impl Wiring {
-    /// Unless `everything` is asked for, outputs that nothing uses are not read.
-    pub fn new(model: &Model, laws: &Laws, everything: bool) -> Self {
-        let mut builder = WiringBuilder::new(model, laws, everything);
+    pub fn new(model: &Model, laws: &Laws, read: Outputs) -> Self {
+        let mut builder = WiringBuilder::new(model, laws, read);
         let counts = builder.allot(&vec![0.0; model.faults.len()]).start;
         let random = builder.random.start;
         for (signal, own) in model.signals.iter().enumerate() {
@@ -176,7 +176,7 @@ struct WiringBuilder<'a> {
 }
 
 impl<'a> WiringBuilder<'a> {
-    fn new(model: &'a Model, laws: &Laws, everything: bool) -> Self {
+    fn new(model: &'a Model, laws: &Laws, read: Outputs) -> Self {
         let count = model.signals.len();
         let (mut is_source, mut is_target) = (vec![false; count], vec![false; count]);
         for signal in &model.signals {
@@ -200,9 +200,16 @@ impl<'a> WiringBuilder<'a> {
             .chain(laws.sampled().map(|own| own.1))
             .chain(effects)
             .chain(model.faults.iter().filter_map(|fault| fault.detected.as_ref()))
+            .chain(
+                model
+                    .measures
+                    .iter()
+                    .filter(|_| read == Outputs::Measured)
+                    .map(|own| &own.expression),
+            )
             .chain(model.input_expressions());
         expressions.flat_map(Expr::slots).for_each(|signal| is_used[signal] = true);
-        let needed = is_used.iter().map(|&is_used| is_used || everything).collect();
+        let needed = is_used.iter().map(|&is_used| is_used || read == Outputs::All).collect();
         let (slots, newest) = (vec![0; count], vec![0; count]);
         Self {
             model,

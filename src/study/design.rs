@@ -9,6 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::Place;
+use crate::logic::Expr;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::sim::Model;
 use crate::stats::{Evidence, Parameters, Verdict};
@@ -24,6 +25,11 @@ pub struct Design {
     pub model: Arc<Model>,
     /// In the order of the model's formulas.
     pub properties: Vec<Property>,
+    /// For each of the model's measures, the levels of its quantiles.
+    #[expect(dead_code, reason = "for `measure`")]
+    pub levels: Vec<Vec<Probability>>,
+    /// Each of `[signals]`, if the loader was asked for them.
+    pub named_signals: Vec<(String, Expr)>,
     pub analysis: Analysis,
     /// The length of `simulate`: the study's `stop`, or else what its FMUs suggest.
     pub stop: Option<Seconds>,

@@ -8,6 +8,7 @@ use super::design::Method;
 use super::shape::{Context, Range, Shape, TableKey};
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
+use crate::sim::Statistic;
 use crate::stats::Parameters;
 
 /// The newest format that this version reads.
@@ -87,6 +88,7 @@ fn design_keys() -> Vec<TableKey> {
         key("life", life(), "the missions over which faults pile up"),
         key("signals", dotted(Shape::Text), "named expressions for formulas to use"),
         key("properties", named(property()), "the requirements"),
+        key("measures", named(measure()), "numbers whose distribution `measure` finds"),
         key("analysis", analysis(), "the method and its budget"),
     ]
 }
@@ -275,6 +277,30 @@ fn property() -> Shape {
     table(own.into_iter().chain(limits).chain([order]))
 }
 
+/// The keys of a measure that hold its expression.
+pub const STATISTICS: [(&str, Statistic, &str); 6] = [
+    ("max", Statistic::Max, "the greatest value of this expression"),
+    ("min", Statistic::Min, "the least value of this expression"),
+    ("mean", Statistic::Mean, "the average of this expression over time"),
+    ("integral", Statistic::Integral, "the integral of this expression over time, in seconds"),
+    ("last", Statistic::Last, "the value of this expression at the end"),
+    ("first_time", Statistic::FirstTime, "when this condition first holds"),
+];
+
+fn measure() -> Shape {
+    let statistics = exclusive(STATISTICS.map(|(name, _, about)| key(name, Shape::Text, about)));
+    let instant = || Shape::Time(NOT_NEGATIVE);
+    table(statistics.into_iter().chain([
+        key("over", pair(instant(), instant()), "[from, to], from the end of the warm-up"),
+        key(
+            "quantiles",
+            list(Shape::Number(FRACTION)),
+            "their levels; by default 0.05, 0.5 and 0.95",
+        ),
+        key("description", Shape::Text, "what it is"),
+    ]))
+}
+
 fn analysis() -> Shape {
     let seed = either([Shape::Whole(0..=u64::MAX.into()), words(["random"])]);
     let budget = || Shape::Time((Excluded(0.0), Included(1e9)));
@@ -286,7 +312,7 @@ fn analysis() -> Shape {
         key("confidence", confidence, "of every interval and of the verdict of `auto`, as 0.99"),
         key("evidence", words(["estimate", "exact"]), "what a verdict must rest on"),
         key("relative_error", Shape::Number(FRACTION), "standard error over estimate, as 0.05"),
-        key("runs", RUNS, "exactly this many runs, for `mc`"),
+        key("runs", RUNS, "exactly this many runs, for `mc` and `measure`"),
         key("max_runs", RUNS, "the budget of one result, learning included"),
         key("max_time", budget(), "the budget of one result, by the clock on the wall"),
         key("run_timeout", budget(), "the longest that one run may take"),

@@ -13,7 +13,7 @@ use super::properties::{self, MAX_STEPS};
 use super::scope::Scope;
 use super::signals::Signals;
 use super::tree::Node;
-use super::{analysis, cautions, faults, inputs, life, random};
+use super::{analysis, cautions, faults, inputs, life, measures, random};
 use crate::bundled;
 pub use crate::bundled::BUILTIN;
 use crate::clock::Clock;
@@ -25,6 +25,8 @@ use crate::sim::{Model, Origin};
 pub struct Loader {
     scratch: PathBuf,
     random_seed: u64,
+    /// Whether to give each named signal an expression of its own, which can be long.
+    pub lists_signals: bool,
     /// By file and FMU name: designs share an FMU's copy of its library, and two FMUs never do.
     opened: HashMap<(PathBuf, String), (Package, Binary)>,
 }
@@ -32,7 +34,7 @@ pub struct Loader {
 impl Loader {
     /// FMUs are unpacked into `scratch`. `random_seed` stands for `seed = "random"`.
     pub fn new(scratch: &Path, random_seed: u64) -> Self {
-        Self { scratch: scratch.into(), random_seed, opened: HashMap::new() }
+        Self { scratch: scratch.into(), random_seed, lists_signals: false, opened: HashMap::new() }
     }
 
     /// Opens a path or `builtin:NAME`, and runs none of its code.
@@ -72,7 +74,9 @@ impl Loader {
         }
         let warmup =
             root.get("warmup").map_or(0, |time| clock.point_from(clock.ticks(time.time())));
-        last += warmup;
+        let horizon = (!formulas.is_empty()).then_some(last);
+        let (measures, levels) = measures::read(&layers, &scope, clock, (warmup, horizon))?;
+        last = warmup + measures.iter().map(|measure| measure.window[1]).fold(last, Ord::max);
         if let Some(node) = root.get("warmup") {
             properties::check_length(last, clock, !opened.is_empty(), &node.place)?;
         }
@@ -84,6 +88,9 @@ impl Loader {
 
         let random = random::read(root, &scope, &mut warnings)?;
         let mut inputs = inputs::read(&layers, &mut scope, random, clock.time_of(last))?;
+        let named = root.section("signals").filter(|_| self.lists_signals);
+        let named = named.map(|(name, node)| Ok((name.into(), scope.formula(node)?)));
+        let named_signals = named.collect::<Result<_, Diagnostic>>()?;
         let mut signals = scope.list();
         for (slot, fed) in inputs.feeds {
             let name = &signals[slot].name.clone();
@@ -117,6 +124,7 @@ impl Loader {
             on_stop,
             warmup,
             random: inputs.random,
+            measures,
         };
         warnings.extend(cautions::of_schedules(&model));
         for (property, formula) in properties.iter_mut().zip(&model.formulas) {
@@ -130,6 +138,8 @@ impl Loader {
             name: name.into(),
             model: Arc::new(model),
             properties,
+            levels,
+            named_signals,
             analysis,
             stop: root.get("stop").map(Node::time).or_else(suggested),
             resolved,

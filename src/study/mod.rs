@@ -18,6 +18,7 @@ mod keys;
 mod layers;
 mod life;
 mod loader;
+mod measures;
 mod overrides;
 mod parameters;
 mod properties;

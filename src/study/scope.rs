@@ -7,6 +7,7 @@ use std::ops::Range;
 use indexmap::{IndexMap, IndexSet};
 
 use super::items;
+use super::keys::STATISTICS;
 use super::layers::Layers;
 use super::signals::{Found, PortRole, Signals, TIME};
 use super::tree::Node;
@@ -99,6 +100,11 @@ impl<'a> Scope<'a> {
                 scope.note(expression, true)?;
             }
         }
+        for (_, measure) in root.section("measures") {
+            let mut expressions =
+                measure.entries().filter(|(key, _)| STATISTICS.iter().any(|own| own.0 == *key));
+            expressions.try_for_each(|(_, node)| scope.note(node, false))?;
+        }
         for (name, node) in scope.signals.inputs(root) {
             if node.is_table() {
                 scope.signals.keep(scope.signals.fed(&name, node)?, true);
@@ -144,7 +150,7 @@ impl<'a> Scope<'a> {
         self.bind(node, false)
     }
 
-    /// A `when`, a `rate_factor` or the expression of an input.
+    /// A `when`, a `rate_factor`, or the expression of an input or a measure.
     pub fn condition(&self, node: &Node) -> Result<Expr, Diagnostic> {
         in_the_present(node, self.bind(node, false)?)
     }

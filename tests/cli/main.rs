@@ -13,6 +13,7 @@ mod files;
 mod library;
 mod manual;
 mod names;
+mod operation;
 mod replay;
 mod simulate;
 mod tools;

@@ -178,7 +178,7 @@ impl Batch<'_> {
                     sample.map_or(Ok(()), |(index, outcome)| self.audit(index, &outcome))?;
                     None
                 }
-                Some(BatchEnd::Leaking) => None,
+                Some(BatchEnd::Spent) => None,
                 Some(BatchEnd::Refusal(Refusal::Failed(_))) => Some(runs.start),
                 Some(BatchEnd::Refusal(Refusal::UnfitStart(_))) => {
                     self.retained.unfit_starts.push(way.start);
@@ -200,7 +200,11 @@ impl Batch<'_> {
             Some((executor, assignment)) if Arc::ptr_eq(&assignment.task, self.task) => {
                 Ok(executor)
             }
-            Some((mut executor, _)) if way.start != Start::Fork => {
+            Some((mut executor, old))
+                if way.start != Start::Fork
+                    || (way.branch != Some(Branch::End)
+                        && old.task.shares_warmup(self.task, self.supervisor.model)) =>
+            {
                 executor.ask(&ExecutorOrder::Assign(self.task.clone()));
                 Ok(executor)
             }

@@ -18,7 +18,7 @@ use crate::os::link::{self, Inbox};
 use crate::os::{self, Footprint, StaticMemory};
 use crate::pool::packed::{Packed, Packer};
 use crate::pool::protocol::TimedOutcomes;
-use crate::pool::reuse::{Start, Way};
+use crate::pool::reuse::{Branch, Start, Way};
 use crate::sim::{FirstFault, Model, Outcome, Renewal, Simulator, Task};
 
 /// Outcomes are held back no longer than this.
@@ -61,7 +61,7 @@ impl Assignment {
 
 #[derive(Serialize, Deserialize)]
 pub enum ExecutorOrder {
-    /// Only for a way that renews the FMUs within the process.
+    /// Only for a way that renews the FMUs within the process, or a task with the same warm-up.
     Assign(Arc<Task>),
     Runs(Range<u64>),
     CutShort {
@@ -95,7 +95,7 @@ pub enum BatchEnd {
     Finished {
         sample: Option<(u64, Outcome)>,
     },
-    Leaking,
+    Spent,
     Refusal(Refusal),
 }
 
@@ -187,14 +187,13 @@ struct Executor<'a> {
 
 impl Executor<'_> {
     fn assign(&mut self, task: Arc<Task>) {
-        let (old, new) = (&self.assignment.task, &task);
-        let is_alike = (&old.watch, old.until, &old.record) == (&new.watch, new.until, &new.record);
-        // The golden run depends on neither the seed nor the sampling. A trial wants it made again.
-        if is_alike && !self.assignment.is_trial {
-            self.golden_run = self.golden_run.take().and_then(GoldenRun::for_next_task);
-        } else {
-            self.golden_run = None;
-        }
+        let (old, model) = (&self.assignment.task, self.context.simulator.model());
+        // A trial wants it made again.
+        self.golden_run = match self.golden_run.take().filter(|_| !self.assignment.is_trial) {
+            Some(golden_run) if old.shares_golden_run(&task) => Some(golden_run),
+            Some(golden_run) if old.shares_warmup(&task, model) => golden_run.cut_back(),
+            _ => None,
+        };
         if self.golden_run.is_none() {
             self.savings = Savings::default();
         }
@@ -236,14 +235,14 @@ impl Executor<'_> {
                 sample = Some((index, outcome));
             }
             if index & clock_mask == 0 && index + 1 < runs.end && began.elapsed() > REPORT_EVERY {
-                if self.leaks() {
+                if self.is_spent() {
                     break;
                 }
                 self.answer(packer.take(), began, None);
                 began = Instant::now();
             }
         }
-        let ending = ending.or_else(|| self.leaks().then_some(BatchEnd::Leaking));
+        let ending = ending.or_else(|| self.is_spent().then_some(BatchEnd::Spent));
         self.answer(packer.take(), began, ending.or(Some(BatchEnd::Finished { sample })));
     }
 
@@ -266,12 +265,14 @@ impl Executor<'_> {
         let _ = link::send(self.stream, &ExecutorReply::Answer(Box::new(answer)));
     }
 
-    fn leaks(&mut self) -> bool {
+    /// Whether a new executor should take over.
+    fn is_spent(&mut self) -> bool {
         let peak = os::peak_memory();
         if self.golden_run.as_mut().is_some_and(GoldenRun::take_has_grown) {
             self.settled_memory = None;
         }
         peak > *self.settled_memory.get_or_insert(peak) + LEAK_BYTES
+            || self.golden_run.as_ref().is_some_and(GoldenRun::is_worn_out)
     }
 
     fn run(&mut self, index: u64) -> Result<Outcome, Refusal> {
@@ -291,19 +292,24 @@ impl Executor<'_> {
         };
         let trial_length = self.assignment.task.until.filter(|_| self.assignment.is_trial);
         let renewal = self.renewal();
-        let golden_run =
-            match (&mut self.golden_run, trial_length.or(self.savings.golden_run_length(branch))) {
-                (Some(golden_run), _) => golden_run,
-                (golden_run, Some(length)) => {
-                    golden_run.insert(GoldenRun::begin(&mut self.context, renewal, branch, length)?)
-                }
-                (None, None) => {
-                    let began = Instant::now();
-                    let outcome = self.run_whole(index)?;
-                    self.savings.add(branch, first_fault, outcome.last, began.elapsed());
-                    return Ok(outcome);
-                }
-            };
+        let model = self.context.simulator.model();
+        let is_due = branch != Branch::End && (1..=first_fault).contains(&model.warmup);
+        let due = is_due.then(|| model.last_point()).flatten();
+        let golden_run = match (
+            &mut self.golden_run,
+            trial_length.or(due).or(self.savings.golden_run_length(branch)),
+        ) {
+            (Some(golden_run), _) => golden_run,
+            (golden_run, Some(length)) => {
+                golden_run.insert(GoldenRun::begin(&mut self.context, renewal, branch, length)?)
+            }
+            (None, None) => {
+                let began = Instant::now();
+                let outcome = self.run_whole(index)?;
+                self.savings.add(branch, first_fault, outcome.last, began.elapsed());
+                return Ok(outcome);
+            }
+        };
         let first_fault =
             trial_length.map_or(first_fault, |length| golden_run.vary(first_fault, length));
         golden_run

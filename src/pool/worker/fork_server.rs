@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::fs::File;
+use std::sync::Arc;
 
 use super::context::{Refusal, RunContext};
 use crate::os::link::{self, Inbox};
 use crate::os::{self, Footprint, Forked};
-use crate::sim::Outcome;
+use crate::sim::{Outcome, Task};
 
 thread_local! {
     /// The fork servers that are alive, each of which accounts for two open files.
@@ -18,6 +19,8 @@ pub struct ForkServer {
     orders: File,
     replies: File,
     inbox: Inbox,
+    /// The task that it knows.
+    task: Arc<Task>,
 }
 
 impl ForkServer {
@@ -42,7 +45,8 @@ impl ForkServer {
         let (replies, their_replies) = os::pipe().map_err(unfit)?;
         let process = Forked::start(|| {
             let mut inbox = Inbox::default();
-            while let Ok(index) = inbox.receive(&their_orders) {
+            while let Ok((task, index)) = inbox.receive::<(Option<Arc<Task>>, u64)>(&their_orders) {
+                task.into_iter().for_each(|task| context.simulator.assign(task));
                 let copy = Forked::start(|| {
                     let before = context.steps();
                     let outcome = run(context, index);
@@ -56,13 +60,22 @@ impl ForkServer {
         });
         let process = process.map_err(unfit)?;
         SERVERS.set(SERVERS.get() + 1);
-        Ok(Self { _process: process, orders, replies, inbox: Inbox::default() })
+        Ok(Self {
+            _process: process,
+            orders,
+            replies,
+            inbox: Inbox::default(),
+            task: context.simulator.task().clone(),
+        })
     }
 
     pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, Refusal> {
-        let (outcome, steps): (Outcome, u64) = link::send(&self.orders, &index)
-            .and_then(|()| self.inbox.receive(&self.replies))
-            .map_err(|_| Refusal::Failed("the run crashed".into()))?;
+        let task = context.simulator.task();
+        let is_new = !Arc::ptr_eq(&std::mem::replace(&mut self.task, task.clone()), task);
+        let (outcome, steps): (Outcome, u64) =
+            link::send(&self.orders, &(is_new.then_some(task), index))
+                .and_then(|()| self.inbox.receive(&self.replies))
+                .map_err(|_| Refusal::Failed("the run crashed".into()))?;
         context.forked_steps += steps;
         Ok(outcome)
     }

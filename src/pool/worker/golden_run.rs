@@ -9,7 +9,7 @@ use super::context::{Refusal, RunContext};
 use super::fork_server::ForkServer;
 use crate::clock::Point;
 use crate::pool::reuse::Branch;
-use crate::sim::{Outcome, Renewal, Snapshot};
+use crate::sim::{FirstFault, Outcome, Renewal, Snapshot};
 
 impl Branch {
     /// About how long it takes to start a run from a snapshot, or to make one.
@@ -66,12 +66,17 @@ enum BranchPoint {
 
 pub struct GoldenRun {
     branch: Branch,
-    /// The i-th stands just before point i × `spacing`.
+    warmup: Point,
+    /// Where there is a warm-up: stands before point 0, for the runs with a fault in it.
+    cold: Option<BranchPoint>,
+    /// The i-th stands just before point `warmup` + i × `spacing`.
     snapshots: Vec<BranchPoint>,
     spacing: Point,
     end: Option<GoldenEnd>,
     /// Whether the simulator stands where the golden run has got to. A branch by state moves it away.
     is_at_head: bool,
+    /// Once it can go no further than the warm-up: the steps that this has cost.
+    forgone: Option<Point>,
     has_grown: bool,
     varied: u64,
 }
@@ -95,16 +100,21 @@ impl GoldenRun {
         if let Some(statics) = context.statics.as_mut().filter(|_| branch == Branch::State) {
             statics.mark();
         }
+        let warmup = context.simulator.model().warmup;
         let mut golden_run = Self {
             branch,
+            warmup,
+            cold: None,
+            forgone: None,
             snapshots: Vec::new(),
-            spacing: length / branch.max_snapshots() as Point + 1,
+            spacing: (length - warmup).max(0) / branch.max_snapshots() as Point + 1,
             end: None,
             is_at_head: true,
             has_grown: false,
             varied: 0,
         };
         golden_run.keep_snapshot(context)?;
+        golden_run.cold = golden_run.snapshots.pop_if(|_| warmup > 0);
         while branch == Branch::End && golden_run.end.is_none() {
             golden_run.extend(context)?;
         }
@@ -116,17 +126,34 @@ impl GoldenRun {
         &mut self,
         context: &mut RunContext,
         index: u64,
-        first_fault: Point,
+        mut first_fault: Point,
     ) -> Result<Option<Outcome>, Refusal> {
-        while self.end.is_none() && self.next_stop() <= first_fault {
+        while self.end.is_none() && self.forgone.is_none() && self.next_stop() <= first_fault {
             self.extend(context)?;
+            // A condition may have opened on the way.
+            if let FirstFault::At(known) = context.simulator.first_fault(index) {
+                first_fault = first_fault.min(known);
+            }
         }
         if self.end.as_ref().is_some_and(|end| end.before <= first_fault) {
             self.return_to_head(context)?;
             return Ok(Some(context.finish(index)));
         }
-        match &mut self.snapshots[(first_fault / self.spacing) as usize] {
-            BranchPoint::ForkServer(process) => process.run(context, index).map(Some),
+        let latest = self.snapshots.len().saturating_sub(1) as Point;
+        let from = match &mut self.cold {
+            Some(cold) if first_fault < self.warmup => cold,
+            _ => {
+                &mut self.snapshots
+                    [((first_fault - self.warmup) / self.spacing).min(latest) as usize]
+            }
+        };
+        match from {
+            BranchPoint::ForkServer(process) => {
+                let outcome = process.run(context, index)?;
+                let shared = (first_fault.min(outcome.last) - self.warmup).max(0);
+                self.forgone = self.forgone.map(|steps| steps + shared);
+                Ok(Some(outcome))
+            }
             BranchPoint::Passed => Ok(None),
             BranchPoint::Saved(state) => {
                 self.is_at_head = false;
@@ -136,10 +163,18 @@ impl GoldenRun {
         }
     }
 
-    /// Itself, if it can serve another task with the same golden run. A fork server knows
-    /// only the task under which it was forked.
-    pub fn for_next_task(self) -> Option<Self> {
-        (self.branch != Branch::Fork).then_some(Self { is_at_head: false, ..self })
+    /// Readies it for a task that has the same warm-up, and another golden run from there on.
+    pub fn cut_back(mut self) -> Option<Self> {
+        self.snapshots.truncate(1);
+        (self.end, self.is_at_head) = (None, false);
+        // A process cannot go back, so runs then all start at the end of the warm-up.
+        self.forgone = (self.branch == Branch::Fork).then(|| self.forgone.unwrap_or(0));
+        (self.branch != Branch::End && !self.snapshots.is_empty()).then_some(self)
+    }
+
+    /// Whether a new warm-up would have cost less than it has to do without the rest.
+    pub fn is_worn_out(&self) -> bool {
+        self.forgone.is_some_and(|steps| steps > self.warmup)
     }
 
     /// Itself, if it can go on after a whole run has taken its instances.
@@ -163,7 +198,7 @@ impl GoldenRun {
     }
 
     fn next_stop(&self) -> Point {
-        self.snapshots.len() as Point * self.spacing
+        self.warmup + self.snapshots.len() as Point * self.spacing
     }
 
     fn extend(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
@@ -203,7 +238,7 @@ impl GoldenRun {
         if std::mem::replace(&mut self.is_at_head, true) {
             return Ok(());
         }
-        match (&self.end, self.snapshots.last()) {
+        match (&self.end, self.snapshots.last().or(self.cold.as_ref())) {
             (Some(GoldenEnd { state: Some(state), .. }), _)
             | (None, Some(BranchPoint::Saved(state))) => match self.branch {
                 Branch::End => context.simulator.restore(state).map_err(Refusal::UnfitBranch),
