@@ -1,13 +1,16 @@
 //! Which method, which runs, which result.
 
 mod assess;
+mod campaign;
 mod case;
 mod compare;
 mod effects;
 mod explain;
 mod finding;
+mod injection;
 mod limit;
 mod monte_carlo;
+mod onsets;
 mod proof;
 mod proven_rates;
 mod ratio;
@@ -19,6 +22,7 @@ mod support;
 mod tests;
 mod weighted;
 
+pub use campaign::*;
 pub use case::{Purpose, Request};
 pub use finding::*;
 pub use proof::{FaultOrder, Proven};

@@ -5,6 +5,8 @@ use std::time::Instant;
 use super::case::Case;
 use super::finding::{FailedRun, Finding};
 use crate::experiment::Budget;
+use crate::faults::Laws;
+use crate::logic::Expr;
 use crate::quantity::{Probability, significant};
 use crate::rare::Estimator;
 use crate::scenario::StoredScript;
@@ -102,17 +104,7 @@ impl Finding {
     pub(super) fn account(&mut self, case: &Case, budget: &Budget) {
         (self.runs, self.errors, self.early_stops) =
             (budget.runs, budget.errors, budget.early_stops);
-        let laws = &case.subject.laws;
-        self.error = budget.first_error.as_ref().map(|failed| FailedRun {
-            run: failed.monte_carlo_run,
-            time: failed.failure.at.map(|point| laws.clock.time_of(point)),
-            cause: failed.failure.cause.clone(),
-            active_faults: failed.failure.active_faults.clone(),
-            aborted: budget.has_failed(),
-            file: None,
-            log: failed.failure.log.clone(),
-            plan: StoredScript::new(laws, &failed.script),
-        });
+        self.error = FailedRun::first(budget, &case.subject.laws);
         if budget.has_failed() {
             self.settled = false;
             self.verdict = self.verdict.map(|_| Verdict::Inconclusive);
@@ -125,25 +117,47 @@ impl Finding {
             let message = "`runs` applies only to the method `mc`; the others take `max_runs`";
             self.warnings.push(Warning::new(WarningCode::UnusedSetting, message));
         }
-        let premises = case.subject.model.formulas[case.subject.formula].implications();
-        let untried =
-            premises.iter().enumerate().filter(|(bit, _)| budget.triggered >> bit & 1 == 0);
-        for (_, premise) in untried.filter(|_| budget.runs > 0) {
+        self.warnings.extend(budget.cautions(&case.subject.model.formulas[case.subject.formula]));
+    }
+}
+
+impl FailedRun {
+    pub(super) fn first(budget: &Budget, laws: &Laws) -> Option<Self> {
+        budget.first_error.as_ref().map(|failed| Self {
+            run: failed.monte_carlo_run,
+            time: failed.failure.at.map(|point| laws.clock.time_of(point)),
+            cause: failed.failure.cause.clone(),
+            active_faults: failed.failure.active_faults.clone(),
+            aborted: budget.has_failed(),
+            file: None,
+            log: failed.failure.log.clone(),
+            plan: StoredScript::new(laws, &failed.script),
+        })
+    }
+}
+
+impl Budget {
+    /// What its runs of `formula` give reason to say.
+    pub(super) fn cautions(&self, formula: &Expr) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let premises = formula.implications();
+        let untried = premises.iter().enumerate().filter(|(bit, _)| self.triggered >> bit & 1 == 0);
+        for (_, premise) in untried.filter(|_| self.runs > 0) {
             let message = format!(
                 "`{premise}` never held in any run, so what it implies was never put to the test; \
                  check its signals, and that the inputs and faults can bring it about"
             );
-            self.warnings.push(Warning::new(WarningCode::Vacuous, message));
+            warnings.push(Warning::new(WarningCode::Vacuous, message));
         }
-        let looped = budget.notes.about_initialisation();
-        self.warnings
-            .extend(looped.map(|message| Warning::new(WarningCode::AlgebraicLoop, message)));
-        if let Some(first) = &budget.notes.warning {
+        let looped = self.notes.about_initialisation();
+        warnings.extend(looped.map(|message| Warning::new(WarningCode::AlgebraicLoop, message)));
+        if let Some(first) = &self.notes.warning {
             let message = format!(
                 "an FMU warned in {} of {} runs; the first time, {first}",
-                budget.warned_runs, budget.runs
+                self.warned_runs, self.runs
             );
-            self.warnings.push(Warning::new(WarningCode::FmuWarning, message));
+            warnings.push(Warning::new(WarningCode::FmuWarning, message));
         }
+        warnings
     }
 }

@@ -3,6 +3,7 @@
 //!
 //! `docs/commands.md` is its manual.
 
+mod campaign;
 mod check;
 mod compare;
 mod completions;
@@ -59,6 +60,7 @@ enum Command {
     Estimate(estimate::EstimateArgs),
     Compare(compare::CompareArgs),
     Limit(limit::LimitArgs),
+    Campaign(campaign::CampaignArgs),
     Simulate(simulate::SimulateArgs),
     Replay(replay::ReplayArgs),
     Monitor(monitor::MonitorArgs),
@@ -85,6 +87,7 @@ pub fn run() -> ExitCode {
         Command::Estimate(command) => command.run(),
         Command::Compare(command) => command.run(),
         Command::Limit(command) => command.run(),
+        Command::Campaign(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Monitor(command) => command.run(),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::baseline::Earlier;
+use super::campaign;
 use super::folder::Folder;
 use super::inquiry::Inquiry;
 use super::selection::{self, Chosen, Selection};
@@ -11,7 +12,7 @@ use super::session::{Execution, JobError, Listener, Message, Session};
 use crate::analysis::{Analyst, Request};
 use crate::diagnostic::Diagnostic;
 use crate::pool::Checkpoint;
-use crate::report::{self, Report, Timing};
+use crate::report::{self, Question, Report, Timing};
 use crate::sim::Halt;
 use crate::study::{Loader, Study};
 
@@ -70,7 +71,10 @@ pub fn analyse(
     let mut chosen = inquiry.choose(&order.studies, &order.selection, &mut loader)?;
 
     let baseline = order.baseline.as_deref();
-    let mut earlier = baseline.map(Earlier::read).transpose()?;
+    let is_campaign = matches!(inquiry, Inquiry::Campaign(_));
+    let earlier_campaigns =
+        baseline.filter(|_| is_campaign).map(campaign::read_baseline).transpose()?;
+    let mut earlier = baseline.filter(|_| !is_campaign).map(Earlier::read).transpose()?;
     earlier.iter_mut().for_each(|earlier| earlier.is_strict = order.strict_baseline);
     for Chosen { request, .. } in &mut chosen {
         if earlier.is_some() {
@@ -78,6 +82,8 @@ pub fn analyse(
         }
         inquiry.validate(request)?;
     }
+    let requests: Vec<Request> = chosen.iter().map(|one| one.request.clone()).collect();
+    inquiry.forecast(&requests)?.iter().for_each(|forecast| listener(Message::Note(forecast)));
 
     let folder = out.as_deref().map(|out| Folder::open(out, baseline)).transpose()?;
     if let Some(out) = out {
@@ -98,7 +104,8 @@ pub fn analyse(
     }
 
     let report = empty_report(order, &chosen);
-    let mut driver = Driver { order, chosen, earlier, folder, report, began, session };
+    let mut driver =
+        Driver { order, chosen, earlier, earlier_campaigns, folder, report, began, session };
     driver.start_afresh()?;
     let mut ended = driver.analyse(listener);
     while let Err(JobError::Halted(Halt::Broken(why))) = &ended
@@ -119,6 +126,7 @@ fn empty_report(order: &JobOrder, chosen: &[Chosen]) -> Report {
         partial: true,
         seed: chosen.first().map_or(0, |first| first.request.design.analysis.seed),
         results: Vec::new(),
+        campaigns: Vec::new(),
         baseline: None,
         designs: chosen.iter().map(|one| one.record.clone()).collect(),
         timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0 },
@@ -139,6 +147,7 @@ struct Driver<'a> {
     order: &'a JobOrder,
     chosen: Vec<Chosen>,
     earlier: Option<Earlier>,
+    earlier_campaigns: Option<Report>,
     folder: Option<Folder>,
     report: Report,
     began: Instant,
@@ -161,8 +170,14 @@ impl Driver<'_> {
             pool.set_run_timeout(requests[part.start].design.analysis.run_timeout);
             let mut show = |progress: &_| listener(Message::Progress(progress));
             let mut analyst = Analyst::new(pool, results, &mut show);
-            self.order.inquiry.perform(&mut analyst, &requests[part.clone()], &mut self.report);
+            self.order.inquiry.perform(&mut analyst, &requests[part.clone()], &mut self.report)?;
             let halt = analyst.source.halt;
+            for campaign in &mut self.report.campaigns {
+                let own = requests.iter().filter(|request| request.design.name == campaign.design);
+                campaign.heed(
+                    own.flat_map(|own| self.session.pool.warnings(&own.design.model)).collect(),
+                );
+            }
             for (at, finding) in self.report.results.iter_mut().enumerate().skip(known) {
                 let mut part = self.chosen[part.clone()].iter();
                 let Some(chosen) = part.find(|one| one.record.design == finding.design) else {
@@ -200,6 +215,9 @@ impl Driver<'_> {
             Timing { seconds, steps: pool.steps(), resumed_runs: pool.resumed_runs };
         let designs: Vec<_> = self.chosen.iter().map(|one| &one.request.design).collect();
         self.report.baseline = self.earlier.as_ref().map(|old| old.beside(&self.report, &designs));
+        if let Some(before) = &self.earlier_campaigns {
+            campaign::compare(&mut self.report.campaigns, before);
+        }
         self.folder.as_ref().map_or(Ok(()), |folder| folder.write(&self.report))
     }
 
@@ -209,6 +227,9 @@ impl Driver<'_> {
         let written = self.refresh();
         match (ended, written) {
             (Err(void @ JobError::Halted(Halt::Unloadable(_))), _) => Err(void),
+            (Err(void @ JobError::Refused(_)), _) if self.report.question == Question::Campaign => {
+                Err(void)
+            }
             (ended, written) => {
                 let errors =
                     Vec::from_iter(ended.err().into_iter().chain(written.err().map(Into::into)));

@@ -11,6 +11,7 @@ use super::selection::{self, Chosen};
 use super::session::Session;
 use crate::analysis::Finding;
 use crate::diagnostic::Diagnostic;
+use crate::report::campaign::{open_psa, tables};
 use crate::report::html::{self, Plot};
 use crate::report::replay::RunEnding;
 use crate::report::{Question, Report, csv, json, junit, markdown};
@@ -24,8 +25,18 @@ const PARTIAL_REPORT: &str = "report.partial.json";
 /// Where a job that cannot start puts the report of an earlier one.
 const PREVIOUS_REPORT: &str = "report.previous.json";
 
-/// The forms of a report other than JSON.
-const RENDERED: [&str; 4] = ["report.html", "junit.xml", "summary.md", "compare.csv"];
+/// The forms of every report, other than JSON.
+const RENDERED: [&str; 3] = ["report.html", "junit.xml", "summary.md"];
+
+type Form = fn(&Report) -> String;
+
+/// The forms that only one question has.
+const OWN_FORMS: [(Question, &str, Form); 4] = [
+    (Question::Compare, "compare.csv", csv::comparison),
+    (Question::Campaign, "fmea.csv", tables::fmea_csv),
+    (Question::Campaign, "cut-sets.csv", tables::cut_sets_csv),
+    (Question::Campaign, "fault-tree.xml", open_psa::render),
+];
 
 const RUNS: &str = "counterexamples";
 
@@ -35,7 +46,8 @@ const LONGEST_PART: usize = 60;
 pub struct Folder {
     path: PathBuf,
     holds_baseline: bool,
-    had_comparison: bool,
+    /// What the reports that were here had answered.
+    earlier_questions: Vec<Question>,
     /// The files in [`RUNS`] that the report in this folder names.
     saved: Vec<PathBuf>,
     /// In lower case, since some file systems ignore it.
@@ -54,7 +66,7 @@ impl Folder {
         let earlier = report.iter().cloned().chain([path.join(PREVIOUS_REPORT)]);
         let earlier = earlier.filter_map(|report| json::read::<Report>(&report).ok());
         let earlier = Vec::from_iter(earlier);
-        let had_comparison = earlier.iter().any(|report| report.question == Question::Compare);
+        let earlier_questions = earlier.iter().map(|report| report.question).collect();
         let results = earlier.into_iter().flat_map(|report| report.results);
         let named = results.flat_map(|finding| {
             [
@@ -66,7 +78,7 @@ impl Folder {
         Ok(Self {
             path: path.into(),
             holds_baseline: report.is_some() && report == baseline,
-            had_comparison,
+            earlier_questions,
             saved: named.flatten().filter(|file| file.parent() == Some(Path::new(RUNS))).collect(),
             taken_names: HashSet::new(),
             plots: Vec::new(),
@@ -79,8 +91,10 @@ impl Folder {
         self.plots.clear();
         self.write(report)?;
         let _ = fs::remove_file(self.path.join(PREVIOUS_REPORT));
-        if report.question != Question::Compare && self.had_comparison {
-            let _ = fs::remove_file(self.path.join("compare.csv"));
+        for (question, name, _) in OWN_FORMS {
+            if question != report.question && self.earlier_questions.contains(&question) {
+                let _ = fs::remove_file(self.path.join(name));
+            }
         }
         for file in self.saved.drain(..).map(|file| self.path.join(file)) {
             let _ = fs::remove_file(file.with_extension("csv"));
@@ -97,8 +111,8 @@ impl Folder {
         put("report.html", html::render(report, &self.plots))?;
         put("junit.xml", junit::render(report))?;
         put("summary.md", markdown::render(report))?;
-        if report.question == Question::Compare {
-            put("compare.csv", csv::comparison(report))?;
+        for (_, name, render) in OWN_FORMS.iter().filter(|form| form.0 == report.question) {
+            put(name, render(report))?;
         }
         if self.holds_baseline && report.partial {
             return put(PARTIAL_REPORT, json::render(report));
@@ -174,8 +188,9 @@ impl Folder {
 pub fn withdraw_verdicts(out: &Path, inputs: &[PathBuf]) -> Option<PathBuf> {
     let report = Some(out.join(REPORT)).filter(|report| report.is_file())?;
     // A partial one claims nothing, and may be of a job that still runs.
-    json::read::<Report>(&report).ok().filter(|earlier| !earlier.partial)?;
-    for name in RENDERED {
+    let earlier = json::read::<Report>(&report).ok().filter(|earlier| !earlier.partial)?;
+    let own = OWN_FORMS.iter().filter(|form| form.0 == earlier.question).map(|form| form.1);
+    for name in RENDERED.into_iter().chain(own) {
         let _ = fs::remove_file(out.join(name));
     }
     if inputs.iter().any(|input| input.canonicalize().ok() == report.canonicalize().ok()) {

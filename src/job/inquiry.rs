@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::campaign;
 use super::selection::{BASE, Chosen, GridPoint, Selection};
-use crate::analysis::{self, Analyst, Purpose, Request, SweepValue};
+use crate::analysis::{self, Analyst, CampaignOptions, Purpose, Request, SweepValue};
 use crate::diagnostic::Diagnostic;
-use crate::report::{Question, Report};
+use crate::report::{Question, Report, words};
 use crate::study::{Loader, Override, Study};
 
 const MAX_GRID_POINTS: usize = 10_000;
@@ -22,6 +23,7 @@ pub enum Inquiry {
     Limit {
         fault: Option<String>,
     },
+    Campaign(CampaignOptions),
 }
 
 impl Inquiry {
@@ -31,6 +33,7 @@ impl Inquiry {
             Self::Estimate => Question::Estimate,
             Self::Compare { .. } => Question::Compare,
             Self::Limit { .. } => Question::Limit,
+            Self::Campaign(_) => Question::Campaign,
         }
     }
 
@@ -38,6 +41,7 @@ impl Inquiry {
     pub(super) fn terms(&self) -> serde_json::Value {
         match self {
             Self::Limit { fault } => fault.clone().into(),
+            Self::Campaign(options) => serde_json::json!(options),
             _ => serde_json::Value::Null,
         }
     }
@@ -52,6 +56,7 @@ impl Inquiry {
             Self::Check | Self::Estimate => selection.all(studies, loader),
             Self::Compare { sweep } => compared(&studies[0], selection, sweep, loader),
             Self::Limit { .. } => limited(&studies[0], selection, loader),
+            Self::Campaign(options) => campaign::choose(&studies[0], selection, options, loader),
         }
     }
 
@@ -61,17 +66,36 @@ impl Inquiry {
             Self::Estimate => analysis::validate(request, Purpose::Estimate),
             Self::Compare { .. } => analysis::validate(request, Purpose::Comparison),
             Self::Limit { fault } => analysis::validate_limit(request, fault.as_deref()),
+            Self::Campaign(_) => Ok(()),
         }
+    }
+
+    /// Checks the requests as a whole, and tells what they will cost where that is known.
+    pub(super) fn forecast(&self, requests: &[Request]) -> Result<Option<String>, Diagnostic> {
+        let Self::Campaign(options) = self else { return Ok(None) };
+        let runs = words::count(campaign::campaigns(options, requests).planned_runs(requests)?);
+        Ok(Some(format!(
+            "the plan has up to {runs} runs; more follow where the outcome changes between two"
+        )))
     }
 
     /// The groups of requests that are analysed together.
     pub(super) fn parts(&self, requests: usize) -> Vec<Range<usize>> {
-        let size = if matches!(self, Self::Compare { .. }) { requests.max(1) } else { 1 };
+        let size = if matches!(self, Self::Compare { .. } | Self::Campaign(_)) {
+            requests.max(1)
+        } else {
+            1
+        };
         (0..requests).step_by(size).map(|first| first..first + size).collect()
     }
 
     /// Adds the results of one part to the report's list of their kind, even if the runs halt.
-    pub(super) fn perform(&self, analyst: &mut Analyst, part: &[Request], report: &mut Report) {
+    pub(super) fn perform(
+        &self,
+        analyst: &mut Analyst,
+        part: &[Request],
+        report: &mut Report,
+    ) -> Result<(), Diagnostic> {
         match self {
             Self::Check => report.results.extend(analyst.assess(&part[0], Purpose::Verdict)),
             Self::Estimate => report.results.extend(analyst.assess(&part[0], Purpose::Estimate)),
@@ -79,7 +103,11 @@ impl Inquiry {
             Self::Limit { fault } => {
                 report.results.extend(analyst.limit(&part[0], fault.as_deref()))
             }
+            Self::Campaign(options) => {
+                campaign::perform(options, &mut analyst.source, part, report)?
+            }
         }
+        Ok(())
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod analyse;
 mod baseline;
+mod campaign;
 mod changes;
 mod folder;
 mod inquiry;

@@ -4,12 +4,14 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Breach, Grade, Report, proof, story, words};
-use crate::analysis::Finding;
+use super::{Breach, Grade, Report, campaign, proof, story, words};
+use crate::analysis::{Campaign, Finding};
 
 struct TestCase {
     class: String,
     name: String,
+    /// The requirement's own name.
+    id: Option<String>,
     grade: Grade,
     message: String,
     lines: Vec<String>,
@@ -20,10 +22,14 @@ pub fn render(report: &Report) -> String {
     for finding in &report.results {
         suites.entry(&finding.study).or_default().push(case(report, finding));
     }
+    for campaign in &report.campaigns {
+        suites.entry(&campaign.study).or_default().push(campaign_case(report, campaign));
+    }
     for Breach { subject, reason } in report.breaches() {
         suites.entry(&subject.study).or_default().push(TestCase {
             class: format!("{}.{}", subject.study, subject.design),
             name: format!("{} is required as in the baseline", subject.property),
+            id: None,
             grade: Grade::Unexpected,
             message: reason.clone(),
             lines: vec![reason.clone()],
@@ -34,6 +40,7 @@ pub fn render(report: &Report) -> String {
         suites.entry("rarefault").or_default().push(TestCase {
             class: "rarefault".into(),
             name: "the job finishes".into(),
+            id: None,
             grade: Grade::Aborted,
             message: "The job did not finish, so these results are partial.".into(),
             lines: vec![report.command.clone()],
@@ -81,7 +88,28 @@ fn case(report: &Report, finding: &Finding) -> TestCase {
     TestCase {
         class: format!("{}.{}", finding.study, finding.design),
         name: finding.property.clone(),
+        id: None,
         grade: report.grade(finding),
+        message,
+        lines,
+    }
+}
+
+fn campaign_case(report: &Report, own: &Campaign) -> TestCase {
+    let detail = match &own.error {
+        Some(error) if error.failure.aborted => error.failure.cause.clone(),
+        _ => campaign::census(own),
+    };
+    let message = format!("{}: {detail}", campaign::verdict(own));
+    let mut lines = vec![words::one_line(&own.formula), message.clone()];
+    lines.extend(campaign::failure(own).into_iter().chain(campaign::conclusions(own)));
+    lines.extend(own.warnings.iter().map(|it| format!("warning [{}] {}", it.code, it.message)));
+    lines.extend(campaign::listings(report, own));
+    TestCase {
+        class: format!("{}.{}", own.study, own.design),
+        name: own.property.clone(),
+        id: own.id.clone(),
+        grade: Grade::of(own),
         message,
         lines,
     }
@@ -99,6 +127,15 @@ impl TestCase {
                 format!("<failure message=\"{message}\" type=\"verdict\">{text}</failure>")
             }
             Grade::Aborted => format!("<error message=\"{message}\" type=\"run\">{text}</error>"),
+        };
+        let (name, body) = match self.id.as_deref().map(escaped) {
+            Some(id) => (
+                format!("{name} [{id}]"),
+                format!(
+                    "<properties><property name=\"requirement\" value=\"{id}\"/></properties>{body}"
+                ),
+            ),
+            None => (name, body),
         };
         let attributes = format!("classname=\"{class}\" name=\"{name}\" time=\"{seconds:.3}\"");
         format!("    <testcase {attributes}>\n      {body}\n    </testcase>\n")

@@ -3,18 +3,25 @@
 use std::path::Path;
 
 use super::layout::{Column, Table};
-use super::{Grade, Report, junit, overview, story, words};
+use super::section::Section;
+use super::{Grade, Report, answer, junit, overview, story, words};
 
 /// GitHub shows at most 1 MB of a summary.
 const MAX_EXPLAINED: usize = 50;
 
 pub fn render(report: &Report) -> String {
-    let mut blocks = vec![format!("## {}", escaped(&words::headline(report)))];
+    let mut blocks = vec![format!("## {}", escaped(&answer::headline(report)))];
     for (caption, table) in overview::tables(report) {
         blocks.extend(caption.map(|caption| format!("### {}", escaped(&caption))));
         blocks.push(pipe_table(&table));
     }
-    blocks.extend((!report.results.is_empty()).then(|| escaped(&overview::legend(report))));
+    for Section { caption, table, lines, command } in answer::sections(report) {
+        blocks.extend(caption.map(|caption| format!("### {}", escaped(&caption))));
+        blocks.extend(table.as_ref().map(pipe_table));
+        blocks.push(list(&lines));
+        blocks.extend(command.map(|command| verbatim(&[command])));
+    }
+    blocks.extend(answer::legend(report).map(|legend| escaped(&legend)));
     let remarks = report.results.iter().flat_map(|finding| {
         story::remarks(finding)
             .into_iter()
@@ -25,7 +32,7 @@ pub fn render(report: &Report) -> String {
         let (title, lines) = story::baseline(report, baseline);
         blocks.extend([format!("### {}", escaped(&title)), list(&lines)]);
     }
-    let warnings = story::warnings(report);
+    let warnings = answer::warnings(report);
     if !warnings.is_empty() {
         blocks.extend(["### Warnings".into(), list(&warnings)]);
     }

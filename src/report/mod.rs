@@ -2,6 +2,8 @@
 //!
 //! [`Report`] is the JSON report, so fields are only added. `docs/reports.md` describes it.
 
+mod answer;
+pub mod campaign;
 pub mod csv;
 pub mod html;
 pub mod inspection;
@@ -12,10 +14,12 @@ pub mod markdown;
 mod overview;
 mod proof;
 pub mod replay;
+mod section;
 pub mod shell;
 pub mod story;
 pub mod terminal;
 pub mod trace;
+mod units;
 pub mod words;
 
 use std::path::PathBuf;
@@ -23,7 +27,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::Finding;
+use crate::analysis::{Campaign, Finding};
 use crate::quantity::Probability;
 use crate::stats::{Interval, Ratio, Rise, Verdict};
 use crate::study::UsedFile;
@@ -47,6 +51,8 @@ pub struct Report {
     /// Of the first design. Each result also has its own.
     pub seed: u64,
     pub results: Vec<Finding>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub campaigns: Vec<Campaign>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Baseline>,
     pub designs: Vec<DesignRecord>,
@@ -61,6 +67,7 @@ pub enum Question {
     Estimate,
     Compare,
     Limit,
+    Campaign,
 }
 
 /// What was simulated for one design.
@@ -205,7 +212,26 @@ impl ResultId {
     }
 }
 
+impl Grade {
+    pub fn of(campaign: &Campaign) -> Self {
+        match campaign.verdict {
+            _ if campaign.is_aborted() => Self::Aborted,
+            _ if campaign.has_regressed() => Self::Unexpected,
+            Some(Verdict::Fail) => Self::Unexpected,
+            Some(Verdict::Inconclusive) => Self::Unsettled,
+            _ if campaign.complete => Self::Fine,
+            _ => Self::Unsettled,
+        }
+    }
+}
+
 impl Report {
+    /// Those that its results used.
+    pub fn runs(&self) -> u64 {
+        let of_campaigns = self.campaigns.iter().map(|campaign| campaign.runs);
+        self.results.iter().map(|finding| finding.runs).chain(of_campaigns).sum()
+    }
+
     pub fn grade(&self, finding: &Finding) -> Grade {
         if usable_failure(finding).is_none() {
             Grade::Aborted
@@ -221,7 +247,12 @@ impl Report {
     /// The worst grade of any result.
     pub fn overall(&self) -> Grade {
         let breach = self.breaches().first().map(|_| Grade::Unexpected);
-        self.results.iter().map(|it| self.grade(it)).chain(breach).max().unwrap_or(Grade::Fine)
+        let results = self.results.iter().map(|it| self.grade(it));
+        results
+            .chain(self.campaigns.iter().map(Grade::of))
+            .chain(breach)
+            .max()
+            .unwrap_or(Grade::Fine)
     }
 
     pub fn breaches(&self) -> &[Breach] {

@@ -82,7 +82,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     let interval = interval(findings);
     let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
     match report.question {
-        Question::Check => {
+        Question::Check | Question::Campaign => {
             vec![
                 design,
                 property,

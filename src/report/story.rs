@@ -238,7 +238,7 @@ pub fn footer(report: &Report) -> String {
         [report.seed].into_iter().chain(report.results.iter().map(|it| it.seed)).collect();
     format!(
         "{} runs in {}, seed {}.",
-        words::count(report.results.iter().map(|finding| finding.runs).sum()),
+        words::count(report.runs()),
         words::duration(Seconds(report.timing.seconds)),
         few(seeds.iter().map(u64::to_string))
     )

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::path::Path;
 
 use super::layout::{hanging, painted, paragraph};
-use super::{Grade, Question, Report, overview, story, words};
+use super::section::Section;
+use super::{Grade, Question, Report, answer, overview, story};
 use crate::analysis::Finding;
 
 /// The most results whose causes are told. The files of `--out` tell all.
@@ -19,7 +20,7 @@ pub struct Style<'a> {
 }
 
 pub fn render(report: &Report, style: Style) -> String {
-    let headline = words::headline(report);
+    let headline = answer::headline(report);
     let answer = paragraph(&headline, 0, 0);
     let colour = report.overall_colour().filter(|_| style.colour);
     let mut blocks =
@@ -28,6 +29,7 @@ pub fn render(report: &Report, style: Style) -> String {
         let caption = caption.map(|caption| paragraph(&format!("{caption}:"), 0, 0));
         blocks.push(caption.unwrap_or_default() + &table.render(style.colour));
     }
+    blocks.extend(answer::sections(report).iter().map(|section| shown(section, style.colour)));
     let remarks = report.results.iter().flat_map(|finding| {
         let remarks =
             story::remarks(finding).into_iter().filter(|remark| !headline.contains(remark));
@@ -38,7 +40,7 @@ pub fn render(report: &Report, style: Style) -> String {
         let (title, lines) = story::baseline(report, baseline);
         blocks.push(section(&title, &lines));
     }
-    let warnings = story::warnings(report);
+    let warnings = answer::warnings(report);
     blocks.push(warnings.iter().map(|warning| hanging(&format!("warning {warning}"), 0)).collect());
     if !style.brief {
         blocks.extend(explanations(report, style.folder));
@@ -46,6 +48,14 @@ pub fn render(report: &Report, style: Style) -> String {
     }
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
+}
+
+fn shown(Section { caption, table, lines, command }: &Section, colour: bool) -> String {
+    let caption = caption.iter().map(|caption| paragraph(&format!("{caption}:"), 0, 0));
+    (caption.chain(table.iter().map(|table| table.render(colour))))
+        .chain(lines.iter().map(|line| hanging(line, 0)))
+        .chain(command.iter().map(|command| format!("  {command}\n")))
+        .collect()
 }
 
 fn section(title: &str, lines: &[String]) -> String {
@@ -76,8 +86,9 @@ fn explanations(report: &Report, folder: Option<&Path>) -> Vec<String> {
 fn footer(report: &Report, folder: Option<&Path>) -> String {
     let files = match folder {
         Some(folder) => format!("The full report is {}", folder.join("report.html").display()),
+        None if report.results.is_empty() => "`--out DIR` saves the full report.".into(),
         None => "`--out DIR` saves the full report and the counterexamples.".into(),
     };
-    let legend = (!report.results.is_empty()).then(|| paragraph(&overview::legend(report), 0, 0));
+    let legend = answer::legend(report).map(|legend| paragraph(&legend, 0, 0));
     legend.unwrap_or_default() + &paragraph(&format!("{} {files}", story::footer(report)), 0, 0)
 }

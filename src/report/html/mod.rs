@@ -1,5 +1,7 @@
 //! `report.html`: one file that needs no network and no script.
 
+mod campaign;
+mod campaign_maps;
 mod chart;
 mod markup;
 mod overview;
@@ -14,11 +16,13 @@ mod tests;
 use maud::{DOCTYPE, PreEscaped, html};
 
 pub use self::plot::Plot;
-use super::{Question, Report, words};
+use super::{Question, Report, answer, words};
 use crate::quantity::Seconds;
 
 /// A second fence around users' text: the page may load nothing and run nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+
+const STYLE: &str = concat!(include_str!("style.css"), include_str!("campaign.css"));
 
 pub fn render(report: &Report, plots: &[Plot]) -> String {
     let mut studies: Vec<_> = report.designs.iter().map(|record| record.study.as_str()).collect();
@@ -28,10 +32,10 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
         Question::Estimate => "estimate",
         Question::Compare => "compare",
         Question::Limit => "limit",
+        Question::Campaign => "campaign",
     };
     let title = format!("{} · rarefault {question}", studies.join(", "));
     let overall = report.overall_colour().map_or("plain", markup::grade_tone);
-    let runs = report.results.iter().map(|finding| finding.runs).sum();
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -41,14 +45,14 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 link rel="icon" href="data:,";
                 title { (title) }
-                style { (PreEscaped(include_str!("style.css"))) }
+                style { (PreEscaped(STYLE)) }
             }
             body {
                 header.(overall) {
                     p.note { (title) }
-                    h1 { (words::headline(report)) }
+                    h1 { (answer::headline(report)) }
                     p.note {
-                        (words::count(runs)) " runs · "
+                        (words::count(report.runs())) " runs · "
                         (words::duration(Seconds(report.timing.seconds))) " · seed " (report.seed)
                         " · " a.figure href="#repeat" { "how to repeat it" }
                     }
@@ -63,6 +67,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                     @for index in 0..report.results.len() {
                         (result::section(report, index, plots.iter().find(|plot| plot.result == index)))
                     }
+                    (campaign::sections(report))
                     (record::section(report))
                 }
             }
