@@ -51,7 +51,7 @@ fn main() {
     println!("cargo::rerun-if-changed=fault_models");
     compile_logger();
     let shim = compile_shim();
-    compile_fmus(&fmus, &root, &out, shim.as_deref());
+    compile_fmus(&fmus, &root, &out, &shim);
     write(&out.join("fmus.rs"), &list_fmus(&fmus));
     write(&out.join("examples.rs"), &list_examples(&root));
 }
@@ -64,22 +64,27 @@ fn compile_logger() {
 }
 
 /// Links the program with the C file that stands in for functions of the system, if it has one. Returns
-/// the object file if the FMUs need it too.
-fn compile_shim() -> Option<PathBuf> {
+/// the arguments with which the FMUs must be linked.
+fn compile_shim() -> Vec<String> {
+    let object = |source: &str| {
+        println!("cargo::rerun-if-changed={source}");
+        cc::Build::new().file(source).compile_intermediates()[0].display().to_string()
+    };
     let target = env::var("TARGET").expect("cargo sets TARGET");
-    let shims =
-        [("-linux-gnu", "src/os/unix/clock.c"), ("-windows-gnu", "src/os/windows/random.c")];
-    let (_, source) = shims.into_iter().find(|(system, _)| target.ends_with(system))?;
-    println!("cargo::rerun-if-changed={source}");
-    let object = cc::Build::new().file(source).compile_intermediates().swap_remove(0);
-    let is_for_windows = target.contains("windows");
-    let targets = if is_for_windows { "" } else { "-bins" };
-    println!("cargo::rustc-link-arg{targets}={}", object.display());
-    is_for_windows.then_some(object)
+    if target.ends_with("-linux-gnu") {
+        println!("cargo::rustc-link-arg-bins={}", object("src/os/unix/clock.c"));
+    }
+    if !target.ends_with("-windows-gnu") {
+        return Vec::new();
+    }
+    let wrap = "-Wl,--wrap=ProcessPrng,--wrap=__imp_ProcessPrng";
+    let arguments = vec![object("src/os/windows/random.c"), wrap.into(), "-ladvapi32".into()];
+    arguments.iter().for_each(|argument| println!("cargo::rustc-link-arg={argument}"));
+    arguments
 }
 
 /// Compiles the models once, then links each with the FMI entry points into a library of its own.
-fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path, shim: Option<&Path>) {
+fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path, shim: &[String]) {
     let models = out.join("libfmus.rlib");
     run(rustc("fmus", "rlib", &root.join("fmus/lib.rs"), &models));
     let link = |Fmu { model, identifier, .. }: &Fmu| {
@@ -90,7 +95,7 @@ fn compile_fmus(fmus: &[Fmu], root: &Path, out: &Path, shim: Option<&Path>) {
         write(&source, &code);
         let mut command = rustc(identifier, "cdylib", &source, &source.with_extension("library"));
         command.arg("--extern").arg(format!("fmus={}", models.display()));
-        command.args(shim.map(|object| format!("-Clink-arg={}", object.display())));
+        command.args(shim.iter().map(|argument| format!("-Clink-arg={argument}")));
         run(command);
     };
     let waiting = Mutex::new(fmus.iter());
@@ -112,6 +117,10 @@ fn rustc(name: &str, kind: &str, source: &Path, output: &Path) -> Command {
     // Without this, an FMU's bytes and its SHA-256 would depend on where it was built.
     for place in ["CARGO_MANIFEST_DIR", "OUT_DIR"] {
         command.arg(format!("--remap-path-prefix={}=.", directory(place).display()));
+    }
+    // And on Windows, on when.
+    if env::var("TARGET").is_ok_and(|target| target.ends_with("-windows-gnu")) {
+        command.arg("-Clink-arg=-Wl,--no-insert-timestamp,--image-base=0x180000000");
     }
     if let Ok(linker) = env::var("RUSTC_LINKER") {
         command.arg(format!("-Clinker={linker}"));

@@ -8,6 +8,7 @@ use super::exit::{Ending, Exit};
 use super::streams::{self, Voice};
 use crate::recording::{self, TraceCheck, TraceVerdict};
 use crate::report::{FORMAT, json};
+use crate::{os, text};
 
 const AFTER_HELP: &str = "\
 Exits with 0 if it holds, 1 if it is violated, 3 if the trace is too short to tell, and 4 if a
@@ -43,8 +44,12 @@ struct Versioned<'a> {
 
 impl MonitorArgs {
     pub fn run(self) -> Ending {
-        let trace = if self.trace == Path::new("-") { "/dev/stdin".into() } else { self.trace };
-        let finding = recording::check(&self.formula, &trace)?;
+        let check = |trace: &Path| recording::check(&self.formula, trace);
+        let finding = match self.trace == Path::new("-") {
+            true => os::with_standard_input(check)
+                .map_err(|error| text::unreadable(&self.trace, &error))?,
+            false => check(&self.trace),
+        }?;
         let text = finding.to_string();
         if self.json {
             streams::print(&json::render(&Versioned { format: FORMAT, finding: &finding }))?;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::changes;
 use crate::diagnostic::Diagnostic;
+use crate::os;
 use crate::report::json::Stored;
 use crate::report::replay::RunEnding;
 use crate::report::{Difference, ResultId, VERSION};
@@ -65,7 +66,7 @@ impl SavedRun {
             ending,
             plan: plan.clone(),
             trace_sha256: None,
-            folders: folders.map(|folder| folder.display().to_string()).collect(),
+            folders: folders.map(|folder| os::portable(&folder)).collect(),
             files: design.files.clone(),
             resolved: design.resolved.clone(),
         }

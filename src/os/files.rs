@@ -124,6 +124,26 @@ pub fn cache_folder() -> Option<PathBuf> {
     Some(given.or_else(|| Some(env::home_dir()?.join(".cache")))?.join("rarefault"))
 }
 
+/// `path` as every system reads it, for a file that may be taken to another.
+pub fn portable(path: &Path) -> String {
+    let text = path.display().to_string();
+    match text.strip_prefix(r"\\?\").filter(|rest| rest.get(1..2) == Some(":")) {
+        _ if !cfg!(windows) => text,
+        Some(plain) => plain.replace('\\', "/"),
+        None => text.replace(r"\\?\UNC", r"\").replace('\\', "/"),
+    }
+}
+
+/// Gives `read` a path at which standard input is found. Windows has none, so there it is copied first.
+pub fn with_standard_input<T>(read: impl FnOnce(&Path) -> T) -> io::Result<T> {
+    if cfg!(unix) {
+        return Ok(read(Path::new("/dev/stdin")));
+    }
+    let mut copy = tempfile::Builder::new().prefix("stdin-").tempfile()?;
+    io::copy(&mut io::stdin(), &mut copy)?;
+    Ok(read(copy.path()))
+}
+
 /// Writes a file so that a reader sees the old contents or the new, never a part.
 pub fn write_atomically(
     path: &Path,

@@ -21,7 +21,8 @@ pub mod wine;
 pub use counters::SharedWords;
 pub use death::Death;
 pub use files::{
-    CLEANER_FLAG, Scratch, cache_folder, clean_up, create_file, is_executable, write_atomically,
+    CLEANER_FLAG, Scratch, cache_folder, clean_up, create_file, is_executable, portable,
+    with_standard_input, write_atomically,
 };
 pub use float_mode::restore_float_mode;
 pub use static_memory::StaticMemory;

@@ -14,6 +14,11 @@ use tempfile::TempDir;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_rarefault");
 
+/// The program under test: [`BINARY`], or the script in `RAREFAULT_UNDER_WINE` that starts the Windows build.
+pub fn program() -> String {
+    std::env::var("RAREFAULT_UNDER_WINE").unwrap_or_else(|_| BINARY.into())
+}
+
 /// A file of the repository.
 pub fn project_file(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -55,7 +60,7 @@ impl Dir {
 
     /// The binary, ready to run here.
     pub fn command(&self) -> Command {
-        let mut command = Command::new(BINARY);
+        let mut command = Command::new(program());
         command.current_dir(self.0.path()).env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
         command
     }

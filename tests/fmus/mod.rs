@@ -21,7 +21,7 @@ use std::collections::BTreeMap;
 use std::env::consts::ARCH;
 use std::fs::{self, File};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
 
@@ -143,14 +143,20 @@ pub enum Quirk {
     ByteOrderMark,
     /// The description is in ISO-8859-1, and says so. The unit of `y` is `°C`.
     Latin1,
-    /// Its only binary is for Windows.
+    /// Its only binary is named as one for Windows, and is none.
     WindowsOnly,
+    /// Its library is built for Windows, with MinGW. All are when the Windows build is under test.
+    ForWindows,
     /// It has sources, without the standard's headers.
     Sources,
     /// The library needs `libextra.so`, which is left out.
     MissingLibrary,
     /// The library needs `libextra.so`, which lies beside it.
     NeighbourLibrary,
+    /// That `libextra.so` doubles `y`.
+    DoublingNeighbour,
+    /// The library is not named after the model.
+    Misnamed,
 }
 
 /// The recipe for a test FMU.
@@ -377,17 +383,23 @@ impl Fmu {
             }
         }
         let (windows, linux) = match (self.version, ARCH) {
-            (2, "x86_64") => ("win64", "linux64".into()),
+            (2, "x86_64") => ("win64", String::from("linux64")),
             _ => ("x86_64-windows", format!("{ARCH}-linux")),
         };
         if self.is(Quirk::WindowsOnly) {
             add(&format!("binaries/{windows}/m.dll"), b"MZ");
         } else {
-            let needs_extra = self.is(Quirk::MissingLibrary) || self.is(Quirk::NeighbourLibrary);
-            let (library, extra) = libraries(self.version, needs_extra);
-            add(&format!("binaries/{linux}/m.so"), &library);
-            if self.is(Quirk::NeighbourLibrary) {
-                add(&format!("binaries/{linux}/libextra.so"), &extra);
+            let is_for_windows =
+                self.is(Quirk::ForWindows) || std::env::var_os("RAREFAULT_UNDER_WINE").is_some();
+            let (folder, end) = if is_for_windows { (windows, "dll") } else { (&*linux, "so") };
+            let has_extra = self.is(Quirk::NeighbourLibrary) || self.is(Quirk::DoublingNeighbour);
+            let factor = 1 + u8::from(self.is(Quirk::DoublingNeighbour));
+            let factor = (has_extra || self.is(Quirk::MissingLibrary)).then_some(factor);
+            let (library, extra) = libraries((self.version, factor, is_for_windows));
+            let name = if self.is(Quirk::Misnamed) { "renamed" } else { "m" };
+            add(&format!("binaries/{folder}/{name}.{end}"), &library);
+            if has_extra {
+                add(&format!("binaries/{folder}/libextra.{end}"), &extra);
             }
         }
         files.extend(self.extra_files.iter().cloned());
@@ -413,33 +425,40 @@ const BUILD_DESCRIPTION: &str = r#"<fmiBuildDescription fmiVersion="3.0">
 /// The model's library, and `libextra.so` if it needs that.
 type Libraries = (Vec<u8>, Vec<u8>);
 
+/// The version of FMI, the factor of `libextra.so` if it needs that, and whether it is for Windows.
+type Variant = (u8, Option<u8>, bool);
+
 /// Compiles each variant once in a process.
-fn libraries(version: u8, needs_extra: bool) -> Libraries {
-    static COMPILED: Mutex<BTreeMap<(u8, bool), Libraries>> = Mutex::new(BTreeMap::new());
+fn libraries(variant: Variant) -> Libraries {
+    static COMPILED: Mutex<BTreeMap<Variant, Libraries>> = Mutex::new(BTreeMap::new());
+    let (version, factor, is_for_windows) = variant;
     let compile = || {
         let folder = tempfile::tempdir().unwrap();
-        let folder = folder.path();
+        let cc = |code: &str, name: &str, options: &str| {
+            let (compiler, library, own) = match is_for_windows {
+                true => ("x86_64-w64-mingw32-gcc", format!("{name}.dll"), "-static-libgcc".into()),
+                false => ("cc", format!("{name}.so"), format!("-Wl,-soname,{name}.so")),
+            };
+            fs::write(folder.path().join("code.c"), code).unwrap();
+            let mut command = Command::new(compiler);
+            command.current_dir(&folder).args(["-shared", "-fPIC", "code.c", "-o", &library, &own]);
+            let output = command
+                .args(options.split_whitespace())
+                .output()
+                .expect("the tests need a C compiler");
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            fs::read(folder.path().join(library)).unwrap()
+        };
         let header = match version {
             2 => include_str!("../../src/fmi/headers/fmi2.h"),
             _ => include_str!("../../src/fmi/headers/fmi3.h"),
         };
-        fs::write(folder.join(format!("fmi{version}Functions.h")), header).unwrap();
+        fs::write(folder.path().join(format!("fmi{version}Functions.h")), header).unwrap();
         let options = format!("-DFMI_VERSION={version} -lm");
-        if !needs_extra {
-            return (cc(folder, MODEL, "m.so", &options), Vec::new());
-        }
-        let extra = "int extra(void) { return 1; }";
-        let extra = cc(folder, extra, "libextra.so", "-Wl,-soname,libextra.so");
-        (cc(folder, MODEL, "m.so", &format!("{options} -DNEEDS_LIBRARY -L. -lextra")), extra)
+        let Some(factor) = factor else { return (cc(MODEL, "m", &options), Vec::new()) };
+        let extra =
+            cc(&format!("double extra(double y) {{ return {factor} * y; }}"), "libextra", "");
+        (cc(MODEL, "m", &format!("{options} -DNEEDS_LIBRARY -L. -lextra")), extra)
     };
-    COMPILED.lock().unwrap().entry((version, needs_extra)).or_insert_with(compile).clone()
-}
-
-fn cc(folder: &Path, code: &str, library: &str, options: &str) -> Vec<u8> {
-    fs::write(folder.join("code.c"), code).unwrap();
-    let mut command = Command::new("cc");
-    command.current_dir(folder).args(["-shared", "-fPIC", "code.c", "-o", library]);
-    let output = command.args(options.split(' ')).output().expect("the tests need a C compiler");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    fs::read(folder.join(library)).unwrap()
+    COMPILED.lock().unwrap().entry(variant).or_insert_with(compile).clone()
 }

@@ -9,7 +9,6 @@
 #define _GNU_SOURCE
 #include <fenv.h>
 #include <math.h>
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/time.h>
@@ -30,8 +29,9 @@ typedef fmi3LogMessageCallback Logger;
 typedef FMI(Status) Status;
 
 #ifdef NEEDS_LIBRARY
-extern int extra(void);
-int (*const keep_extra)(void) = extra;
+extern double extra(double);
+#else
+#define extra(value) value
 #endif
 
 #define SWITCHES(X) \
@@ -92,6 +92,12 @@ static void note_licence(Fmu *u, char change) {
     if (file) fputc(change, file), fclose(file);
 }
 
+static void crash(void) {
+    static int *volatile nowhere;
+    *nowhere = 1;
+    abort();
+}
+
 static Status say(Fmu *u, Status status, const char *text) {
     if (u->LogsWhenAsked && !u->logs) return status;
 #if FMI_VERSION == 2
@@ -126,6 +132,9 @@ static int read_resource(Fmu *u, const char *location) {
     FILE *file;
     int is_read;
     if (FMI_VERSION == 2) location += strlen("file://");
+#ifdef _WIN32
+    if (FMI_VERSION == 2) location++;
+#endif
     for (unsigned byte; *location && end < path + 4000; location++) {
         int is_encoded = FMI_VERSION == 2 && sscanf(location, "%%%2x", &byte) == 1;
         *end++ = is_encoded ? (char)byte : *location;
@@ -179,6 +188,7 @@ static void compute_outputs(Fmu *u) {
     v[Y] = u->TurnsNan && v[TIME] > 1 - 1e-9 ? NAN : gain(u) * v[U];
     if (u->Divides) v[Y] = 100 / v[U];
     if (u->LateOutputs && u->m.phase == INITIALIZING) v[Y] = 0;
+    v[Y] = extra(v[Y]);
     v[CLOCK] = v[TIME];
     if (u->m.phase == INITIALIZING) v[X] = v[X0];
     for (int at = PASS; at < PASS + 2 * TEXT; at += 2) v[at + 1] = v[at];
@@ -227,7 +237,7 @@ static Status advance(Fmu *u, double time, double step, int never_goes_back) {
     if (is_latched || u->is_latched || (u->LatchesPerThread && is_latched_in_thread)) v[X] += step;
     if (is_triggered) {
         while (u->Hangs) sleep(1);
-        if (u->Crashes) say(u, FMI(Warning), "about to crash"), raise(SIGSEGV), abort();
+        if (u->Crashes) say(u, FMI(Warning), "about to crash"), crash();
         if (u->Errs) return say(u, FMI(Error), "the solver gave up");
         if (u->Discards) return say(u, FMI(Discard), "the step is too long");
         if (u->Dies) return is_dead = 1, say(u, FMI(Fatal), "memory is corrupt");
@@ -318,7 +328,7 @@ static Status set_up(Fmu *u, int has_tolerance, double tolerance, double start, 
 }
 
 static Status enter_initialization(Fmu *u) {
-    if (u->CrashesAfterReset && u->was_reset) raise(SIGSEGV), abort();
+    if (u->CrashesAfterReset && u->was_reset) crash();
     REQUIRE(u->m.phase == INSTANTIATED && u->m.is_set_up);
     u->m.phase = INITIALIZING;
     if (u->WearsOut) count_in_process("RUNS", 1);

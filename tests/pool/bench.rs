@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::common::{BINARY, Dir, Ran};
+use crate::common::{Dir, Ran, program};
 use crate::fmus::{Fmu, Switch};
 
 /// `x` reaches 10 without faults, and each glitch adds up to 2.
@@ -86,7 +86,7 @@ impl Bench {
     }
 
     pub fn start(&self, arguments: &str) -> Child {
-        self.command(BINARY).args(arguments.split_whitespace()).spawn().unwrap()
+        self.command(&program()).args(arguments.split_whitespace()).spawn().unwrap()
     }
 
     pub fn run(&self, arguments: &str) -> Ran {

@@ -9,5 +9,7 @@ mod failures;
 pub mod fmus;
 mod master;
 mod reuse;
+mod sharing;
 mod standard;
 mod stored;
+mod wine;

@@ -70,7 +70,7 @@ impl Checkpoint {
             Diagnostic::new(format!("cannot keep the checkpoint {shown}: {error}"))
                 .help("give `--out` a folder that can be written")
         };
-        let file = File::options().read(true).append(true).create(true).open(path);
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
         let mut file = file.map_err(unusable)?;
         // A file system without locks refuses nobody.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
@@ -91,6 +91,7 @@ impl Checkpoint {
             _ => {
                 let header = record(&Header { fingerprint: fingerprint.into(), seed });
                 file.set_len(0)
+                    .and_then(|()| file.rewind())
                     .and_then(|()| file.write_all(&[&MAGIC[..], &header].concat()))
                     .map_err(unusable)?;
             }
@@ -172,9 +173,13 @@ impl Checkpoint {
     fn flush(&mut self) {
         self.flushed = Instant::now();
         let outcomes = self.open.1.take();
+        // Windows cannot shorten a file that is opened for appending.
         if self.is_writable
             && !outcomes.runs.is_empty()
-            && let Err(error) = self.file.write_all(&record(&(self.open.0, outcomes)))
+            && let Err(error) = self
+                .file
+                .seek(SeekFrom::End(0))
+                .and_then(|_| self.file.write_all(&record(&(self.open.0, outcomes))))
         {
             self.is_writable = false;
             log::warn!("the checkpoint {} ends here: {error}", self.path.display());

@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Builds rarefault.exe on Linux, and puts it in target/release/, where the Linux program finds it.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+# shellcheck source=ci/windows-toolchain.sh
+source ci/windows-toolchain.sh
+
+target=${CARGO_TARGET_DIR:-target}
+cargo build --release --locked --target "$windows"
+mkdir -p "$target/release"
+x86_64-w64-mingw32-strip -o "$target/release/rarefault.exe" "$target/$windows/release/rarefault.exe"
+echo "built $target/release/rarefault.exe"
