@@ -64,6 +64,8 @@ class Unit:
         description = fmpy.read_model_description(str(file))
         unpacked = fmpy.extract(str(file), str(folder / name))
         self.fmu = fmpy.instantiate_fmu(unpacked, description, "CoSimulation")
+        experiment = description.defaultExperiment
+        self.tolerance = float(experiment.tolerance) if experiment and experiment.tolerance else None
         self.variables = {
             f"{name}.{variable.name}": variable
             for variable in description.modelVariables
@@ -85,15 +87,15 @@ class Unit:
                 put = getattr(self.fmu, "set" + ACCESSORS[variable.type])
                 put([variable.valueReference], [value if variable.type == "Real" else int(value)])
 
-    def enter_initialization(self) -> None:
-        self.fmu.setupExperiment(startTime=0.0)
+    def enter_initialization(self, stop: float) -> None:
+        self.fmu.setupExperiment(tolerance=self.tolerance, startTime=0.0, stopTime=stop)
         self.fmu.enterInitializationMode()
 
 
 def initialise(system: System, units: list[Unit]) -> None:
     for unit in units:
         unit.write(system.parameters)
-        unit.enter_initialization()
+        unit.enter_initialization((system.steps + 2) * system.step)
         unit.write(system.inputs)
     passed: Row = {}
     for _ in range(100 if system.connections else 0):

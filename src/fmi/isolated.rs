@@ -55,7 +55,13 @@ impl IsolatedFmu {
 }
 
 impl HostProcess {
+    /// Now and then Wine gives up before the program has started, so a crash gets a second try.
     fn start(order: &HostOrder) -> Result<Self, FmiError> {
+        Self::start_once(order)
+            .or_else(|error| if error.is_fatal() { Self::start_once(order) } else { Err(error) })
+    }
+
+    fn start_once(order: &HostOrder) -> Result<Self, FmiError> {
         let name = order.binary.name.clone();
         let is_for_windows = cfg!(windows) || !order.binary.platform.is_loadable();
         let spawn = || -> io::Result<Child> {

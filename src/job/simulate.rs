@@ -127,10 +127,9 @@ impl Simulation {
                 None => format!("`{name}` is undecided at {at}, where the run ends"),
             }));
         }
-        if run.outcome.unsettled {
-            listener(Message::Warning(
-                "the connections found no fixed point in initialisation mode",
-            ));
+        if let Some(notes) = &run.outcome.notes {
+            let warnings = [notes.about_initialisation(), notes.warning.clone()];
+            warnings.iter().flatten().for_each(|warning| listener(Message::Warning(warning)));
         }
         if run.outcome.stopped_early && run.outcome.failure.is_none() {
             let end = time_of(run.outcome.last);

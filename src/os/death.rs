@@ -46,6 +46,11 @@ impl Death {
         }
     }
 
+    /// Whether it may be Wine that gave up, as it does now and then before the program has started.
+    pub fn may_be_false_start(self) -> bool {
+        self == Self::Exit(1)
+    }
+
     /// Whether someone else ended it, so that its own code may be blameless.
     pub fn is_from_outside(self) -> bool {
         #[cfg(unix)]

@@ -2,6 +2,7 @@
 //!
 //! Comparing it with a copy shows every such mark, however rare the run that makes it.
 
+use std::ffi::CStr;
 use std::ops::Range;
 
 use super::system::images;
@@ -10,11 +11,11 @@ use super::system::process::Footprint;
 /// More than this takes longer to compare than a fork does.
 const MAX_BYTES: usize = if cfg!(windows) { 256 << 20 } else { 4 << 20 };
 
-/// Functions of the C library that keep state for their caller. `srand` ends like `rand`.
-const KEEP_STATE: [&str; 3] = ["rand", "random", "rand48"];
+/// Functions of the C library that keep state for their caller.
+const KEEP_STATE: [&CStr; 5] = [c"rand", c"random", c"drand48", c"lrand48", c"mrand48"];
 
 /// A library must not forget that it has called this, since there is a limit to the calls.
-const MAKES_KEYS: &str = "pthread_key_create";
+const MAKES_KEYS: &CStr = c"pthread_key_create";
 
 pub struct StaticMemory {
     /// The addresses of the libraries that were there before.
@@ -45,7 +46,7 @@ impl StaticMemory {
         let watched = Vec::from_iter(all.iter().filter(is_watched));
         let regions = Vec::from_iter(watched.iter().flat_map(|image| image.writable()));
         let is_large = regions.iter().map(Range::len).sum::<usize>() > MAX_BYTES;
-        let calls = |name| watched.iter().any(|image| image.may_call(name));
+        let calls = |name| !is_large && watched.iter().any(|image| image.may_call(name));
         let mut memory = Self {
             earlier,
             regions: if is_large { Vec::new() } else { regions },

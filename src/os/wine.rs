@@ -115,15 +115,17 @@ impl WineServer {
         link(Path::new("/"), &prefix.join("dosdevices/z:"))?;
         let wine = STARTED.get_or_init(|| Wine { loader, program, prefix });
 
-        let mut anchor = command()?;
-        anchor.args(arguments);
-        anchor
-            .current_dir(folder)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null());
-        let mut anchor = anchor.spawn()?;
-        let first_line = anchor.stdout.take().and_then(|out| BufReader::new(out).lines().next());
+        let attempt = || -> io::Result<_> {
+            let mut anchor = command()?;
+            anchor.args(arguments).current_dir(folder).stdin(Stdio::piped()).stdout(Stdio::piped());
+            let mut anchor = anchor.stderr(Stdio::null()).spawn()?;
+            Ok((anchor.stdout.take().and_then(|out| BufReader::new(out).lines().next()), anchor))
+        };
+        // Now and then Wine gives up before the program has started.
+        let (first_line, anchor) = match attempt()? {
+            (None, _) => attempt()?,
+            started => started,
+        };
         keep_children();
         let program = wine.program.display();
         match first_line.and_then(Result::ok) {

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::bench::{Bench, Job, RARE, TRIGGER};
+use crate::common::Dir;
 use crate::fmus::Fmu;
 use crate::fmus::Switch::{self, *};
 
@@ -38,6 +39,9 @@ fn inspect_tells_which_ways_work() {
     says(&[SavesState], &["new instance, with shortcuts by saved state"]);
     says(&[CrashesAfterReset], &["SIGSEGV", "new instance, with shortcuts by fork"]);
     says(&[RestoresNothing], &["a run differs", "new instance, with shortcuts by fork"]);
+    Dir::empty()
+        .run("inspect builtin:ffcs-engine")
+        .prints("chosen: new instance, with shortcuts by saved state");
     says(&[KeepsFileOpen], &["keeps files open"]);
 }
 

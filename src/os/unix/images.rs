@@ -23,10 +23,9 @@ impl Image {
     /// Its static variables, and this thread's copy of its thread-local ones.
     pub fn writable(&self) -> Vec<Range<usize>> {
         let sealed = self.of_type(PT_GNU_RELRO).next().unwrap_or_default();
-        let data = self.segments.iter().filter(|own| own.0 == PT_LOAD && own.1 & PF_W != 0);
-        let data = data.map(|(_, _, own)| match sealed.start < own.end && own.start < sealed.end {
+        let data = self.data().map(|own| match sealed.start < own.end && own.start < sealed.end {
             true => sealed.end.min(own.end)..own.end,
-            false => own.clone(),
+            false => own,
         });
         let local = self.of_type(PT_TLS).map(|own| {
             // SAFETY: the module is loaded, and has thread-local memory.
@@ -36,12 +35,26 @@ impl Image {
         data.chain(local).collect()
     }
 
-    /// Whether one of its symbols may end in `name`. Their names lie in its first segment.
-    pub fn may_call(&self, name: &str) -> bool {
-        let Some(first) = self.of_type(PT_LOAD).next() else { return true };
-        // SAFETY: that segment holds the file's header, so it can be read while the library is loaded.
-        let bytes = unsafe { std::slice::from_raw_parts(first.start as *const u8, first.len()) };
-        bytes.split(|&byte| byte == 0).any(|text| text.ends_with(name.as_bytes()))
+    /// Whether it holds the address of this function of the C library, as the loader gives it to every caller.
+    pub fn may_call(&self, name: &CStr) -> bool {
+        // SAFETY: the name is a C string.
+        let function = unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) } as usize;
+        self.data().any(|span| {
+            let start = span.start.next_multiple_of(align_of::<usize>());
+            let count = span.end.saturating_sub(start) / size_of::<usize>();
+            // SAFETY: these words lie in a segment of the library, which is loaded.
+            function != 0
+                && unsafe { std::slice::from_raw_parts(start as *const usize, count) }
+                    .contains(&function)
+        })
+    }
+
+    /// The segments that the loader, at least, writes to.
+    fn data(&self) -> impl Iterator<Item = Range<usize>> {
+        self.segments
+            .iter()
+            .filter(|own| own.0 == PT_LOAD && own.1 & PF_W != 0)
+            .map(|own| own.2.clone())
     }
 
     fn of_type(&self, kind: u32) -> impl Iterator<Item = Range<usize>> {
@@ -91,7 +104,8 @@ pub fn count() -> usize {
 /// Whether a word of `memory` may be the address of writable memory outside every library.
 pub fn points_to_heap(memory: &[u8], images: &[Image]) -> bool {
     let Ok(maps) = std::fs::read_to_string("/proc/self/maps") else { return true };
-    let writable = maps.lines().filter_map(|line| {
+    // Some runtimes keep the address of the program's arguments.
+    let writable = maps.lines().filter(|line| !line.ends_with("[stack]")).filter_map(|line| {
         let (span, rights) = line.split_once(' ')?;
         let (start, end) = span.split_once('-').filter(|_| rights.starts_with("rw"))?;
         Some(usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?)

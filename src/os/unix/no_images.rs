@@ -1,6 +1,7 @@
 //! Stands in for `images.rs` where the loaded libraries are not looked into. With none listed, no
 //! process is used for a second run.
 
+use std::ffi::CStr;
 use std::ops::Range;
 
 pub struct Image {
@@ -13,7 +14,7 @@ impl Image {
         Vec::new()
     }
 
-    pub fn may_call(&self, _: &str) -> bool {
+    pub fn may_call(&self, _: &CStr) -> bool {
         true
     }
 }

@@ -1,5 +1,6 @@
 //! The libraries in this process, as the loader of Windows lists them.
 
+use std::ffi::CStr;
 use std::ops::Range;
 
 use object::LittleEndian;
@@ -41,7 +42,7 @@ impl Image {
     }
 
     /// It does not matter here: see [`reset_runtime`].
-    pub fn may_call(&self, _: &str) -> bool {
+    pub fn may_call(&self, _: &CStr) -> bool {
         false
     }
 }

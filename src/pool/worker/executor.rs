@@ -301,7 +301,17 @@ impl Executor<'_> {
         ) {
             (Some(golden_run), _) => golden_run,
             (golden_run, Some(length)) => {
-                golden_run.insert(GoldenRun::begin(&mut self.context, renewal, branch, length)?)
+                golden_run.insert(
+                    GoldenRun::begin(&mut self.context, renewal, branch, length).map_err(
+                        |refusal| match refusal {
+                            // A second golden run is beyond this process, but not beyond a new one.
+                            Refusal::UnfitStart(why) if self.pristine.is_some() => {
+                                Refusal::Failed(why)
+                            }
+                            other => other,
+                        },
+                    )?,
+                )
             }
             (None, None) => {
                 let began = Instant::now();

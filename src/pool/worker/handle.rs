@@ -63,6 +63,15 @@ pub struct LostExecutor {
     pub log: String,
 }
 
+impl LostExecutor {
+    /// Whether another process may well fare better.
+    pub fn is_blameless(&self) -> bool {
+        self.death.is_some_and(|death| {
+            death.is_from_outside() || (self.position.run.is_none() && death.may_be_false_start())
+        })
+    }
+}
+
 /// Dropping it ends the executor and all that it started.
 pub struct ExecutorHandle {
     process: Contained,

@@ -172,7 +172,7 @@ impl Probe<'_, '_> {
         let mut sound = None;
         for way in ways {
             if sound.is_none() || self.thorough {
-                let flaw = self.find_flaw(way)?;
+                let flaw = self.find_flaw(way, true)?;
                 sound = sound.or(flaw.is_none().then_some(way));
                 self.trials.push(Trial { way, flaw });
             }
@@ -180,7 +180,7 @@ impl Probe<'_, '_> {
         Ok(sound)
     }
 
-    fn find_flaw(&mut self, way: Way) -> Result<Option<String>, Interruption> {
+    fn find_flaw(&mut self, way: Way, may_retry: bool) -> Result<Option<String>, Interruption> {
         let assignment = Assignment { is_trial: true, ..Assignment::new(&self.task, way) };
         let mut executor = self.supervisor.start(assignment)?;
         for (turn, index) in SEQUENCE.into_iter().enumerate() {
@@ -193,6 +193,7 @@ impl Probe<'_, '_> {
             };
             executor.ask(&ExecutorOrder::Runs(index..index + 1));
             let done = match self.supervisor.listen(&mut executor, self.limits)? {
+                Err(loss) if may_retry && loss.is_blameless() => return self.find_flaw(way, false),
                 Err(loss) if loss.death.is_none() => return Ok(Some("a run hung".into())),
                 Err(loss) => return Ok(Some(loss.cause)),
                 Ok(Answer { ending: Some(BatchEnd::Refusal(refusal)), .. }) => {

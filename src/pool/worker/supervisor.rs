@@ -151,9 +151,7 @@ impl Supervisor<'_> {
                     }
                     return Ok(Ok(single));
                 }
-                Err(LostExecutor { death: Some(death), .. })
-                    if death.is_from_outside() && kills < KILLS_FORGIVEN =>
-                {
+                Err(loss) if loss.is_blameless() && kills < KILLS_FORGIVEN => {
                     kills += 1;
                 }
                 Err(LostExecutor { position: Position { run: None, .. }, cause, log, .. }) => {
