@@ -176,6 +176,17 @@ impl Budget {
         self.errors > 0 && self.on_error == OnError::Abort
     }
 
+    /// Charges a run, and keeps what was noticed in it.
+    #[inline]
+    pub fn count(&mut self, outcome: &Outcome) {
+        self.runs += 1;
+        if let Some(notes) = &outcome.notes {
+            self.warned_runs += u64::from(notes.warning.is_some());
+            self.notes.absorb(notes);
+        }
+        self.early_stops += u64::from(outcome.stopped_early);
+    }
+
     /// Enters a run, and tells whether it violates the formula in `slot`. `origin` gives the run's
     /// script and Monte Carlo index, and is called only if the run is the first to fail.
     #[inline]
@@ -186,13 +197,8 @@ impl Budget {
         origin: impl FnOnce() -> (Script, Option<u64>),
     ) -> Result<bool, Stopped> {
         let judgement = outcome.judgements[slot];
-        self.runs += 1;
+        self.count(outcome);
         self.triggered |= judgement.triggered;
-        if let Some(notes) = &outcome.notes {
-            self.warned_runs += u64::from(notes.warning.is_some());
-            self.notes.absorb(notes);
-        }
-        self.early_stops += u64::from(outcome.stopped_early);
         if let Some(holds) = judgement.holds {
             return Ok(!holds);
         }

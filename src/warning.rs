@@ -20,6 +20,7 @@ pub struct Warning {
 pub enum WarningCode {
     AlgebraicLoop,
     Budget,
+    Censored,
     CoarseBaseline,
     EmptyWindow,
     FaultedOutput,

@@ -11,8 +11,9 @@ use crate::scenario::inject;
 use crate::sim::{Model, Record, RunSeries, Task};
 use crate::warning::{Warning, WarningCode};
 
-/// The variate of a drawn size that is forced on: one draw in twenty is larger.
+/// The variates of a drawn size that is forced on: one draw in twenty lies beyond each.
 const LARGE: f64 = 3.0;
+const SMALL: f64 = 0.05;
 
 /// An effect's expression may read how many channels are down.
 const MAX_CHANNELS: u32 = 100;
@@ -58,7 +59,11 @@ fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<(usize, Warning)> {
     let mut suspects = acting.clone();
     // Alone from the start, alone from later on, and where the others have used up all redundancy.
     let trials = [(brief, 0, false), (last, 0, false), (last, later, false), (last, later, true)];
-    for (last, from, has_company) in trials.into_iter().skip(usize::from(brief == last)) {
+    let trials = trials.into_iter().skip(usize::from(brief == last)).map(|trial| (trial, LARGE));
+    let is_drawn = model.faults.iter().any(|fault| !fault.sizes.is_empty());
+    for ((last, from, has_company), size) in
+        is_drawn.then_some(((brief, 0, false), SMALL)).into_iter().chain(trials)
+    {
         if suspects.is_empty() || (has_company && acting.len() == 1) {
             break;
         }
@@ -70,7 +75,7 @@ fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<(usize, Warning)> {
         let scripts: Vec<Script> = [common.to_vec()]
             .into_iter()
             .chain(toggled)
-            .map(|on| script(&laws, &on, from))
+            .map(|on| script(&laws, &on, from, size))
             .collect();
         let (count, sampling) = (scripts.len() as u64, Sampling::Scripts(scripts));
         let task = Task {
@@ -114,9 +119,9 @@ fn probe(source: &mut RunSource, model: Arc<Model>) -> Vec<(usize, Warning)> {
     suspects.into_iter().map(|fault| (fault, warning(fault))).collect()
 }
 
-fn script(laws: &Laws, faults: &[usize], at: Tick) -> Script {
+fn script(laws: &Laws, faults: &[usize], at: Tick, size: f64) -> Script {
     let channels = |&fault: &usize| {
         std::iter::repeat_n((fault, at), laws.faults[fault].count.min(MAX_CHANNELS) as usize)
     };
-    inject(laws, RunId::default(), faults.iter().flat_map(channels), Some(LARGE))
+    inject(laws, RunId::default(), faults.iter().flat_map(channels), Some(size))
 }

@@ -9,6 +9,7 @@ mod explain;
 mod finding;
 mod injection;
 mod limit;
+mod measure;
 mod monte_carlo;
 mod onsets;
 mod proof;
@@ -25,6 +26,7 @@ mod weighted;
 pub use campaign::*;
 pub use case::{Purpose, Request};
 pub use finding::*;
+pub use measure::{Measurement, RunSink};
 pub use proof::{FaultOrder, Proven};
 
 use self::effects::Effects;
@@ -83,6 +85,16 @@ impl<'a> Analyst<'a> {
         let found =
             cases.filter_map(|mut case| limit::find(&mut self.source, &mut case, fault)).collect();
         self.completed(request, found)
+    }
+
+    /// `sink` gets each run.
+    pub fn measure(&mut self, request: &Request, sink: RunSink) -> Vec<Measurement> {
+        let mut found = measure::measure(&mut self.source, &request.design, sink);
+        if found.iter().all(|measurement| measurement.error.is_none()) {
+            let warnings = self.effects.warnings(&mut self.source, &request.design.model, &[]);
+            found.iter_mut().for_each(|measurement| measurement.warnings.extend(warnings.clone()));
+        }
+        found
     }
 
     /// Adds what holds for the whole design.

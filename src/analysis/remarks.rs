@@ -149,6 +149,12 @@ impl Budget {
             );
             warnings.push(Warning::new(WarningCode::Vacuous, message));
         }
+        [warnings, self.notes()].concat()
+    }
+
+    /// What its runs have noted of the FMUs.
+    pub(super) fn notes(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
         let looped = self.notes.about_initialisation();
         warnings.extend(looped.map(|message| Warning::new(WarningCode::AlgebraicLoop, message)));
         if let Some(first) = &self.notes.warning {

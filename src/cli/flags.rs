@@ -17,7 +17,7 @@ const KEYS: [(&str, &str, &str); 12] = [
         "E",
         "Where an estimate stops: standard error over estimate [default: 0.05]",
     ),
-    ("runs", "N", "Exactly this many runs, for `mc`"),
+    ("runs", "N", "Exactly this many runs, for `mc` and `measure`"),
     ("max_runs", "N", "The budget of one result, learning included [default: 10000000]"),
     ("max_time", "TIME", "The budget of one result by the clock, such as 90 or 10min"),
     ("run_timeout", "TIME", "The longest that one run may take"),

@@ -13,6 +13,7 @@ mod flags;
 mod init;
 mod inspect;
 mod limit;
+mod measure;
 mod monitor;
 mod notes;
 mod progress;
@@ -61,6 +62,7 @@ enum Command {
     Compare(compare::CompareArgs),
     Limit(limit::LimitArgs),
     Campaign(campaign::CampaignArgs),
+    Measure(measure::MeasureArgs),
     Simulate(simulate::SimulateArgs),
     Replay(replay::ReplayArgs),
     Monitor(monitor::MonitorArgs),
@@ -88,6 +90,7 @@ pub fn run() -> ExitCode {
         Command::Compare(command) => command.run(),
         Command::Limit(command) => command.run(),
         Command::Campaign(command) => command.run(),
+        Command::Measure(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Replay(command) => command.run(),
         Command::Monitor(command) => command.run(),

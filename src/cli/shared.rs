@@ -9,7 +9,7 @@ use super::streams::{self, Voice};
 use super::workers::WorkerArgs;
 use crate::diagnostic::Diagnostic;
 use crate::job::{self, Conclusion, Inquiry, JobError, JobOrder, Selection};
-use crate::report::{Report, campaign, json, shell, story, terminal};
+use crate::report::{Report, campaign, json, measures, shell, story, terminal};
 use crate::sim::Halt;
 use crate::study::Study;
 
@@ -89,6 +89,7 @@ impl SharedArgs {
         errors.extend(streams::print(&text).err().map(JobError::from));
         streams::say(&story::failed_runs(&report, folder, brief));
         streams::say(&campaign::failed_runs(&report, brief));
+        streams::say(&measures::failed_runs(&report));
 
         let is_interrupted = matches!(errors.first(), Some(JobError::Halted(Halt::Interrupted)));
         let exit = errors.into_iter().map(exit::tell).fold(report.overall().into(), Exit::max);

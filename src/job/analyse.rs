@@ -7,6 +7,7 @@ use super::baseline::Earlier;
 use super::campaign;
 use super::folder::Folder;
 use super::inquiry::Inquiry;
+use super::run_table::RunTable;
 use super::selection::{self, Chosen, Selection};
 use super::session::{Execution, JobError, Listener, Message, Session};
 use crate::analysis::{Analyst, Request};
@@ -104,8 +105,17 @@ pub fn analyse(
     }
 
     let report = empty_report(order, &chosen);
-    let mut driver =
-        Driver { order, chosen, earlier, earlier_campaigns, folder, report, began, session };
+    let mut driver = Driver {
+        order,
+        chosen,
+        earlier,
+        earlier_campaigns,
+        folder,
+        table: None,
+        report,
+        began,
+        session,
+    };
     driver.start_afresh()?;
     let mut ended = driver.analyse(listener);
     while let Err(JobError::Halted(Halt::Broken(why))) = &ended
@@ -127,6 +137,7 @@ fn empty_report(order: &JobOrder, chosen: &[Chosen]) -> Report {
         seed: chosen.first().map_or(0, |first| first.request.design.analysis.seed),
         results: Vec::new(),
         campaigns: Vec::new(),
+        measures: Vec::new(),
         baseline: None,
         designs: chosen.iter().map(|one| one.record.clone()).collect(),
         timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0 },
@@ -149,6 +160,8 @@ struct Driver<'a> {
     earlier: Option<Earlier>,
     earlier_campaigns: Option<Report>,
     folder: Option<Folder>,
+    /// The runs of `measure`, for the folder.
+    table: Option<RunTable>,
     report: Report,
     began: Instant,
     session: Session,
@@ -157,6 +170,10 @@ struct Driver<'a> {
 impl Driver<'_> {
     fn start_afresh(&mut self) -> Result<(), JobError> {
         self.report = empty_report(self.order, &self.chosen);
+        if self.folder.is_some() && self.report.question == Question::Measure {
+            let designs = self.chosen.iter().map(|one| &one.request.design);
+            self.table = Some(RunTable::new(designs, self.session.scratch.path()));
+        }
         Ok(self.folder.as_mut().map_or(Ok(()), |folder| folder.start(&self.report))?)
     }
 
@@ -170,8 +187,12 @@ impl Driver<'_> {
             pool.set_run_timeout(requests[part.start].design.analysis.run_timeout);
             let mut show = |progress: &_| listener(Message::Progress(progress));
             let mut analyst = Analyst::new(pool, results, &mut show);
-            self.order.inquiry.perform(&mut analyst, &requests[part.clone()], &mut self.report)?;
+            let (own, measured) = (&requests[part.clone()], self.report.measures.len());
+            self.order.inquiry.perform(&mut analyst, own, &mut self.report, self.table.as_mut())?;
             let halt = analyst.source.halt;
+            for measurement in &mut self.report.measures[measured..] {
+                measurement.warnings.extend(self.session.pool.warnings(&own[0].design.model));
+            }
             for campaign in &mut self.report.campaigns {
                 let own = requests.iter().filter(|request| request.design.name == campaign.design);
                 campaign.heed(
@@ -224,7 +245,9 @@ impl Driver<'_> {
     /// Keeps whatever was found, however the job `ended`.
     fn conclude(mut self, ended: Result<(), JobError>) -> Result<Conclusion, JobError> {
         self.report.partial = ended.is_err();
-        let written = self.refresh();
+        let table = self.table.take().zip(self.folder.as_ref());
+        let written =
+            table.map_or(Ok(()), |(table, folder)| folder.save_table(table)).and(self.refresh());
         match (ended, written) {
             (Err(void @ JobError::Halted(Halt::Unloadable(_))), _) => Err(void),
             (Err(void @ JobError::Refused(_)), _) if self.report.question == Question::Campaign => {

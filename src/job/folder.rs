@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::output::{create, write};
 use super::recorded_run::RecordedRun;
+use super::run_table::RunTable;
 use super::saved_run::SavedRun;
 use super::selection::{self, Chosen};
 use super::session::Session;
@@ -37,6 +38,8 @@ const OWN_FORMS: [(Question, &str, Form); 4] = [
     (Question::Campaign, "cut-sets.csv", tables::cut_sets_csv),
     (Question::Campaign, "fault-tree.xml", open_psa::render),
 ];
+
+const RUN_TABLE: &str = "measures.csv";
 
 const RUNS: &str = "counterexamples";
 
@@ -96,6 +99,9 @@ impl Folder {
                 let _ = fs::remove_file(self.path.join(name));
             }
         }
+        if self.earlier_questions.contains(&Question::Measure) {
+            let _ = fs::remove_file(self.path.join(RUN_TABLE));
+        }
         for file in self.saved.drain(..).map(|file| self.path.join(file)) {
             let _ = fs::remove_file(file.with_extension("csv"));
             let _ = fs::remove_file(file);
@@ -119,6 +125,10 @@ impl Folder {
         }
         let _ = fs::remove_file(self.path.join(PARTIAL_REPORT));
         put(REPORT, json::render(report))
+    }
+
+    pub fn save_table(&self, table: RunTable) -> Result<(), Diagnostic> {
+        table.save(&self.path.join(RUN_TABLE))
     }
 
     /// Saves the counterexample and the failed run of result `index`, and notes their files in it.
@@ -190,7 +200,11 @@ pub fn withdraw_verdicts(out: &Path, inputs: &[PathBuf]) -> Option<PathBuf> {
     // A partial one claims nothing, and may be of a job that still runs.
     let earlier = json::read::<Report>(&report).ok().filter(|earlier| !earlier.partial)?;
     let own = OWN_FORMS.iter().filter(|form| form.0 == earlier.question).map(|form| form.1);
-    for name in RENDERED.into_iter().chain(own) {
+    for name in RENDERED
+        .into_iter()
+        .chain(own)
+        .chain((earlier.question == Question::Measure).then_some(RUN_TABLE))
+    {
         let _ = fs::remove_file(out.join(name));
     }
     if inputs.iter().any(|input| input.canonicalize().ok() == report.canonicalize().ok()) {

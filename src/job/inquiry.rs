@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::campaign;
+use super::run_table::RunTable;
 use super::selection::{BASE, Chosen, GridPoint, Selection};
 use crate::analysis::{self, Analyst, CampaignOptions, Purpose, Request, SweepValue};
 use crate::diagnostic::Diagnostic;
@@ -24,6 +25,10 @@ pub enum Inquiry {
         fault: Option<String>,
     },
     Campaign(CampaignOptions),
+    /// With each `KEY=V1,V2,…` that is swept.
+    Measure {
+        sweep: Vec<String>,
+    },
 }
 
 impl Inquiry {
@@ -34,6 +39,7 @@ impl Inquiry {
             Self::Compare { .. } => Question::Compare,
             Self::Limit { .. } => Question::Limit,
             Self::Campaign(_) => Question::Campaign,
+            Self::Measure { .. } => Question::Measure,
         }
     }
 
@@ -56,6 +62,7 @@ impl Inquiry {
             Self::Check | Self::Estimate => selection.all(studies, loader),
             Self::Compare { sweep } => compared(&studies[0], selection, sweep, loader),
             Self::Limit { .. } => limited(&studies[0], selection, loader),
+            Self::Measure { sweep } => selection.measured(&studies[0], &grid(sweep)?, loader),
             Self::Campaign(options) => campaign::choose(&studies[0], selection, options, loader),
         }
     }
@@ -66,7 +73,7 @@ impl Inquiry {
             Self::Estimate => analysis::validate(request, Purpose::Estimate),
             Self::Compare { .. } => analysis::validate(request, Purpose::Comparison),
             Self::Limit { fault } => analysis::validate_limit(request, fault.as_deref()),
-            Self::Campaign(_) => Ok(()),
+            Self::Campaign(_) | Self::Measure { .. } => Ok(()),
         }
     }
 
@@ -95,6 +102,7 @@ impl Inquiry {
         analyst: &mut Analyst,
         part: &[Request],
         report: &mut Report,
+        table: Option<&mut RunTable>,
     ) -> Result<(), Diagnostic> {
         match self {
             Self::Check => report.results.extend(analyst.assess(&part[0], Purpose::Verdict)),
@@ -102,6 +110,12 @@ impl Inquiry {
             Self::Compare { .. } => report.results.extend(analyst.compare(part)),
             Self::Limit { fault } => {
                 report.results.extend(analyst.limit(&part[0], fault.as_deref()))
+            }
+            Self::Measure { .. } => {
+                let mut rows = table.map(|table| table.sink(&part[0].design));
+                let sink =
+                    &mut |run, outcome: &_| rows.iter_mut().for_each(|rows| rows(run, outcome));
+                report.measures.extend(analyst.measure(&part[0], sink));
             }
             Self::Campaign(options) => {
                 campaign::perform(options, &mut analyst.source, part, report)?

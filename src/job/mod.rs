@@ -11,6 +11,7 @@ mod output;
 mod recorded_run;
 mod replay;
 mod requirements;
+mod run_table;
 mod saved_run;
 mod selection;
 mod session;

@@ -7,6 +7,7 @@ use super::saved_run::SavedRun;
 use super::session::{Execution, JobError, Listener, Message};
 use super::{output, selection};
 use crate::report::replay::{ReplayOutcome, Replayed};
+use crate::report::units::TimeUnit;
 use crate::report::{FORMAT, json};
 use crate::scenario::tell;
 use crate::study::{Loader, Override};
@@ -39,6 +40,7 @@ pub fn replay(
     let (end, sha256) = (judgement.map_or(run.outcome.last, |it| it.at), run.sha256()?);
     Ok(Replayed {
         on_error: design.analysis.on_error,
+        unit: TimeUnit::of(&design.resolved),
         format: FORMAT,
         formula: design.properties[property].formula.clone(),
         outcome,

@@ -70,13 +70,52 @@ impl Selection {
         grid: &[GridPoint],
         loader: &mut Loader,
     ) -> Result<Vec<Chosen>, Diagnostic> {
+        self.with_properties(self.at_each_point(study, names, grid, loader)?)
+    }
+
+    /// The selected designs that have measures. A sweep is of `base`, unless others are named.
+    pub fn measured(
+        &self,
+        study: &Study,
+        grid: &[GridPoint],
+        loader: &mut Loader,
+    ) -> Result<Vec<Chosen>, Diagnostic> {
+        if !self.properties.is_empty() {
+            let error =
+                Diagnostic::new("`measure` checks no property, so it takes no `--property`");
+            return Err(error.help("it finds every value of [measures], from the same runs"));
+        }
+        let names = match &self.designs[..] {
+            [] if grid[0].is_empty() => study.designs(),
+            [] => vec![BASE.into()],
+            named => named.to_vec(),
+        };
+        let mut chosen = self.at_each_point(study, &names, grid, loader)?;
+        chosen.retain(|one| !one.request.design.model.measures.is_empty());
+        if chosen.is_empty() {
+            let error =
+                Diagnostic::new(format!("`{}` has nothing to measure", study.path.display()));
+            return Err(
+                error.help("add a measure, such as\n[measures.peak]\nmax = \"x\"\nover = [0, 10]")
+            );
+        }
+        Ok(chosen)
+    }
+
+    fn at_each_point(
+        &self,
+        study: &Study,
+        names: &[String],
+        grid: &[GridPoint],
+        loader: &mut Loader,
+    ) -> Result<Vec<Chosen>, Diagnostic> {
         let mut chosen = Vec::new();
         for (index, name) in names.iter().enumerate() {
             for point in grid.iter().filter(|_| !names[..index].contains(name)) {
                 chosen.push(self.one(study, name, point, loader)?);
             }
         }
-        self.with_properties(chosen)
+        Ok(chosen)
     }
 
     fn one(

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
-use super::{Breach, Grade, Report, campaign, proof, story, words};
-use crate::analysis::{Campaign, Finding};
+use super::{Breach, Grade, Report, campaign, measures, proof, story, words};
+use crate::analysis::{Campaign, Finding, Measurement};
 
 struct TestCase {
     class: String,
@@ -24,6 +24,9 @@ pub fn render(report: &Report) -> String {
     }
     for campaign in &report.campaigns {
         suites.entry(&campaign.study).or_default().push(campaign_case(report, campaign));
+    }
+    for measurement in &report.measures {
+        suites.entry(&measurement.study).or_default().push(measure_case(report, measurement));
     }
     for Breach { subject, reason } in report.breaches() {
         suites.entry(&subject.study).or_default().push(TestCase {
@@ -79,7 +82,7 @@ fn case(report: &Report, finding: &Finding) -> TestCase {
     };
     let message = format!("{}: {detail}", words::verdict(report, finding));
     let mut lines = vec![words::one_line(&finding.formula), message.clone()];
-    lines.extend(story::remarks(finding));
+    lines.extend(story::remarks(report, finding));
     lines.extend(proof::sentence(finding).filter(|sentence| !lines.contains(sentence)));
     lines.extend(compared.map(|compared| format!("baseline: {}", words::compared(compared))));
     let warnings = finding.warnings.iter().chain(compared.into_iter().flat_map(|it| &it.warnings));
@@ -111,6 +114,24 @@ fn campaign_case(report: &Report, own: &Campaign) -> TestCase {
         id: own.id.clone(),
         grade: Grade::of(own),
         message,
+        lines,
+    }
+}
+
+fn measure_case(report: &Report, own: &Measurement) -> TestCase {
+    let figures =
+        measures::figures(own).into_iter().map(|[name, value, interval]| match &*interval {
+            "" => format!("{name}: {value}"),
+            _ => format!("{name}: {value} ({interval})"),
+        });
+    let mut lines = Vec::from_iter(measures::failure(report, own).into_iter().chain(figures));
+    lines.extend(own.warnings.iter().map(|it| format!("warning [{}] {}", it.code, it.message)));
+    TestCase {
+        class: format!("{}.{}", own.study, own.design),
+        name: own.name.clone(),
+        id: None,
+        grade: Grade::of_measurement(own),
+        message: lines[0].clone(),
         lines,
     }
 }

@@ -23,7 +23,7 @@ pub fn render(report: &Report) -> String {
     }
     blocks.extend(answer::legend(report).map(|legend| escaped(&legend)));
     let remarks = report.results.iter().flat_map(|finding| {
-        story::remarks(finding)
+        story::remarks(report, finding)
             .into_iter()
             .map(|it| format!("{}: {it}", story::name(report, finding)))
     });

@@ -11,6 +11,7 @@ pub mod json;
 pub mod junit;
 mod layout;
 pub mod markdown;
+pub mod measures;
 mod overview;
 mod proof;
 pub mod replay;
@@ -19,7 +20,7 @@ pub mod shell;
 pub mod story;
 pub mod terminal;
 pub mod trace;
-mod units;
+pub mod units;
 pub mod words;
 
 use std::path::PathBuf;
@@ -27,7 +28,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::{Campaign, Finding};
+use crate::analysis::{Campaign, Finding, Measurement};
 use crate::quantity::Probability;
 use crate::stats::{Interval, Ratio, Rise, Verdict};
 use crate::study::UsedFile;
@@ -52,6 +53,8 @@ pub struct Report {
     pub seed: u64,
     pub results: Vec<Finding>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub measures: Vec<Measurement>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub campaigns: Vec<Campaign>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Baseline>,
@@ -67,6 +70,7 @@ pub enum Question {
     Estimate,
     Compare,
     Limit,
+    Measure,
     Campaign,
 }
 
@@ -213,6 +217,14 @@ impl ResultId {
 }
 
 impl Grade {
+    pub fn of_measurement(measurement: &Measurement) -> Self {
+        match (&measurement.error, measurement.settled) {
+            (Some(_), _) => Self::Aborted,
+            (None, false) => Self::Unsettled,
+            (None, true) => Self::Fine,
+        }
+    }
+
     pub fn of(campaign: &Campaign) -> Self {
         match campaign.verdict {
             _ if campaign.is_aborted() => Self::Aborted,
@@ -229,7 +241,13 @@ impl Report {
     /// Those that its results used.
     pub fn runs(&self) -> u64 {
         let of_campaigns = self.campaigns.iter().map(|campaign| campaign.runs);
-        self.results.iter().map(|finding| finding.runs).chain(of_campaigns).sum()
+        let of_measures = self.measured_designs().map(|measurement| measurement.runs);
+        self.results.iter().map(|finding| finding.runs).chain(of_campaigns).chain(of_measures).sum()
+    }
+
+    /// One measurement of each design. Those of a design share their runs.
+    pub fn measured_designs(&self) -> impl Iterator<Item = &Measurement> {
+        self.measures.chunk_by(|one, next| one.design == next.design).map(|design| &design[0])
     }
 
     pub fn grade(&self, finding: &Finding) -> Grade {
@@ -250,6 +268,7 @@ impl Report {
         let results = self.results.iter().map(|it| self.grade(it));
         results
             .chain(self.campaigns.iter().map(Grade::of))
+            .chain(self.measures.iter().map(Grade::of_measurement))
             .chain(breach)
             .max()
             .unwrap_or(Grade::Fine)

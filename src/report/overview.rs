@@ -3,10 +3,11 @@
 use indexmap::IndexMap;
 
 use super::layout::{Column, Table};
+use super::units::RateUnit;
 use super::words::{self, NONE};
 use super::{Question, Report, proof, usable_failure};
 use crate::analysis::{Comparison, Finding, Limit, LimitOutcome};
-use crate::quantity::significant;
+use crate::quantity::{Rate, significant};
 use crate::stats::Guarantee;
 
 /// Marks an interval that is not exact.
@@ -82,7 +83,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     let interval = interval(findings);
     let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
     match report.question {
-        Question::Check | Question::Campaign => {
+        Question::Check | Question::Campaign | Question::Measure => {
             vec![
                 design,
                 property,
@@ -119,7 +120,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
         }
         Question::Limit => [design, property]
             .into_iter()
-            .chain(limits(findings))
+            .chain(limits(report, findings))
             .chain([estimate, allowed, runs])
             .collect(),
     }
@@ -177,23 +178,27 @@ fn standings() -> [ColumnSource<'static>; 3] {
     ]
 }
 
-fn limits(findings: &[&Finding]) -> [ColumnSource<'static>; 3] {
-    let of = |title, cell: fn(&Limit) -> Option<String>| {
-        source(title, Column::Text, move |finding| cell(finding.limit.as_ref()?))
+fn limits(report: &Report, findings: &[&Finding]) -> [ColumnSource<'static>; 3] {
+    let fault = findings[0].limit.as_ref().and_then(|limit| limit.fault.as_deref());
+    let unit = RateUnit::of_fault(report, findings[0], fault);
+    let title = fault.map_or("factor".into(), |_| format!("rate {}", unit.name()));
+    let scale = fault.map_or(1.0, |_| unit.amount(Rate(1.0)));
+    let of = |title: &str, cell: fn(&Limit, f64) -> Option<String>| {
+        source(title, Column::Text, move |finding| cell(finding.limit.as_ref()?, scale))
     };
-    let is_factor = findings.iter().flat_map(|finding| &finding.limit).any(|it| it.fault.is_none());
-    let highest = |limit: &Limit| match limit.outcome {
-        LimitOutcome::Found => limit.rate.map(|rate| significant(rate, 4)),
+    let highest = |limit: &Limit, scale: f64| match limit.outcome {
+        LimitOutcome::Found => limit.rate.map(|rate| significant(scale * rate, 4)),
         LimitOutcome::NoRate => Some("none".into()),
         LimitOutcome::EveryRate => Some("any".into()),
         LimitOutcome::Inconclusive => Some("not found".into()),
     };
-    let bounds = |limit: &Limit| {
-        Some(format!("{} to {}", significant(limit.low?, 4), significant(limit.high?, 4)))
+    let bounds = |limit: &Limit, scale: f64| {
+        let [low, high] = [limit.low?, limit.high?].map(|end| significant(scale * end, 4));
+        Some(format!("{low} to {high}"))
     };
     [
-        of(if is_factor { "factor" } else { "rate /s" }, highest),
+        of(&title, highest),
         of("interval", bounds),
-        of("MTBF", |limit| limit.mean_interval.map(words::duration)),
+        of("MTBF", |limit, _| limit.mean_interval.map(words::duration)),
     ]
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::layout::hanging;
+use super::units::TimeUnit;
 use super::{Difference, ResultId, story, words};
 use crate::analysis::FailedRun;
 use crate::quantity::Seconds;
@@ -26,6 +27,8 @@ pub struct Replayed {
     pub error: Option<FailedRun>,
     #[serde(skip)]
     pub on_error: OnError,
+    #[serde(skip)]
+    pub unit: TimeUnit,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
@@ -72,7 +75,7 @@ impl Replayed {
         };
         let mut lines = vec![format!("{design} · {property} {answer}.")];
         if !brief {
-            lines.extend(story::timeline(&self.timeline, (self.time, end)));
+            lines.extend(story::timeline(&self.timeline, (self.time, end), self.unit));
             let changes = self.changes.iter().map(|it| it.clone().in_designs("", Vec::new()));
             lines.extend(changes.map(|change| format!("changed: {}", words::change(&change))));
             lines.extend(self.identical.map(|identical| self.likeness(identical).into()));

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
+use super::units::{RateUnit, TimeUnit};
 use super::{Baseline, Report, ResultId, proof, shell, words};
-use crate::analysis::{FailedRun, Finding};
+use crate::analysis::{FailedRun, FaultRate, Finding};
 use crate::quantity::{Seconds, significant};
 use crate::scenario::Moment;
 
@@ -51,17 +52,29 @@ pub fn figures(finding: &Finding) -> String {
     )
 }
 
+/// Such as `ego 200 FIT`.
+pub fn fault_rate(report: &Report, finding: &Finding, own: &FaultRate) -> String {
+    let unit = RateUnit::of_fault(report, finding, Some(&own.fault));
+    format!("{} {} {}", own.fault, significant(unit.amount(own.rate), 4), unit.name())
+}
+
 /// What belongs to a result's answer and has no column.
-pub fn remarks(finding: &Finding) -> Vec<String> {
+pub fn remarks(report: &Report, finding: &Finding) -> Vec<String> {
     let robust = finding.robust.iter().map(|robust| {
-        let worst = robust.worst_rates.iter().map(|it| format!("{} {}", it.fault, it.rate));
+        let worst = robust.worst_rates.iter().map(|it| fault_rate(report, finding, it));
         let [low, high] = [robust.low, robust.high].map(words::probability);
         format!(
             "Over all rates in their ranges, P(fail) is {low} to {high}; worst at {}.",
             few(worst)
         )
     });
-    finding.limit.iter().map(words::limit).chain(robust).chain(proof::remark(finding)).collect()
+    finding
+        .limit
+        .iter()
+        .map(|limit| words::limit(report, finding, limit))
+        .chain(robust)
+        .chain(proof::remark(finding))
+        .collect()
 }
 
 /// Which faults are to blame.
@@ -83,9 +96,8 @@ pub fn causes(finding: &Finding) -> Vec<String> {
 }
 
 /// A run's `moments`, and then its `end`, with the times aligned.
-pub fn timeline(moments: &[Moment], (time, end): (Seconds, &str)) -> Vec<String> {
-    let line =
-        |time: Seconds, what: &str| (format!("{} s", significant(time.0, 6)), what.to_owned());
+pub fn timeline(moments: &[Moment], (time, end): (Seconds, &str), unit: TimeUnit) -> Vec<String> {
+    let line = |time: Seconds, what: &str| (unit.show(time), what.to_owned());
     let mut lines: Vec<_> = moments.iter().map(|moment| line(moment.time, &moment.what)).collect();
     if lines.len() > MAX_LINES {
         let skipped = MAX_LINES / 2..lines.len() - MAX_LINES / 2 + 1;
@@ -96,12 +108,19 @@ pub fn timeline(moments: &[Moment], (time, end): (Seconds, &str)) -> Vec<String>
     lines.iter().map(|(time, what)| format!("  {time:>width$}  {what}")).collect()
 }
 
-pub fn counterexample(finding: &Finding) -> Vec<String> {
+pub fn counterexample(report: &Report, finding: &Finding) -> Vec<String> {
     let Some(run) = &finding.counterexample else { return Vec::new() };
     let title =
         if run.timeline.is_empty() { "it is violated with no fault:" } else { "for example:" };
-    [vec![title.into()], timeline(&run.timeline, (run.violated_at, "the violation is certain"))]
-        .concat()
+    [
+        vec![title.into()],
+        timeline(
+            &run.timeline,
+            (run.violated_at, "the violation is certain"),
+            TimeUnit::of_result(report, finding),
+        ),
+    ]
+    .concat()
 }
 
 /// The command that replays a result's counterexample, for a report in `folder`.
@@ -247,5 +266,6 @@ pub fn footer(report: &Report) -> String {
 /// All that tells how a result fails, for a report in `folder`.
 pub fn explanation(report: &Report, finding: &Finding, folder: &Path) -> Vec<String> {
     let replay = Vec::from_iter(replay_command(finding, folder));
-    [failure(report, finding, folder), causes(finding), counterexample(finding), replay].concat()
+    [failure(report, finding, folder), causes(finding), counterexample(report, finding), replay]
+        .concat()
 }

@@ -32,7 +32,7 @@ pub fn render(report: &Report, style: Style) -> String {
     blocks.extend(answer::sections(report).iter().map(|section| shown(section, style.colour)));
     let remarks = report.results.iter().flat_map(|finding| {
         let remarks =
-            story::remarks(finding).into_iter().filter(|remark| !headline.contains(remark));
+            story::remarks(report, finding).into_iter().filter(|remark| !headline.contains(remark));
         remarks.map(|remark| hanging(&format!("{}: {remark}", story::name(report, finding)), 0))
     });
     blocks.push(remarks.collect());
@@ -72,7 +72,7 @@ fn explanations(report: &Report, folder: Option<&Path>) -> Vec<String> {
     let explain = |(index, finding): (usize, &&Finding)| {
         let is_told = index == 0 || report.grade(finding) >= Grade::Unexpected;
         let mut lines = story::causes(finding);
-        lines.extend(story::counterexample(finding).into_iter().filter(|_| is_told));
+        lines.extend(story::counterexample(report, finding).into_iter().filter(|_| is_told));
         let command =
             folder.and_then(|folder| story::replay_command(finding, folder)).filter(|_| is_told);
         let title = format!("When {} is violated", story::name(report, finding));

@@ -3,7 +3,50 @@
 use serde_json::Value;
 
 use super::{DesignRecord, Report};
-use crate::quantity::{Rate, Seconds, significant};
+use crate::analysis::Finding;
+use crate::clock::Clock;
+use crate::logic::{self, Expr};
+use crate::quantity::{Rate, Seconds, significant, time_symbol};
+
+/// The unit in which a study's formulas count time.
+#[derive(Clone, Copy)]
+pub struct TimeUnit {
+    pub name: &'static str,
+    pub size: Seconds,
+}
+
+impl TimeUnit {
+    /// The longest in the windows of a resolved study, and seconds at least.
+    pub fn of(resolved: &Value) -> Self {
+        let entries = |table| resolved[table].as_object().into_iter().flat_map(|own| own.values());
+        let texts = entries("properties").map(|own| &own["formula"]).chain(entries("signals"));
+        let formulas = texts.filter_map(|text| logic::parse(text.as_str()?).ok());
+        let windows =
+            formulas.flat_map(|own| own.bind(&mut |_| Expr::slot(0)).windows(Clock::Continuous));
+        let mut longest = Self { name: "s", size: Seconds(1.0) };
+        for window in windows {
+            for name in window.text.split(|c: char| !c.is_alphabetic()).filter_map(time_symbol) {
+                if let Some(size) = Seconds::in_unit(1.0, name).filter(|size| *size > longest.size)
+                {
+                    longest = Self { name, size };
+                }
+            }
+        }
+        longest
+    }
+
+    pub fn of_result(report: &Report, finding: &Finding) -> Self {
+        Self::of(
+            report
+                .record(&finding.study, &finding.design)
+                .map_or(&Value::Null, |own| &own.resolved),
+        )
+    }
+
+    pub fn show(self, time: Seconds) -> String {
+        format!("{} {}", significant(time.0 / self.size.0, 6), self.name)
+    }
+}
 
 /// The unit in which a study writes its rates.
 pub struct RateUnit {
@@ -25,6 +68,19 @@ impl RateUnit {
             .find_map(Self::written_in)
             .or(Self::written_in(usual))
             .expect("the usual units are known")
+    }
+
+    /// That in which the rate of `fault` is written, or else the study's.
+    pub fn of_fault(report: &Report, finding: &Finding, fault: Option<&str>) -> Self {
+        let record = report.record(&finding.study, &finding.design);
+        let own = record.zip(fault).map(|(record, fault)| &record.resolved["faults"][fault]);
+        let mut written = own.iter().flat_map(|own| [&own["rate"], &own["rate_range"][0]]);
+        let own = written.find_map(|text| Self::written_in(text.as_str()?));
+        own.unwrap_or_else(|| Self::of(report, &finding.study, &finding.design))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
     }
 
     fn written_in(text: &str) -> Option<Self> {

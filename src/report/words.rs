@@ -1,5 +1,6 @@
 //! The wording that all forms of a report share. It is plain text, which each form escapes.
 
+use super::units::RateUnit;
 use super::{Change, Compared, Grade, Question, Report, ResultId};
 use crate::analysis::{CutSet, Finding, Limit, LimitOutcome, Sensitivity, Standing};
 use crate::quantity::{Probability, Rate, Seconds, significant};
@@ -67,7 +68,9 @@ fn all_fine(report: &Report) -> String {
         }
         (Question::Check, _) if passes == 1 => "The requirement is met.".into(),
         (Question::Check, _) if passes > 1 => format!("All {passes} requirements are met."),
-        (Question::Limit, [Finding { limit: Some(found), .. }]) => limit(found),
+        (Question::Limit, [only @ Finding { limit: Some(found), .. }]) => {
+            limit(report, only, found)
+        }
         (Question::Limit, _) => format!("Searched for {} limits.", results.len()),
         (Question::Compare, _) => standings(report),
         (_, [only]) => format!(
@@ -153,7 +156,7 @@ pub fn count(number: u64) -> String {
 
 /// In the largest unit that leaves at least two of it.
 pub fn duration(Seconds(time): Seconds) -> String {
-    let units = [("h", 3600.0), ("min", 60.0)];
+    let units = [("y", 8760.0 * 3600.0), ("h", 3600.0), ("min", 60.0)];
     let (unit, length) = units.into_iter().find(|unit| time >= 2.0 * unit.1).unwrap_or(("s", 1.0));
     format!("{} {unit}", significant(time / length, 3))
 }
@@ -172,16 +175,23 @@ pub fn ratio(ratio: &Ratio) -> String {
     }
 }
 
+/// A rate of `limit` in `unit`, or a factor as it is.
+pub fn limit_amount(limit: &Limit, unit: &RateUnit, value: f64) -> f64 {
+    if limit.fault.is_some() { unit.amount(Rate(value)) } else { value }
+}
+
 /// The answer of `limit`, as a sentence.
-pub fn limit(limit: &Limit) -> String {
+pub fn limit(report: &Report, finding: &Finding, limit: &Limit) -> String {
+    let unit = RateUnit::of_fault(report, finding, limit.fault.as_deref());
+    let number = |value| significant(limit_amount(limit, &unit, value), 4);
     let what =
         limit.fault.as_ref().map_or("factor on all rates".into(), |f| format!("rate of {f}"));
     let amount = |value: f64| match limit.fault {
-        Some(_) => Rate(value).to_string(),
-        None => significant(value, 4),
+        Some(_) => format!("{} {}", number(value), unit.name()),
+        None => number(value),
     };
     let range = match (limit.low, limit.high) {
-        (Some(low), Some(high)) => format!(" ({} to {})", significant(low, 4), amount(high)),
+        (Some(low), Some(high)) => format!(" ({} to {})", number(low), amount(high)),
         (Some(low), None) => format!(" (at least {})", amount(low)),
         (None, Some(high)) => format!(" (at most {})", amount(high)),
         (None, None) => String::new(),

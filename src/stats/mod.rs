@@ -10,6 +10,7 @@ mod paired;
 mod parameters;
 mod rise;
 mod rule;
+pub mod sample;
 mod search;
 mod special;
 #[cfg(test)]

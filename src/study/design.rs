@@ -26,7 +26,6 @@ pub struct Design {
     /// In the order of the model's formulas.
     pub properties: Vec<Property>,
     /// For each of the model's measures, the levels of its quantiles.
-    #[expect(dead_code, reason = "for `measure`")]
     pub levels: Vec<Vec<Probability>>,
     /// Each of `[signals]`, if the loader was asked for them.
     pub named_signals: Vec<(String, Expr)>,

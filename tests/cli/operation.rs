@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::assert_encloses;
 use super::common::Dir;
 use super::fmus::{Fmu, Switch};
 
@@ -94,5 +95,103 @@ fn shortcuts_change_no_result_where_hazards_follow_the_plant() {
         assert_eq!(short["results"], long["results"]);
         let [short, long] = [short, long].map(|it| it["timing"]["steps"].as_f64().unwrap());
         assert!(short < 0.3 * long, "{short} steps beside {long}");
+    }
+}
+
+#[test]
+fn each_statistic_is_taken_over_its_window() {
+    let mut study = String::from("warmup = 1\ninputs.m.u.expression = '10 * time'\n");
+    let kinds = ["max", "min", "mean", "integral", "last"];
+    study.extend(
+        kinds.map(|kind| format!("measures.{kind} = {{ {kind} = 'm.u', over = [0.2, 0.6] }}\n")),
+    );
+    study += "measures.first = { first_time = 'm.u > 13.5', over = [0, 1] }";
+    let found = report(&with(Fmu::fmi2(), &study), "measure study.toml");
+    for (own, truth) in
+        found["measures"].as_array().unwrap().iter().zip([16.0, 12.0, 13.5, 5.4, 16.0, 0.4])
+    {
+        assert!((own["mean"]["estimate"].as_f64().unwrap() - truth).abs() < 1e-9, "{own}");
+    }
+}
+
+#[test]
+fn measures_have_their_closed_forms_and_a_row_for_each_run() {
+    let dir = Dir::with(
+        "study.toml",
+        "random.size.uniform = [0, 4]
+         faults.f.rate = 1
+         measures.downtime = { integral = 'random.size * fault.f', over = [0, 1] }
+         measures.onset = { first_time = 'fault.f', over = [0, 2], quantiles = [0.5, 0.99] }
+         designs.fast.faults.f.rate = 20",
+    );
+    let found =
+        report(&dir, "measure study.toml --relative-error 0.02 --confidence 0.9999 --out out");
+    let [downtime, onset, _, fast] = [0, 1, 2, 3].map(|index| &found["measures"][index]);
+    assert_encloses(&downtime["mean"], 2.0 / std::f64::consts::E);
+    assert!(downtime["mean"]["relative_error"].as_f64() <= Some(0.02));
+    assert_encloses(&onset["quantiles"][0], 2f64.ln());
+    assert_encloses(&fast["quantiles"][1], 100f64.ln() / 20.0);
+    // One run in seven has no fault, so its time is unknown.
+    assert_eq!([&onset["mean"]["high"], &onset["quantiles"][1]["estimate"]], [&Value::Null; 2]);
+    assert_eq!(onset["warnings"][0]["code"], "censored");
+
+    let table = dir.read("out/measures.csv");
+    assert!(table.starts_with("design,run,random.size,f (arrivals),f (first at),downtime,onset\n"));
+    let rows = table.lines().filter(|line| line.starts_with("base,"));
+    assert_eq!(rows.clone().count() as u64, downtime["runs"]);
+    for row in rows {
+        let cells = Vec::from_iter(row.split(',').map(|cell| cell.parse().unwrap_or(2.0)));
+        assert!((cells[5] - cells[2] * f64::max(1.0 - cells[4], 0.0)).abs() < 1e-9, "{row}");
+    }
+    for file in ["report.html", "junit.xml", "summary.md"] {
+        assert!(dir.read(&format!("out/{file}")).contains("downtime"), "{file}");
+    }
+    dir.run("measure study.toml --relative-error 0.001 --max-runs 50").exits(3).prints("budget");
+    dir.run("measure study.toml --set measures.downtime.max=1/fault.f").exits(4).says("`downtime`");
+}
+
+#[test]
+fn answers_come_in_the_units_of_the_study() {
+    let study = "faults.f.rate = '100 FIT'\nproperties.p = { formula = 'G[0,1 y] !fault.f', max_failure = 0.01 }";
+    let dir = Dir::with("study.toml", study);
+    dir.run("limit study.toml --fault f").exits(0).prints("rate FIT").prints(" FIT (");
+    dir.run("check study.toml").exits(0).prints(" y f fails");
+}
+
+#[test]
+fn bad_values_are_refused_at_their_place() {
+    let cases = [
+        ("random.k = { uniform = [0, 1], within = [2, 3] }", "never falls within", "[2, 3]"),
+        ("random.k = { choice = [1, 2], weights = [1] }", "`weights` has 1", "[1]"),
+        ("random.k = { normal = [0, 1], weights = [1] }", "takes no `weights`", "weights"),
+        ("random.k.lognormal.median = 1", "needs a `median` and a `sigma`", "lognormal"),
+        ("faults.f = { rate = 1, duration.normal = [1, 1] }", "below 0", "within = [0, inf]"),
+        ("faults.f = { at = 1, rate_factor = '2' }", "no rate on which", "rate_factor"),
+        ("faults.f = { target = 'm.u', effect.drop.uniform = [0, 2] }", "above 1", "[0, 1]"),
+        (
+            "faults.f = { target = 'm.boolean_in', effect.stuck_at.uniform = [0, 1] }",
+            "in between",
+            "choice",
+        ),
+        (
+            "faults.f.rate = 1\ncommon_causes.c = { faults = 'f', beta = 0.1 }",
+            "two channels",
+            "count",
+        ),
+        (
+            "faults.f.at = 1\ncommon_causes.c = { faults = ['f'], beta = 0.1 }",
+            "no constant rate",
+            "'f'",
+        ),
+        ("inputs.m.u.expression = 'm.trigger'", "cannot read `m.trigger`", "[signals]"),
+        ("inputs.m.x0.points = [[0, 1]]", "is not an input", "parameters"),
+        ("measures.x = { max = 'm.y', over = [2, 1] }", "holds no point", "[2, 1]"),
+        ("measures.x.max = 'm.y'", "has no end", "over"),
+        ("", "nothing to measure", "[measures."),
+    ];
+    let dir = with(Fmu::fmi2(), "");
+    for (keys, message, more) in cases {
+        dir.write("study.toml", format!("fmus.m.file = 'm.fmu'\n{keys}"));
+        dir.run("measure study.toml").exits(2).says(message).says(more);
     }
 }

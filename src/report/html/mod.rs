@@ -4,6 +4,7 @@ mod campaign;
 mod campaign_maps;
 mod chart;
 mod markup;
+mod measures;
 mod overview;
 mod plot;
 mod record;
@@ -33,6 +34,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
         Question::Compare => "compare",
         Question::Limit => "limit",
         Question::Campaign => "campaign",
+        Question::Measure => "measure",
     };
     let title = format!("{} · rarefault {question}", studies.join(", "));
     let overall = report.overall_colour().map_or("plain", markup::grade_tone);
@@ -68,6 +70,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                         (result::section(report, index, plots.iter().find(|plot| plot.result == index)))
                     }
                     (campaign::sections(report))
+                    (measures::section(report))
                     (record::section(report))
                 }
             }

@@ -8,6 +8,7 @@ use super::chart::{self, Chart};
 use super::scale::Scale;
 use crate::logic::Expr;
 use crate::quantity::Seconds;
+use crate::report::units::TimeUnit;
 use crate::sim::{Model, Origin};
 
 /// About one for each pixel of a wide page.
@@ -157,10 +158,10 @@ impl Plot {
         Self { result, start, end, violated_from, signals, faults }
     }
 
-    pub(super) fn draw(&self, violated_at: Seconds) -> Markup {
+    pub(super) fn draw(&self, violated_at: Seconds, unit: TimeUnit) -> Markup {
         let end = self.end.max(violated_at.0);
         // The last point is often the one that violates, so it must not hide in the frame.
-        let time = Scale::between(self.start, end + 0.015 * (end - self.start));
+        let time = Scale::between_in(self.start, end + 0.015 * (end - self.start), unit.size.0);
         let from = self.violated_from.unwrap_or(violated_at.0);
         let violation = chart::shade("violation", &time, from, violated_at.0);
         let lane = |fault: &Curve, until: f64| {
@@ -184,7 +185,7 @@ impl Plot {
             };
             html! { .lane { code { (curve.name) } (chart.frame(&curve.name, marks)) } }
         });
-        let axis = html! { (chart::axis(&time)) .axis-title { "time (s)" } };
+        let axis = html! { (chart::axis(&time)) .axis-title { "time (" (unit.name) ")" } };
         html! {
             .chart.trace style=(margin) {
                 @for fault in &self.faults {

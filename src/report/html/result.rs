@@ -15,7 +15,8 @@ use crate::analysis::{
 };
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
-use crate::report::{Report, ResultId, proof, shell, words};
+use crate::report::units::{RateUnit, TimeUnit};
+use crate::report::{Report, ResultId, proof, shell, story, words};
 use crate::scenario::Moment;
 use crate::stats::Guarantee;
 
@@ -24,23 +25,24 @@ const FIRST_MOMENTS: usize = 12;
 
 pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
     let finding = &report.results[index];
+    let unit = TimeUnit::of_result(report, finding);
     html! {
         article.(tone(report, finding)) id={ "result-" (index) } {
             .opening {
                 h3 { (words::subject(report, &ResultId::of(finding))) " " (badge(report, finding)) }
                 (formula(report, finding))
                 @if let Some(error) = &finding.error { (failed_run(error)) }
-                @if let Some(found) = &finding.limit { (limit(found)) }
-                (facts(finding))
+                @if let Some(found) = &finding.limit { (limit(report, finding, found)) }
+                (facts(report, finding))
             }
             .figures {
-                @if finding.violations > 0 && !finding.by_time.is_empty() { (by_time(finding)) }
+                @if finding.violations > 0 && !finding.by_time.is_empty() { (by_time(finding, unit)) }
                 @if finding.convergence.len() > 1 { (convergence(finding)) }
                 @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
                 @if !finding.sensitivities.is_empty() { (sensitivities(finding)) }
                 @if !finding.routes.is_empty() { (routes(finding)) }
             }
-            @if let Some(example) = &finding.counterexample { (counterexample(example, plot)) }
+            @if let Some(example) = &finding.counterexample { (counterexample(example, plot, unit)) }
             @let entries = record::flatten(&serde_json::json!(finding.details));
             @if !entries.is_empty() {
                 details {
@@ -77,10 +79,11 @@ fn formula(report: &Report, finding: &Finding) -> Markup {
     }
 }
 
-fn facts(finding: &Finding) -> Markup {
+fn facts(report: &Report, finding: &Finding) -> Markup {
     let failure = &finding.failure;
     let rates = |rates: &[FaultRate]| {
-        let each: Vec<_> = rates.iter().map(|r| format!("{} {}", r.fault, r.rate)).collect();
+        let each: Vec<_> =
+            rates.iter().map(|own| story::fault_rate(report, finding, own)).collect();
         each.join(", ")
     };
     html! {
@@ -162,24 +165,27 @@ fn failed_run(error: &FailedRun) -> Markup {
     }
 }
 
-fn limit(limit: &Limit) -> Markup {
-    let own = limit.rate.zip(limit.factor).map(|(rate, factor)| rate / factor);
-    let scale = Scale::log([limit.rate, limit.low, limit.high, own].into_iter().flatten());
-    let sentence = words::limit(limit);
+fn limit(report: &Report, finding: &Finding, limit: &Limit) -> Markup {
+    let unit = RateUnit::of_fault(report, finding, limit.fault.as_deref());
+    let [rate, low, high] = [limit.rate, limit.low, limit.high]
+        .map(|value| Some(words::limit_amount(limit, &unit, value?)));
+    let own = rate.zip(limit.factor).map(|(rate, factor)| rate / factor);
+    let scale = Scale::log([rate, low, high, own].into_iter().flatten());
+    let sentence = words::limit(report, finding, limit);
     html! {
         p.answer { (sentence) }
-        @if let Some(rate) = limit.rate.filter(|rate| *rate > 0.0) {
+        @if let Some(rate) = rate.filter(|rate| *rate > 0.0) {
             figure {
                 .chart {
                     (chart::strip(&scale, &sentence, html! {
                         (chart::shade("beyond", &scale, rate, f64::INFINITY))
-                        (chart::level("interval", &scale, limit.low.unwrap_or(0.0),
-                            limit.high.unwrap_or(f64::INFINITY)))
+                        (chart::level("interval", &scale, low.unwrap_or(0.0),
+                            high.unwrap_or(f64::INFINITY)))
                         @if let Some(own) = own { (chart::point("before", &scale, own)) }
                         (chart::point("dot", &scale, rate))
                     }))
                     (chart::axis(&scale))
-                    .axis-title { @if limit.fault.is_some() { "rate (per s)" } @else { "factor" } }
+                    .axis-title { @if limit.fault.is_some() { "rate (" (unit.name()) ")" } @else { "factor" } }
                 }
                 p.legend {
                     (chart::key("dot", "the limit"))
@@ -190,9 +196,9 @@ fn limit(limit: &Limit) -> Markup {
     }
 }
 
-fn by_time(finding: &Finding) -> Markup {
+fn by_time(finding: &Finding, unit: TimeUnit) -> Markup {
     let curve = &finding.by_time;
-    let time = |point: &FailureByTime| point.time.0;
+    let time = |point: &FailureByTime| point.time.0 / unit.size.0;
     let estimates =
         || curve.iter().filter_map(|point| Some((time(point), point.failure.estimate?)));
     let highest =
@@ -207,7 +213,7 @@ fn by_time(finding: &Finding) -> Markup {
     html! {
         figure.plain {
             figcaption { (title) }
-            (chart.draw(title, "time (s)", html! { (chart.band(&spans)) (chart.line(estimates())) }))
+            (chart.draw(title, &format!("time ({})", unit.name), html! { (chart.band(&spans)) (chart.line(estimates())) }))
             p.legend { (chart::key("series-0", "estimate")) (chart::key("robust", "interval")) }
         }
     }
@@ -338,19 +344,19 @@ fn routes(finding: &Finding) -> Markup {
     bars("Routes to the violation", meaning, each)
 }
 
-fn counterexample(example: &Counterexample, plot: Option<&Plot>) -> Markup {
+fn counterexample(example: &Counterexample, plot: Option<&Plot>, unit: TimeUnit) -> Markup {
     let (first, rest) = example.timeline.split_at(example.timeline.len().min(FIRST_MOMENTS));
     let lines = |moments: &[Moment]| {
-        html! { @for moment in moments { dt { (significant(moment.time.0, 6)) " s" } dd { (moment.what) } } }
+        html! { @for moment in moments { dt { (unit.show(moment.time)) } dd { (moment.what) } } }
     };
     html! {
         section.counterexample {
-            h4 { "A run that violates it, at " (significant(example.violated_at.0, 6)) " s" }
+            h4 { "A run that violates it, at " (unit.show(example.violated_at)) }
             dl.timeline { (lines(first)) }
             @if !rest.is_empty() {
                 details { summary { (rest.len()) " more events" } dl.timeline { (lines(rest)) } }
             }
-            @if let Some(plot) = plot { (plot.draw(example.violated_at)) }
+            @if let Some(plot) = plot { (plot.draw(example.violated_at, unit)) }
             (saved(example.file.as_deref()))
         }
     }

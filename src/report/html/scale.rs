@@ -52,6 +52,13 @@ impl Scale {
         Self { low: -0.5, high, is_log: false, ticks: ticks.step_by(every).collect() }
     }
 
+    /// From `low` to `high`, with round ticks that count in units of `size`.
+    pub fn between_in(low: f64, high: f64, size: f64) -> Self {
+        let Self { low, high, is_log, ticks } = Self::between(low / size, high / size);
+        let ticks = ticks.into_iter().map(|(value, label)| (value * size, label)).collect();
+        Self { low: low * size, high: high * size, is_log, ticks }
+    }
+
     fn stepped(low: f64, high: f64, step: f64) -> Self {
         let first = (low / step - 1e-6).ceil();
         let values = (0..12).map(|index| (first + f64::from(index)) * step);

@@ -6,4 +6,5 @@ mod comparisons;
 mod intervals;
 mod published;
 mod rules;
+mod sample;
 mod special;
