@@ -49,18 +49,24 @@ fn main() {
     let (root, out) = (directory("CARGO_MANIFEST_DIR"), directory("OUT_DIR"));
     println!("cargo::rerun-if-changed=fmus");
     println!("cargo::rerun-if-changed=fault_models");
-    compile_logger();
-    let shim = compile_shim();
-    compile_fmus(&fmus, &root, &out, &shim);
+    match compile_logger() {
+        Ok(()) => compile_fmus(&fmus, &root, &out, &compile_shim()),
+        Err(error) if env::var("HOST") == env::var("TARGET") => panic!("{error}"),
+        // `cargo check` then works for any target. A build fails to link, for want of the logger.
+        Err(_) => {
+            println!("cargo::warning=with no C compiler for the target, it can be checked but not built");
+            fmus.iter().for_each(|fmu| write(&out.join(format!("{}.library", fmu.identifier)), ""));
+        }
+    }
     write(&out.join("fmus.rs"), &list_fmus(&fmus));
     write(&out.join("examples.rs"), &list_examples(&root));
 }
 
 /// FMI's logger is variadic, and stable Rust cannot define such a function.
-fn compile_logger() {
+fn compile_logger() -> Result<(), cc::Error> {
     const LOGGER: &str = "src/fmi/logger.c";
     println!("cargo::rerun-if-changed={LOGGER}");
-    cc::Build::new().file(LOGGER).compile("fmi_logger");
+    cc::Build::new().file(LOGGER).cargo_warnings(false).try_compile("fmi_logger")
 }
 
 /// Links the program with the C file that stands in for functions of the system, if it has one. Returns

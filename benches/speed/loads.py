@@ -1,8 +1,9 @@
 """The systems that are timed, each as a study for rarefault and as arguments for the peers."""
 
+import os
 import shutil
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import distribution
 from pathlib import Path
 from xml.etree import ElementTree
@@ -85,6 +86,17 @@ def fuel_system(scratch: Path) -> Load:
         Unit(scratch / "ffcs-engine.fmu", ["fuel_rate"], sensors),
     ]
     return Load("fuel system", scratch / "ffcs.toml", units, "engine.ego", runs=800)
+
+
+def for_windows(load: Load, program: Path, scratch: Path) -> Load:
+    """The fuel system as the Windows build writes it, with no library for Linux."""
+    folder = scratch / "windows"
+    settings = {"WINEPREFIX": str(scratch / "prefix"), "WINEDEBUG": "-all"}
+    settings["WINEDLLOVERRIDES"] = "mscoree,mshtml,winemenubuilder.exe=d"
+    write = ["wine", str(program), "init", "-q", "--example", "ffcs", "--dir", str(folder)]
+    for command in (write, ["wineserver", "-w"]):
+        subprocess.run(command, env=os.environ | settings, stderr=subprocess.DEVNULL, check=True)
+    return replace(load, study=folder / load.study.name)
 
 
 def third_party(scratch: Path) -> Load:

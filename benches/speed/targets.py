@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -154,12 +155,33 @@ class Bench:
         [cost] = best(partial(self.plain, self.trivial, 1, jobs=2), repeats=5)
         yield at_most("A one-run job, trivial unit", cost.wall * 1e3, 100, " ms")
 
+    def wine(self) -> Iterator[Row]:
+        program = self.rarefault.with_suffix(".exe")
+        if not program.exists():
+            print("Windows FMUs are not measured: `ci/windows.sh` builds what that needs.")
+            return
+        windows = loads.for_windows(self.fuel, program, self.scratch)
+        self.plain(windows, 1)
+        jobs = (
+            partial(self.plain, load, runs) for load in (self.fuel, windows) for runs in (10, 2000)
+        )
+        few, many, first, more = best(*jobs)
+        ratio = (many.cpu - few.cpu) / (more.cpu - first.cpu)
+        yield at_least("Steps a second under Wine over Linux, fuel system", ratio, 0.5)
+        yield at_most("A job of ten runs under Wine", first.wall, 3, " s")
+        if export := os.environ.get("RAREFAULT_WINDOWS_FMU"):
+            run(self.rarefault, "init", export, "--dir", self.scratch / "export")
+            load = replace(windows, study=self.scratch / "export/study.toml")
+            first, more = best(*(partial(self.plain, load, runs) for runs in (10, 2010)))
+            rate = 2000 / (more.cpu - first.cpu)
+            yield at_least(f"Runs a second under Wine, `{Path(export).stem}`", rate, 200, "")
+
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(Bench.peers, Bench.workers, Bench.shortcuts),
-        *(Bench.main_job, Bench.coincidences, Bench.scaling, Bench.start),
+        *(Bench.main_job, Bench.coincidences, Bench.scaling, Bench.start, Bench.wine),
     )
 }
 

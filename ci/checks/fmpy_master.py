@@ -65,7 +65,9 @@ class Unit:
         unpacked = fmpy.extract(str(file), str(folder / name))
         self.fmu = fmpy.instantiate_fmu(unpacked, description, "CoSimulation")
         experiment = description.defaultExperiment
-        self.tolerance = float(experiment.tolerance) if experiment and experiment.tolerance else None
+        self.tolerance = (
+            float(experiment.tolerance) if experiment and experiment.tolerance else None
+        )
         self.variables = {
             f"{name}.{variable.name}": variable
             for variable in description.modelVariables
