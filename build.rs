@@ -54,7 +54,9 @@ fn main() {
         Err(error) if env::var("HOST") == env::var("TARGET") => panic!("{error}"),
         // `cargo check` then works for any target. A build fails to link, for want of the logger.
         Err(_) => {
-            println!("cargo::warning=with no C compiler for the target, it can be checked but not built");
+            println!(
+                "cargo::warning=with no C compiler for the target, it can be checked but not built"
+            );
             fmus.iter().for_each(|fmu| write(&out.join(format!("{}.library", fmu.identifier)), ""));
         }
     }
