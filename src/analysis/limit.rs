@@ -160,6 +160,12 @@ impl Axis {
                 "give it a `rate` or `mean_interval`; `--all` also scales the hazard of wear",
             ));
         }
+        if let Some(cause) = model.faults.iter().find(|cause| cause.members.contains(&fault)) {
+            let why =
+                format!("the common cause `{}` has a share of the rate of `{name}`", cause.name);
+            return Err(Diagnostic::new(why)
+                .help("leave out `--fault` to scale all rates, or try its rates with `--sweep`"));
+        }
         let start = if own.0[fault] > 0.0 { own.0[fault] } else { 0.1 / horizon.0 };
         let ceiling = start.max(MAX_ARRIVALS / horizon.0);
         Ok(Self { own, base_rates: vec![(fault, 1.0)], start, ceiling })

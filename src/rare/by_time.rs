@@ -106,7 +106,7 @@ impl ViolationTimes {
                     // The variance of the logarithm of its share.
                     let share = sum / total;
                     let rest = (squares - own_squares) / total / total;
-                    let variance = (1.0 - share).powi(2) / size + rest;
+                    let variance = (1.0 - share) * (1.0 - share) / size + rest;
                     let reach = z * variance.sqrt();
                     // What an exact bound leaves unexplored may come at any time.
                     let high = match whole.guarantee {
@@ -115,16 +115,19 @@ impl ViolationTimes {
                         }
                         Guarantee::Asymptotic => {
                             estimate
-                                * libm::exp(libm::log(whole.high / all).hypot(reach) + 1.0 / size)
+                                * libm::exp(
+                                    libm::hypot(libm::log(whole.high / all), reach) + 1.0 / size,
+                                )
                         }
                     };
                     Interval {
                         estimate: Some(estimate),
                         low: share * whole.low * libm::exp(-reach),
                         high: high.min(later.high),
-                        relative_error: Some(
-                            whole.relative_error.unwrap_or(0.0).hypot(variance.sqrt()),
-                        ),
+                        relative_error: Some(libm::hypot(
+                            whole.relative_error.unwrap_or(0.0),
+                            variance.sqrt(),
+                        )),
                         guarantee: Guarantee::Asymptotic,
                         ..*whole
                     }

@@ -50,10 +50,10 @@ impl Moments {
         let unit =
             values.clone().fold(f64::MIN_POSITIVE, |most, value| most.max((value - mean).abs()));
         let central = |power| {
-            values.clone().map(|value| ((value - mean) / unit).powi(power)).sum::<f64>() / count
+            values.clone().map(|value| libm::pow((value - mean) / unit, power)).sum::<f64>() / count
         };
-        let sigma = unit * (central(2) * count / (count - 1.0)).sqrt();
-        Self { count, mean, sigma, skewness: central(3) / central(2).powf(1.5) }
+        let sigma = unit * (central(2.0) * count / (count - 1.0)).sqrt();
+        Self { count, mean, sigma, skewness: central(3.0) / libm::pow(central(2.0), 1.5) }
     }
 
     pub fn relative_error(self) -> Option<f64> {

@@ -4,7 +4,6 @@ use super::draws;
 use super::scope::Scope;
 use super::tree::Node;
 use crate::diagnostic::Diagnostic;
-use crate::faults::Distribution;
 use crate::sim::RandomValue;
 use crate::warning::{Warning, WarningCode};
 
@@ -13,8 +12,9 @@ pub fn read(
     scope: &Scope,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<RandomValue>, Diagnostic> {
-    let fixed = |node: &Node| Ok(node.as_number().unwrap_or(node.is_true().into()));
-    let value = |(name, node): (&str, &Node)| {
+    let option = |node: &Node| Ok(node.as_number().unwrap_or(node.is_true().into()));
+    let mut values = Vec::new();
+    for (name, node) in root.section("random") {
         if !scope.is_random_read(name) {
             let message = format!(
                 "nothing reads `{name}` of [random]; expressions call it `random.{name}`, unless \
@@ -22,11 +22,10 @@ pub fn read(
             );
             warnings.push(Warning::new(WarningCode::UnusedSetting, message));
         }
-        let law = match node.is_table() {
-            true => draws::read(node, Node::number, &fixed)?,
-            false => Distribution::certain(fixed(node)?),
-        };
-        Ok(RandomValue { name: format!("random.{name}"), law, labels: Vec::new() })
-    };
-    root.section("random").map(value).collect()
+        if node.is_table() {
+            let law = draws::read(node, Node::number, &option)?;
+            values.push(RandomValue { name: format!("random.{name}"), law, labels: Vec::new() });
+        }
+    }
+    Ok(values)
 }

@@ -28,6 +28,7 @@ pub struct Scope<'a> {
     clock: Clock,
     /// The faults, and then the common causes.
     faults: IndexSet<&'a str>,
+    /// Those of `[random]` that are drawn. The others are plain numbers.
     random: IndexSet<&'a str>,
     graph: RefCell<ExprGraph>,
     /// Each of `[signals]`.
@@ -46,8 +47,8 @@ enum Meaning<'a> {
     Operand,
     Fault(usize),
     Random(usize),
-    /// Of an enumeration.
-    Item(f64),
+    /// An item of an enumeration, or a random value that is fixed.
+    Number(f64),
     Named(&'a str, &'a Node),
     Variable(Found<'a>),
 }
@@ -61,7 +62,7 @@ impl<'a> Scope<'a> {
             layers,
             clock,
             faults: root.section("faults").map(|(name, _)| name).collect(),
-            random: root.section("random").map(|(name, _)| name).collect(),
+            random: root.section("random").filter(|it| it.1.is_table()).map(|it| it.0).collect(),
             named: HashMap::new(),
             used: HashSet::new(),
             has_operand: false,
@@ -178,9 +179,12 @@ impl<'a> Scope<'a> {
     }
 
     /// An FMU's variable of the same name wins.
-    fn random(&self, name: &str) -> Option<usize> {
-        let random = self.random.get_index_of(name.strip_prefix("random.")?)?;
-        self.signals.candidates(name).is_empty().then_some(random)
+    fn random(&self, name: &str) -> Option<Meaning<'a>> {
+        let (own, node) = self.layers.root.get("random")?.entry(name.strip_prefix("random.")?)?;
+        self.signals.candidates(name).is_empty().then(|| match self.random.get_index_of(own) {
+            Some(random) => Meaning::Random(random),
+            None => Meaning::Number(node.as_number().unwrap_or(node.is_true().into())),
+        })
     }
 
     fn note(&mut self, node: &Node, is_effect: bool) -> Result<(), Diagnostic> {
@@ -212,7 +216,7 @@ impl<'a> Scope<'a> {
             return Ok(Meaning::Fault(fault));
         }
         if let Some(random) = self.random(name) {
-            return Ok(Meaning::Random(random));
+            return Ok(random);
         }
         let is_one_port = || matches!(self.signals.candidates(name)[..], [found] if found.role != PortRole::Other);
         if name == "time" && !is_one_port() {
@@ -223,12 +227,12 @@ impl<'a> Scope<'a> {
             });
         }
         if let Some(item) = items::value(&self.signals, used) {
-            return item.map(Meaning::Item).map_err(|error| error.at(&node.place_within(span)));
+            return item.map(Meaning::Number).map_err(|error| error.at(&node.place_within(span)));
         }
         let valid = || {
             let named = root.section("signals").map(|(name, _)| name.into());
             let faults = self.faults.iter().map(|name| format!("fault.{name}"));
-            let faults = faults.chain(self.random.iter().map(|name| format!("random.{name}")));
+            let faults = faults.chain(root.section("random").map(|it| format!("random.{}", it.0)));
             let own = [(is_effect, OPERAND), (self.clock.step().is_some(), "time")];
             let own = own.into_iter().filter(|(applies, _)| *applies).map(|(_, name)| name.into());
             let all = named.chain(self.signals.names(|_| true)).chain(faults).chain(own);
@@ -287,7 +291,7 @@ impl<'a> Scope<'a> {
                 Meaning::Fault(fault) => slot(counts + fault),
                 Meaning::Random(random) => slot(counts + self.faults.len() + random),
                 Meaning::Operand => slot(counts + self.faults.len() + self.random.len()),
-                Meaning::Item(value) => graph.insert(&Expr::number(value)),
+                Meaning::Number(value) => graph.insert(&Expr::number(value)),
                 Meaning::Named(name, _) => self.named[name],
             });
         }

@@ -44,6 +44,8 @@ fn a_common_cause_brings_on_the_effects_of_its_members() {
     let trace = dir.run("simulate study.toml --stop 0.4 --inject both@0.1").exits(0);
     assert_eq!(trace.column("m.u"), [0.0, 3.0, 4.0, 0.0, 0.0]);
     assert_eq!(trace.column("fault.a"), [0.0, 2.0, 2.0, 0.0, 0.0]);
+    let property = "--set properties.p.formula=G[0,1](m.u<1) --set properties.p.max_failure=0.1";
+    dir.run(&format!("limit study.toml --fault b {property}")).exits(2).says("has a share");
 }
 
 #[test]
