@@ -6,6 +6,7 @@ use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Seek};
 use std::path::Path;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use sha2::{Digest, Sha256};
 
 use crate::diagnostic::Diagnostic;
 
@@ -76,6 +77,23 @@ pub fn open(path: &Path) -> Result<impl BufRead + use<>, Diagnostic> {
         None => UTF_8,
     };
     Ok(Utf8::new(BufReader::with_capacity(CHUNK, Cursor::new(start).chain(file)), encoding))
+}
+
+/// The SHA-256 of a file of any length.
+pub fn sha256(path: &Path) -> io::Result<String> {
+    let (mut file, mut hash) = (BufReader::with_capacity(CHUNK, File::open(path)?), Sha256::new());
+    loop {
+        let chunk = file.fill_buf()?;
+        hash.update(chunk);
+        match chunk.len() {
+            0 => return Ok(hexadecimal(&hash.finalize())),
+            length => file.consume(length),
+        }
+    }
+}
+
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// Why `path` could not be read. For a missing file, it offers the nearest name in that folder.

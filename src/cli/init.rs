@@ -8,7 +8,6 @@ use super::exit::{Ending, Exit};
 use super::streams::{self, Voice};
 use crate::job;
 use crate::report::shell;
-use crate::study::Loader;
 use crate::{bundled, starter};
 
 const AFTER_HELP: &str = "\
@@ -16,14 +15,15 @@ It overwrites nothing.
 
 Examples:
   rarefault init plant.fmu controller.fmu
+  rarefault init vehicle.ssp
   rarefault init --example ffcs --dir demo";
 
-/// Write a commented first study for your FMUs, or a bundled example
+/// Write a commented first study for your FMUs or system, or a bundled example
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct InitArgs {
-    /// The .fmu files, or unpacked folders, to connect
-    #[arg(value_name = "FMU", required_unless_present = "example")]
+    /// The .fmu files, or unpacked folders, to connect; or one .ssp, .ssd or OspSystemStructure.xml
+    #[arg(value_name = "FILE", required_unless_present = "example")]
     fmus: Vec<PathBuf>,
     /// Write this bundled study, with its .fmu files
     #[arg(long, value_name = "NAME", conflicts_with = "fmus", value_parser = examples())]
@@ -46,7 +46,11 @@ impl InitArgs {
             Some(name) => starter::example(name, &dir)?,
             None => {
                 let scratch = job::scratch(&std::env::current_exe().unwrap_or_default())?;
-                starter::from_fmus(&self.fmus, &dir, &mut Loader::new(scratch.path(), 0))?
+                let started = starter::first_study(&self.fmus, &dir, scratch.path())?;
+                for what in &started.omissions {
+                    self.voice.tell(job::Message::Warning(&format!("not carried over: {what}")));
+                }
+                started.written
             }
         };
         if !self.voice.quiet {

@@ -46,8 +46,7 @@ struct ListedFile {
 
 impl Contents {
     pub fn open(path: &Path) -> Result<Self, Diagnostic> {
-        let mut contents =
-            Self { path: path.into(), archive: None, entries: BTreeMap::new(), warnings: vec![] };
+        let mut contents = Self::unlisted(path);
         if !path.is_dir() {
             contents.list_archive()?;
             contents.find_root()?;
@@ -61,6 +60,10 @@ impl Contents {
                 .help("name a .fmu file, or the folder into which one was unpacked"));
         }
         Ok(contents)
+    }
+
+    fn unlisted(path: &Path) -> Self {
+        Self { path: path.into(), archive: None, entries: BTreeMap::new(), warnings: vec![] }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -144,7 +147,7 @@ impl Contents {
             let Some(mut name) = inner_path(&given) else {
                 let reason =
                     format!("has the entry `{given}`, which would land outside its folder");
-                return Err(self.error(reason).help("do not run it; get a sound copy of the FMU"));
+                return Err(self.error(reason).help("do not run it; get a sound copy"));
             };
             if file.is_symlink() {
                 self.warnings.push(format!("the link `{name}` in its archive is left out"));
@@ -243,9 +246,11 @@ impl Contents {
         let mut start = Vec::new();
         _ = File::open(&self.path).and_then(|file| file.take(64).read_to_end(&mut start));
         let (reason, help) = if start.starts_with(b"version https://git-lfs") {
-            ("is a Git LFS pointer, not the FMU itself".into(), "run `git lfs pull`")
+            ("is a Git LFS pointer, not the file itself".into(), "run `git lfs pull`")
         } else if start.starts_with(b"PK") {
-            (format!("is a damaged archive: {error}"), "copy or export the FMU again")
+            (format!("is a damaged archive: {error}"), "copy or export it again")
+        } else if self.path.extension().is_some_and(|own| own.eq_ignore_ascii_case("ssp")) {
+            ("is not an SSP file, which is a ZIP archive".into(), "export the system again")
         } else if self.path.ends_with(DESCRIPTION) {
             ("is only the description of an FMU".into(), "name the folder that holds it")
         } else {
@@ -253,6 +258,13 @@ impl Contents {
         };
         self.error(reason).help(help)
     }
+}
+
+/// Unpacks any archive into a new folder, within the limits of an FMU's.
+pub fn unpack_archive(archive: &Path, to: &Path) -> Result<(), Diagnostic> {
+    let mut contents = Contents::unlisted(archive);
+    contents.list_archive()?;
+    contents.unpack(to, |_| true)
 }
 
 /// `name` as a plain relative path with `/`, unless it could lead out of its folder.

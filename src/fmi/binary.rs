@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::structure::Dependencies;
-use super::variable::Port;
+use super::variable::{Port, Value};
 use super::version::Version;
 use crate::os::linkage::Linkage;
 use crate::os::loader::{self, Platform};
@@ -25,7 +25,9 @@ pub struct Binary {
     pub name: String,
     pub(super) identifier: String,
     pub(super) token: String,
-    /// Of the FMU that it comes from: a checkpoint knows it by this alone.
+    /// Its structural parameters, which are set before anything else.
+    pub(super) structure: Vec<(Port, Value)>,
+    /// Of the FMU that it comes from, and of that structure: a checkpoint knows it by this alone.
     pub(super) sha256: String,
     /// The folder that holds all its files.
     pub folder: PathBuf,

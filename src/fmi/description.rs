@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::model_variables::{self, Counts};
 use super::structure::{self, Dependencies};
-use super::variable::Variable;
+use super::units::{PhysicalUnit, UnitDefinitions};
+use super::variable::{Port, Value, Variable};
 use super::version::Version;
 use super::xml::{self, EXPORT_AGAIN, XmlFile};
 use crate::diagnostic::Diagnostic;
@@ -54,11 +55,21 @@ pub struct Description {
     /// The seconds in a unit of its own time. The times above are converted.
     pub(super) time_unit: f64,
     pub(super) dependencies: Dependencies,
+    units: UnitDefinitions,
     by_name: HashMap<String, usize>,
 }
 
 impl Description {
     pub fn parse(bytes: &[u8], file_name: &str) -> Result<Self, Diagnostic> {
+        Self::with_structure(bytes, file_name, &[])
+    }
+
+    /// With its arrays as large as these values of its structural parameters make them.
+    pub(super) fn with_structure(
+        bytes: &[u8],
+        file_name: &str,
+        structure: &[(Port, Value)],
+    ) -> Result<Self, Diagnostic> {
         let file = XmlFile::decode(bytes, file_name)?;
         let document = file.parse()?;
         let root = document.root_element();
@@ -71,7 +82,7 @@ impl Description {
         }
 
         let mut warnings = Vec::from_iter(file.warning.clone());
-        let (variables, counts) = model_variables::read(root, version, &mut warnings);
+        let (variables, counts) = model_variables::read(root, version, structure, &mut warnings);
         let time_unit = match structure::time_unit(root, &variables) {
             Ok(seconds) => seconds,
             // FMI 2.0 has no other independent variable than time.
@@ -133,8 +144,14 @@ impl Description {
             token: text("instantiationToken").or_else(|| text("guid")).unwrap_or_default(),
             log_categories: xml::names(xml::list(root, "LogCategories")),
             source_files: xml::names(xml::list(interface, "SourceFiles")),
+            units: UnitDefinitions::read(root, "UnitDefinitions"),
             by_name,
         })
+    }
+
+    pub fn unit_of(&self, variable: &Variable) -> Option<PhysicalUnit> {
+        let unit = self.units.get(variable.unit.as_deref()?)?;
+        Some(if variable.is_relative { unit.relative() } else { unit })
     }
 
     /// The variable with exactly this name.

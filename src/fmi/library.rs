@@ -10,6 +10,7 @@ use std::rc::Rc;
 use super::abi::{self, FmiStatus, Handle};
 use super::binary::Binary;
 use super::error::FmiError;
+use super::python;
 use super::variable::Kind;
 use super::version::Version;
 use crate::os::loader::SharedLibrary;
@@ -63,6 +64,8 @@ pub struct Fmi2Functions {
 pub struct Fmi3Functions {
     pub instantiate: abi::Instantiate3,
     pub set_logging: Option<abi::SetLogging<bool>>,
+    pub enter_configuration: Option<abi::Plain>,
+    pub exit_configuration: Option<abi::Plain>,
     pub enter_initialization: abi::SetUp<bool>,
     pub step: abi::Step3,
 }
@@ -113,6 +116,8 @@ impl Library {
             FmiError::new(format!("cannot load `{}`: {}", binary.name, explain(reason, binary)))
         };
         let scratch = std::path::absolute(scratch).map_err(|error| failed(error.to_string()))?;
+        python::start_for(&scratch.join(&binary.folder))
+            .map_err(|why| FmiError::new(format!("cannot load `{}`: {why}", binary.name)))?;
         // This gives a path the separators of the system that it is used on.
         let library = std::path::absolute(scratch.join(&binary.library));
         let code =
@@ -148,7 +153,9 @@ impl Drop for Loaded {
 fn explain(reason: String, binary: &Binary) -> String {
     let has = |words: &[&str]| words.iter().any(|word| reason.contains(word));
     let remedy = if has(&["libpython", "symbol: Py", "symbol: _Py"]) {
-        "It needs Python in the process that runs it; export the model as native code".into()
+        "It needs Python, and only the FMUs of PythonFMU and PythonFMU3 are given one; export it \
+         with one of those, or with its own interpreter"
+            .into()
     } else if has(&["libmx.", "libmex.", "libmat.", "libeng.", "libmw", "libut.", "mclmcr"]) {
         "It needs an installation of MATLAB; export it as a standalone FMU, from a model whose \
          S-functions all have sources"
@@ -222,6 +229,8 @@ impl Symbols<'_> {
                     }),
                     Version::Fmi3 => OwnFunctions::Fmi3(Fmi3Functions {
                         instantiate: self.require("InstantiateCoSimulation")?,
+                        enter_configuration: self.find("EnterConfigurationMode"),
+                        exit_configuration: self.find("ExitConfigurationMode"),
                         set_logging: self.find("SetDebugLogging"),
                         enter_initialization: self.require("EnterInitializationMode")?,
                         step: self.require("DoStep")?,

@@ -8,6 +8,7 @@
 
 mod abi;
 mod archive;
+mod arrays;
 mod binary;
 mod component;
 mod description;
@@ -21,17 +22,20 @@ mod model_variables;
 mod native;
 mod package;
 mod ports;
+mod python;
 mod recipe;
 mod sources;
 mod structure;
+mod units;
 mod variable;
 mod version;
-mod xml;
+pub mod xml;
 
 #[cfg(test)]
 mod tests;
 
-pub use archive::write_archive;
+pub use archive::{inner_path, unpack_archive, write_archive};
+pub use arrays::{Array, array_name};
 pub use binary::Binary;
 pub use component::Setup;
 pub use description::{Capabilities, Description};
@@ -44,5 +48,6 @@ pub use model_variables::Counts;
 pub use native::{FmuState, Stepped};
 pub use package::Package;
 pub use ports::Ports;
+pub use units::{Conversion, PhysicalUnit, UnitDefinitions};
 pub use variable::{Causality, Kind, Port, Value, Variability, Variable};
 pub use version::Version;

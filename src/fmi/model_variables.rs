@@ -28,16 +28,30 @@ pub struct Counts {
     pub parameters: usize,
 }
 
-/// Reads every variable that can be used, with a warning for each that cannot.
-pub fn read(root: Node, version: Version, warnings: &mut Vec<String>) -> (Vec<Variable>, Counts) {
+/// Reads every variable that can be used, with a warning for each that cannot. `structure` has the
+/// values of structural parameters that are not at their start.
+pub fn read(
+    root: Node,
+    version: Version,
+    structure: &[(Port, Value)],
+    warnings: &mut Vec<String>,
+) -> (Vec<Variable>, Counts) {
     let mut reader = VariableReader {
         version,
         types: xml::list(root, "TypeDefinitions").filter_map(|t| named_type(t, version)).collect(),
         sizes: xml::list(root, "ModelVariables").filter_map(size).collect(),
+        resized: Vec::new(),
         elements_left: MAX_ELEMENTS,
         variables: Vec::new(),
         warnings,
     };
+    for (port, value) in structure.iter().filter(|(port, _)| port.kind == Kind::UInt64) {
+        if let Value::Number(size) = *value
+            && reader.sizes.insert(port.reference, size as usize) != Some(size as usize)
+        {
+            reader.resized.push(port.reference);
+        }
+    }
     let mut counts = Counts::default();
     for element in xml::list(root, "ModelVariables") {
         counts.variables += 1;
@@ -59,6 +73,7 @@ pub fn read(root: Node, version: Version, warnings: &mut Vec<String>) -> (Vec<Va
 #[derive(Clone, Default)]
 struct Type<'a> {
     unit: Option<&'a str>,
+    is_relative: bool,
     min: Option<f64>,
     max: Option<f64>,
     items: Arc<[(String, i64)]>,
@@ -68,6 +83,10 @@ impl<'a> Type<'a> {
     fn overridden_by(self, element: Node<'a, '_>) -> Self {
         Self {
             unit: element.attribute("unit").or(self.unit),
+            is_relative: element
+                .attribute("relativeQuantity")
+                .and_then(xml::boolean)
+                .unwrap_or(self.is_relative),
             min: element.attribute("min").and_then(xml::finite).or(self.min),
             max: element.attribute("max").and_then(xml::finite).or(self.max),
             items: self.items,
@@ -80,6 +99,8 @@ struct VariableReader<'a, 'w> {
     types: HashMap<&'a str, Type<'a>>,
     /// The values that can size an array, by value reference.
     sizes: HashMap<u32, usize>,
+    /// Those among them that a study has changed.
+    resized: Vec<u32>,
     elements_left: usize,
     variables: Vec<Variable>,
     warnings: &'w mut Vec<String>,
@@ -95,7 +116,14 @@ impl<'a> VariableReader<'a, '_> {
         if length > MAX_IN_ARRAY {
             return Err(format!("it has more elements than the limit of {MAX_IN_ARRAY}"));
         }
-        let starts = self.starts(&variable, typed, (!dimensions.is_empty()).then_some(length));
+        let mut sized_by = xml::children(element, "Dimension").filter_map(reference);
+        let starts = match sized_by.any(|size| self.resized.contains(&size)) {
+            // The start values are for another size, unless one stands for all.
+            true => self.starts(&variable, typed, None, true),
+            false => {
+                self.starts(&variable, typed, (!dimensions.is_empty()).then_some(length), false)
+            }
+        };
         let first = self.variables.len();
         if dimensions.is_empty() {
             self.variables.push(Variable { start: starts.into_iter().next(), ..variable });
@@ -148,7 +176,7 @@ impl<'a> VariableReader<'a, '_> {
             _ => Variability::Continuous,
         };
         let declared = typed.attribute("declaredType").and_then(|name| self.types.get(name));
-        let Type { unit, min, max, items } =
+        let Type { unit, is_relative, min, max, items } =
             declared.cloned().unwrap_or_default().overridden_by(typed);
         let description = element.attribute("description").filter(|text| !text.is_empty());
         Ok(Variable {
@@ -158,6 +186,7 @@ impl<'a> VariableReader<'a, '_> {
             variability,
             start: None,
             unit: unit.filter(|unit| (1..TEXT_PER_ELEMENT).contains(&unit.len())).map(String::from),
+            is_relative,
             description: description.map(String::from),
             min,
             max,
@@ -178,7 +207,13 @@ impl<'a> VariableReader<'a, '_> {
     }
 
     /// No value, one for all elements, or one for each. `length` is `None` for a scalar.
-    fn starts(&mut self, variable: &Variable, typed: Node, length: Option<usize>) -> Vec<Value> {
+    fn starts(
+        &mut self,
+        variable: &Variable,
+        typed: Node,
+        length: Option<usize>,
+        is_resized: bool,
+    ) -> Vec<Value> {
         let Variable { name, port: Port { kind, .. }, .. } = variable;
         let given = typed.attribute("start");
         let starts: Option<Vec<Value>> = if kind.is_numeric() {
@@ -201,7 +236,7 @@ impl<'a> VariableReader<'a, '_> {
                 "the array `{name}` has no valid start values: setting some of its elements \
                  makes the others 0"
             ));
-        } else if starts.is_none() {
+        } else if starts.is_none() && !is_resized {
             self.warnings.push(format!("the start value of `{name}` is not a valid {kind}"));
         }
         starts.unwrap_or_default()

@@ -60,14 +60,30 @@ impl NativeInstance {
     pub fn new(library: &Library, name: &str, setup: Setup) -> Result<Self, FmiError> {
         let (component, time_unit) =
             (Rc::new(Component::new(&library.0, name)?), library.0.binary.time_unit);
-        let instance = Self { component, written: Arrays::new(), setup, time_unit };
+        let mut instance = Self { component, written: Arrays::new(), setup, time_unit };
         instance.set_up().map(|()| instance)
     }
 
-    fn set_up(&self) -> Result<(), FmiError> {
-        let fmu = &*self.component;
-        let OwnFunctions::Fmi2(own) = &fmu.library.functions.own else { return Ok(()) };
-        fmu.check(self.pass_setup(own.set_up), "SetupExperiment")
+    fn set_up(&mut self) -> Result<(), FmiError> {
+        let fmu = Rc::clone(&self.component);
+        let own = match &fmu.library.functions.own {
+            OwnFunctions::Fmi2(own) => {
+                return fmu.check(self.pass_setup(own.set_up), "SetupExperiment");
+            }
+            OwnFunctions::Fmi3(_) if fmu.library.binary.structure.is_empty() => return Ok(()),
+            OwnFunctions::Fmi3(own) => own,
+        };
+        let call = |function: Option<abi::Plain>, name| {
+            // SAFETY: the instance is live.
+            fmu.check(unsafe { function.ok_or_else(|| fmu.lacks(name))?(fmu.handle) }, name)
+        };
+        call(own.enter_configuration, "EnterConfigurationMode")?;
+        fmu.library
+            .binary
+            .structure
+            .iter()
+            .try_for_each(|(port, value)| self.set_start(*port, value))?;
+        call(own.exit_configuration, "ExitConfigurationMode")
     }
 
     fn pass_setup<B: From<bool>>(&self, function: abi::SetUp<B>) -> FmiStatus {

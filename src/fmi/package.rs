@@ -8,11 +8,13 @@ use std::{fs, io};
 use super::archive::{Contents, DESCRIPTION, Hash};
 use super::binary::{self, Binary};
 use super::description::Description;
+use super::python;
 use super::variable::{Port, Value};
 use super::version::Version;
 use super::{recipe, sources};
 use crate::diagnostic::Diagnostic;
 use crate::os::{self, linkage::Linkage, loader::Platform};
+use crate::text;
 
 /// An unpacked FMU. Each package has its own copy of the library, so two share no statics.
 #[derive(Clone, Debug)]
@@ -24,6 +26,8 @@ pub struct Package {
     pub has_sources: bool,
     /// About the archive. The description has warnings of its own.
     pub warnings: Vec<String>,
+    /// The values of its structural parameters that are not at their start.
+    structure: Vec<(Port, Value)>,
     /// The FMU as the user named it.
     name: String,
     folder: PathBuf,
@@ -61,6 +65,7 @@ impl Package {
             platforms,
             has_sources,
             warnings: contents.warnings,
+            structure: Vec::new(),
             name: path.display().to_string(),
             folder,
             library,
@@ -90,10 +95,21 @@ impl Package {
             platforms: vec![platform],
             has_sources: false,
             warnings: Vec::new(),
+            structure: Vec::new(),
             name: identifier.into(),
             library: Some(path),
             windows_library: None,
         })
+    }
+
+    /// The same FMU, with these values for its structural parameters.
+    pub fn with_structure(&self, structure: Vec<(Port, Value)>) -> Result<Self, Diagnostic> {
+        if structure.is_empty() {
+            return Ok(self.clone());
+        }
+        let bytes = text::read_bytes(&self.folder.join(DESCRIPTION))?;
+        let description = Arc::new(Description::with_structure(&bytes, DESCRIPTION, &structure)?);
+        Ok(Self { description, structure, ..self.clone() })
     }
 
     /// The FMU for this platform, compiled from its sources if it has no library for it; or else that for Wine.
@@ -120,7 +136,7 @@ impl Package {
     }
 
     pub fn runs_in_wine(&self) -> bool {
-        self.windows_library.is_some()
+        self.windows_library.is_some() && python::module_of(&self.folder).is_none()
     }
 
     pub fn binary_for_wine(&self) -> Option<Binary> {
@@ -139,7 +155,14 @@ impl Package {
             name: self.name.clone(),
             identifier: description.identifier.clone(),
             token: description.token.clone(),
-            sha256: self.sha256.clone(),
+            sha256: match &self.structure[..] {
+                [] => self.sha256.clone(),
+                values => Hash::of(&[
+                    self.sha256.as_bytes(),
+                    &postcard::to_stdvec(values).unwrap_or_default(),
+                ]),
+            },
+            structure: self.structure.clone(),
             folder: folder.into(),
             library: folder.join(library),
             saves_state: description.capabilities.saves_state,
@@ -148,7 +171,8 @@ impl Package {
             log_categories: description.log_categories.clone(),
             array_starts: array_starts(description),
             dependencies: description.dependencies.clone(),
-            shareable: binary::shareable(&self.folder.join(library)),
+            shareable: &binary::shareable(&self.folder.join(library))
+                | &python::module_names(&self.folder),
         }
     }
 

@@ -14,6 +14,8 @@ pub struct Variable {
     pub variability: Variability,
     pub start: Option<Value>,
     pub unit: Option<String>,
+    /// Whether it is a difference, to which the offset of its unit does not apply.
+    pub(super) is_relative: bool,
     pub description: Option<String>,
     pub min: Option<f64>,
     pub max: Option<f64>,
@@ -65,7 +67,7 @@ pub enum Causality {
 }
 
 /// When a variable can change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Variability {
     Constant,

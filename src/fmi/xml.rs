@@ -1,4 +1,4 @@
-//! The XML files of an FMU: their encoding, their limits, and errors that point into them.
+//! The XML files of an FMU or a system: their encoding, their limits, and errors that point into them.
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8};
 use roxmltree::{Document, Node, TextPos};

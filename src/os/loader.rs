@@ -86,6 +86,11 @@ impl SharedLibrary {
         Ok(Self { library, _neighbours: neighbours })
     }
 
+    /// As [`Self::open`], for a library whose symbols those that are loaded later expect to find.
+    pub fn open_for_all(path: &Path) -> Result<Self, String> {
+        Ok(Self { library: libraries::load_for_all(path)?, _neighbours: Vec::new() })
+    }
+
     /// # Safety
     /// `F` is the function's pointer type, and the pointer is not used after `self` is dropped.
     pub unsafe fn function<F: Copy>(&self, name: &str) -> Option<F> {

@@ -12,6 +12,7 @@ mod float_mode;
 pub mod link;
 pub mod linkage;
 pub mod loader;
+mod mapped;
 mod static_memory;
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows/mod.rs")]
@@ -25,6 +26,7 @@ pub use files::{
     with_standard_input, write_atomically,
 };
 pub use float_mode::restore_float_mode;
+pub use mapped::MappedFloats;
 pub use static_memory::StaticMemory;
 pub use system::process::{
     Contained, Footprint, Forked, adopt_orphans, exit_at_once, kill_this_process, peak_memory,

@@ -98,7 +98,10 @@ impl Slurm {
             self.broadcast(&program, wine::PROGRAM, scratch)?;
             self.has_windows_program = true;
         }
-        let folders = BTreeSet::from_iter(model.fmus.iter().map(|fmu| fmu.binary.folder.clone()));
+        let tables = model.samples().filter_map(|samples| samples.file().map(PathBuf::from));
+        let folders = BTreeSet::from_iter(
+            model.fmus.iter().map(|fmu| fmu.binary.folder.clone()).chain(tables),
+        );
         let missing: Vec<PathBuf> = folders.difference(&self.shipped).cloned().collect();
         if !missing.is_empty() {
             let archive = tempfile::NamedTempFile::new_in(scratch)?;

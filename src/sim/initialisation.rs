@@ -9,7 +9,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use super::model::{Feed, Model, Origin};
 use super::wiring::Wiring;
-use crate::fmi::{FmiError, Instance, Port, Ports};
+use crate::fmi::{Conversion, FmiError, Instance, Port, Ports};
 
 /// Connections are passed on this often at most, in search of values that agree.
 const MAX_PASSES: usize = 100;
@@ -31,6 +31,7 @@ struct Link {
     to: Terminal,
     /// The signal of its input.
     input: usize,
+    conversion: Option<Conversion>,
 }
 
 /// Variables that are read or written together, in one call for each FMU and type.
@@ -48,6 +49,7 @@ struct Wave {
 
 pub struct Initialisation {
     links: Vec<Link>,
+    /// With the connected inputs that are given a start value.
     unconnected: Exchange,
     waves: Vec<Wave>,
     whole: Wave,
@@ -62,14 +64,16 @@ impl Initialisation {
         for (input, (signal, &slot)) in model.signals.iter().zip(&wiring.slots).enumerate() {
             let Origin::Input { fmu, port, feed } = &signal.origin else { continue };
             let to = Terminal { fmu: *fmu, port: *port, slot };
-            if let Feed::Wire { from, .. } = *feed
+            if let Feed::Wire { from, conversion, has_own_start, .. } = *feed
                 && let Origin::Read { fmu, port, .. } = model.signals[from].origin
             {
                 links.push(Link {
                     from: Terminal { fmu, port, slot: wiring.newest[from] },
                     to,
                     input,
+                    conversion,
                 });
+                unconnected.extend(has_own_start.then_some(to));
             } else if wiring.fmu_ports[*fmu].inputs.contains(&slot) {
                 unconnected.push(to);
             }
@@ -208,7 +212,12 @@ impl Wave {
 impl Link {
     /// What its input is to get. An output may be undefined until its own inputs have come.
     fn offered(&self, values: &[f64]) -> Option<f64> {
-        self.to.port.kind.narrow(values[self.from.slot]).filter(|value| value.is_finite())
+        let value = values[self.from.slot];
+        self.to
+            .port
+            .kind
+            .narrow(self.conversion.map_or(value, |own| own.apply(value)))
+            .filter(|value| value.is_finite())
     }
 
     fn is_behind(&self, values: &[f64]) -> bool {

@@ -12,6 +12,7 @@ mod measure;
 mod model;
 mod run_state;
 mod runner;
+mod samples;
 mod simulator;
 mod stepping;
 mod task;
@@ -24,10 +25,9 @@ pub use fmus::Renewal;
 #[cfg(test)]
 pub use in_process::InProcess;
 pub use measure::{Measure, Statistic};
-pub use model::{
-    Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, RandomValue, Series, Setting, Signal,
-};
+pub use model::{Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, RandomValue, Setting, Signal};
 pub use runner::{Halt, Runner};
+pub use samples::{Samples, Series};
 pub use simulator::{FirstFault, Simulator, Snapshot};
 #[allow(unused_imports)]
 pub use task::{Detection, Failure, Outcome, Record, RunNotes, RunSeries, Task};

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::measure::Measure;
+use super::samples::{Samples, Series};
 use crate::clock::{Clock, NEVER, Point};
 use crate::faults::{Distribution, Fault, Laws};
-use crate::fmi::{Binary, Port, Value};
+use crate::fmi::{Binary, Conversion, Port, Value};
 use crate::logic::Expr;
 use crate::quantity::Seconds;
 
@@ -137,6 +138,9 @@ pub enum Feed {
     Wire {
         from: usize,
         start: f64,
+        /// Whether `start` is the study's, and not what the FMU holds anyway.
+        has_own_start: bool,
+        conversion: Option<Conversion>,
     },
     /// Computed at each point. It reads no input or tunable parameter. If it reads an FMU, `start`
     /// holds during initialisation.
@@ -159,17 +163,6 @@ impl Origin {
             _ => None,
         }
     }
-}
-
-/// An input over time. The first and last values hold beyond its ends.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Series {
-    /// At least one. Times do not descend, and two at one time make a jump.
-    pub points: Vec<(Seconds, f64)>,
-    /// Steps in place of straight lines.
-    pub hold: bool,
-    /// Starts again after the last point, which then lies after the first.
-    pub repeat: bool,
 }
 
 /// What follows when an FMU ends the simulation while a formula is undecided.
@@ -213,6 +206,16 @@ impl Model {
     pub fn label(&self, process: usize, value: f64) -> Option<&str> {
         let random = self.random.get(process.checked_sub(self.drawn_parameters().count())?)?;
         random.labels.get(value as usize).map(String::as_str)
+    }
+
+    /// The times and the values of every series.
+    pub fn samples(&self) -> impl Iterator<Item = &Samples> {
+        let series = self.signals.iter().flat_map(|signal| match signal.origin.feed() {
+            Some(Feed::Series(series)) => std::slice::from_ref(series),
+            Some(Feed::Choice { recordings, .. }) => recordings,
+            _ => &[],
+        });
+        series.flat_map(|series| [&series.times, &series.values])
     }
 
     pub fn input_expressions(&self) -> impl Iterator<Item = &Expr> {

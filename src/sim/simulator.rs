@@ -68,6 +68,10 @@ const TO_THE_END: Reach = Reach { before: NEVER, halt: NEVER };
 impl Simulator {
     /// Loads the libraries, whose paths are relative to `scratch`, and instantiates nothing.
     pub fn load(model: Arc<Model>, scratch: &Path) -> Result<Self, String> {
+        let opened = model.samples().try_for_each(|samples| samples.open(scratch));
+        opened.map_err(|error| {
+            format!("cannot read an input's table in the temporary folder: {error}")
+        })?;
         let laws = Rc::new(model.laws());
         let idle = Task {
             seed: 0,

@@ -311,7 +311,7 @@ impl<'a> WiringBuilder<'a> {
                 ports.computed.extend(self.computed(signal, to, kind, feed));
                 must_narrow = true;
             }
-            Feed::Wire { from: source, start } => {
+            Feed::Wire { from: source, start, conversion, .. } => {
                 self.values[to] = start;
                 ports.links.push(Transfer { from: self.newest[source], to });
                 let mut from = self.slots[source];
@@ -320,6 +320,19 @@ impl<'a> WiringBuilder<'a> {
                     if self.model.in_turn && sender < fmu {
                         from = self.fresh(source, port.kind, &mut ports.fresh);
                     }
+                }
+                if let Some(conversion) = conversion {
+                    let (source, slot) =
+                        (InputSource::Converted(from, conversion), self.allot(&[start]).start);
+                    let (kind, is_known_at_start) = (Kind::Float64, false);
+                    ports.computed.push(ComputedInput {
+                        signal,
+                        slot,
+                        kind,
+                        source,
+                        is_known_at_start,
+                    });
+                    (from, must_narrow) = (slot, true);
                 }
                 ports.feeds.wires.push(Transfer { from, to });
             }

@@ -1,12 +1,14 @@
 //! The text of a first study. Nothing is known of how its FMUs behave, so its fault is mild, its
 //! requirement weak and its runs short.
 
-use super::wiring::{self, FmuPort, Input, NamedFmu};
+use super::blueprint::{Blueprint, NamedFmu, Supply};
+use super::feeds::{self, printable, start};
+use super::wiring::{self, FmuPort};
 use crate::clock::whole;
-use crate::fmi::{Causality, Kind, Variable};
+use crate::fmi::{Causality, Kind, Variability, Variable};
 use crate::logic::quote_name;
 use crate::quantity::significant;
-use crate::study::{can_hold, own_step, start_value, toml_string};
+use crate::study::{own_step, start_value, toml_string};
 
 /// For FMUs that suggest none.
 const DEFAULT_STEP: f64 = 0.01;
@@ -21,141 +23,133 @@ const RUNS_PER_FAULT: f64 = 5.0;
 /// How long the fault lasts, as a share of a run.
 const FAULT_SHARE: f64 = 0.2;
 
+/// How many of an FMU's inner variables are offered where it has no outputs.
+const MAX_OFFERED: usize = 8;
+
 struct DraftTiming {
     step: f64,
     /// Whether every FMU's own step is a whole multiple of `step`.
     suits_all: bool,
+    start: f64,
     horizon: f64,
 }
 
-pub fn study(fmus: &[NamedFmu]) -> String {
-    let timing = timing(fmus);
-    let inputs = wiring::inputs(fmus);
-    let outputs = wiring::ports(fmus, Causality::Output);
-    let sections = [
-        head(fmus, &timing),
-        connections(&inputs),
-        constants(&inputs),
-        fault(&inputs, &outputs, timing.horizon),
-        property(&outputs, timing.horizon),
-    ];
-    sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+/// `files` has each FMU's file as the study is to spell it.
+pub fn study(blueprint: &Blueprint, files: &[String]) -> String {
+    let timing = timing(blueprint);
+    let inputs = wiring::ports(&blueprint.fmus, Causality::Input);
+    let outputs = wiring::ports(&blueprint.fmus, Causality::Output);
+    let fmus = blueprint.fmus.iter().zip(files);
+    let sections = [head(blueprint, &timing)]
+        .into_iter()
+        .chain(fmus.map(|(own, file)| fmu(own, file, &timing, blueprint.step.is_some())))
+        .chain([
+            feeds::connections(blueprint),
+            feeds::inputs(blueprint, &inputs),
+            fault(&inputs, &outputs, timing.horizon),
+            property(&outputs, &blueprint.fmus, timing.horizon),
+        ]);
+    sections.filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
-fn timing(fmus: &[NamedFmu]) -> DraftTiming {
-    let steps: Vec<f64> =
-        fmus.iter().filter_map(|fmu| Some(own_step(&fmu.description)?.0)).collect();
+fn timing(Blueprint { fmus, step, start, stop, .. }: &Blueprint) -> DraftTiming {
+    let steps: Vec<f64> = match step {
+        Some(step) => {
+            fmus.iter().filter_map(|fmu| fmu.step).chain([*step]).map(|it| it.0).collect()
+        }
+        None => fmus.iter().filter_map(|fmu| Some(own_step(&fmu.description)?.0)).collect(),
+    };
     let shortest = steps.iter().copied().reduce(f64::min).unwrap_or(DEFAULT_STEP);
     let longest = steps.iter().copied().fold(shortest, f64::max);
     let divides_all = |step: &f64| steps.iter().all(|own| whole(own / step).is_some());
     let common = (1..=100).map(|parts| shortest / f64::from(parts)).find(divides_all);
-    let stops =
-        fmus.iter().filter_map(|fmu| Some(fmu.description.default_stop?.0 - start_time(fmus)));
-    let horizon = stops.fold(MAX_STEPS * shortest, f64::min).max(MIN_STEPS * longest);
-    DraftTiming { step: common.unwrap_or(shortest), suits_all: common.is_some(), horizon }
-}
-
-/// The latest at which an FMU's default experiment starts.
-fn start_time(fmus: &[NamedFmu]) -> f64 {
+    // An FMU may not be defined before its own start.
     let starts = fmus.iter().filter_map(|fmu| Some(fmu.description.default_start?.0));
-    starts.reduce(f64::max).unwrap_or(0.0)
+    let start = start.map(|start| start.0).or(starts.reduce(f64::max)).unwrap_or(0.0);
+    let own_stops = fmus.iter().filter_map(|fmu| fmu.description.default_stop);
+    let stops = own_stops.filter(|_| stop.is_none()).chain(*stop).map(|stop| stop.0 - start);
+    let horizon = stops.filter(|length| *length > 0.0).fold(MAX_STEPS * shortest, f64::min);
+    let horizon = horizon.max(MIN_STEPS * longest);
+    DraftTiming { step: common.unwrap_or(shortest), suits_all: common.is_some(), start, horizon }
 }
 
-fn head(fmus: &[NamedFmu], timing: &DraftTiming) -> String {
-    let is_suggested = fmus.iter().any(|fmu| own_step(&fmu.description).is_some());
-    let origin = if is_suggested { "from the FMUs" } else { "a guess, as no FMU suggests one" };
+fn head(blueprint: &Blueprint, timing: &DraftTiming) -> String {
+    let fmus = &blueprint.fmus;
+    let origin = blueprint.origin.as_deref().map(printable);
     let mut text = format!(
-        "# A first study. It runs as it is; the fault and the property below are yours to replace.\n\
+        "# A first study{}. It runs as it is; the fault and the property below are yours to replace.\n\
          #\n\
          #   rarefault simulate study.toml                      one run with no fault, as CSV\n\
          #   rarefault simulate study.toml --inject glitch@0    the same with the fault\n\
-         #   rarefault check study.toml                         the verdict\n\
-         \n\
-         # Times are in seconds, or text with a unit such as \"10 ms\".\n\
-         step = {:?}  # the FMUs exchange values this often: {origin}\n",
+         #   rarefault check study.toml                         the verdict\n",
+        origin.as_ref().map(|origin| format!(" of {origin}")).unwrap_or_default()
+    );
+    if !blueprint.omissions.is_empty() {
+        text += "#\n# Not carried over:\n";
+        text.extend(blueprint.omissions.iter().map(|what| format!("#   - {}\n", printable(what))));
+    }
+    let reason = match blueprint.step {
+        Some(_) => "as in the system",
+        None if fmus.iter().any(|fmu| own_step(&fmu.description).is_some()) => "from the FMUs",
+        None => "a guess, as no FMU suggests one",
+    };
+    text += &format!(
+        "\n# Times are in seconds, or text with a unit such as \"10 ms\".\n\
+         step = {:?}  # the FMUs exchange values this often: {reason}\n",
         timing.step
     );
-    if start_time(fmus) != 0.0 {
-        text += &format!(
-            "start = {:?}  # the FMUs' own time at time 0 of this study\n",
-            start_time(fmus)
-        );
+    if timing.start != 0.0 || fmus.iter().any(|fmu| fmu.description.default_start.is_some()) {
+        text += &format!("start = {:?}  # the FMUs' own time when a run begins\n", timing.start);
+    }
+    let length = blueprint.stop.map(|stop| stop.0 - timing.start);
+    if let Some(length) = length.filter(|length| (timing.step..1e9 * timing.step).contains(length))
+    {
+        text += &format!("stop = {}  # the length of `simulate`\n", significant(length, 12));
     }
     if fmus.len() > 1 {
         let names: Vec<String> = fmus.iter().map(|fmu| toml_string(&fmu.name)).collect();
         text += "# To step them in turn, controller first, so that it acts with no added delay:\n";
         text += &format!("# order = [{}]\n", names.join(", "));
     }
-    for NamedFmu { name, file, description } in fmus {
-        text += &format!("\n[fmus.{name}]\nfile = {}\n", toml_string(file));
-        if let Some(own) =
-            own_step(description).filter(|own| timing.suits_all && own.0 != timing.step)
-        {
-            text += &format!("step = {:?}  # its own\n", own.0);
-        }
-        let is_parameter =
-            |v: &&Variable| v.causality == Causality::Parameter && v.can_set_before_start();
-        let mut parameters = description.variables.iter().filter(is_parameter);
-        if let Some((parameter, value)) = parameters.find_map(|v| Some((v, start(v)?))) {
-            let key = toml_string(&parameter.name);
-            text +=
-                &format!("# parameters = {{ {key} = {value} }}  # `rarefault inspect` lists all\n");
-        }
+    text
+}
+
+fn fmu(fmu: &NamedFmu, file: &str, timing: &DraftTiming, has_given_step: bool) -> String {
+    let NamedFmu { name, description, .. } = fmu;
+    let mut text = format!("[fmus.{name}]\nfile = {}\n", toml_string(file));
+    let own = if has_given_step { fmu.step } else { own_step(description) };
+    if let Some(own) = own.filter(|own| timing.suits_all && own.0 != timing.step) {
+        text += &format!("step = {:?}  # its own\n", own.0);
+    }
+    if !fmu.parameters.is_empty() {
+        return text + &feeds::parameters(fmu);
+    }
+    let is_parameter =
+        |v: &&Variable| v.causality == Causality::Parameter && v.can_set_before_start();
+    let mut parameters = description.variables.iter().filter(is_parameter);
+    if let Some((parameter, value)) = parameters.find_map(|v| Some((v, start(v)?))) {
+        let key = toml_string(&parameter.name);
+        text += &format!("# parameters = {{ {key} = {value} }}  # `rarefault inspect` lists all\n");
     }
     text
 }
 
-fn connections(inputs: &[Input]) -> String {
-    let line = |input: &Input| match input.matches[..] {
-        [output] => Some(format!("{} = {}\n", key(input.port), key(output))),
-        _ => None,
-    };
-    let lines: String = inputs.iter().filter_map(line).collect();
-    if lines.is_empty() {
-        return lines;
-    }
-    format!("# input = output. These were matched by name: check them.\n[connections]\n{lines}")
-}
-
-fn constants(inputs: &[Input]) -> String {
-    let line = |Input { port, matches }: &Input| {
-        let mut notes = Vec::from_iter(port.variable.unit.as_deref().map(printable));
-        if !matches.is_empty() {
-            let names: Vec<String> = matches.iter().map(FmuPort::name).collect();
-            notes.push(format!("or connect it to {}", names.join(" or ")));
-        }
-        let comment =
-            if notes.is_empty() { String::new() } else { format!("  # {}", notes.join("; ")) };
-        match start(port.variable) {
-            Some(value) => format!("{} = {value}{comment}\n", key(*port)),
-            None => format!("# {} ={comment}\n", key(*port)),
-        }
-    };
-    let lines: String = inputs.iter().filter(|input| input.matches.len() != 1).map(line).collect();
-    if lines.is_empty() {
-        return lines;
-    }
-    format!(
-        "# Nothing feeds these inputs, so they are at their start values. Give each its real value,\n\
-         # or {{ points = [[0, 10], [2, 20]] }}, or {{ csv = \"drive.csv\", column = \"load\" }}.\n\
-         [inputs]\n{lines}"
-    )
-}
-
 /// A frozen value is one that the FMU has taken before, so it is unlikely to break it.
-fn fault(inputs: &[Input], outputs: &[FmuPort], horizon: f64) -> String {
+fn fault(inputs: &[FmuPort], outputs: &[FmuPort], horizon: f64) -> String {
     let freeze = |port: &FmuPort<'_>| (key(*port), r#""freeze""#.to_owned());
-    let wired =
-        inputs.iter().find(|input| input.matches.len() == 1).map(|input| freeze(&input.port));
-    let constant = inputs.iter().find_map(|Input { port, .. }| {
+    let is_fed = |port: &&FmuPort| {
+        matches!(port.supply(), Some(Supply::Wire { .. } | Supply::Expression(_)))
+    };
+    let wired = inputs.iter().find(is_fed).map(freeze);
+    let constant = inputs.iter().find_map(|port| {
         let start = start_value(port.variable);
         let offset = 0.1 * if start == 0.0 { 1.0 } else { start.abs() };
         let fits = port.variable.max.is_none_or(|max| start + offset <= max) && offset.is_finite();
         let effect = format!("{{ offset = {:?} }}", rounded(offset));
         (fits && port.variable.port.kind.is_float()).then(|| (key(*port), effect))
     });
-    let switch = inputs.iter().find(|input| input.port.variable.port.kind == Kind::Boolean);
-    let switch = switch.map(|input| (key(input.port), r#""negate""#.to_owned()));
+    let switch = inputs.iter().find(|port| port.variable.port.kind == Kind::Boolean);
+    let switch = switch.map(|port| (key(*port), r#""negate""#.to_owned()));
     // A fault on the output that the property reads would hide what the FMU does.
     let output =
         outputs.iter().find(|port| watched(outputs).is_some_and(|it| key(*it) != key(**port)));
@@ -179,40 +173,48 @@ fn watched<'a, 'u>(outputs: &'a [FmuPort<'u>]) -> Option<&'a FmuPort<'u>> {
     outputs.iter().find(|port| port.variable.port.kind.is_float()).or(outputs.first())
 }
 
-fn property(outputs: &[FmuPort], horizon: f64) -> String {
-    let signal = watched(outputs).map_or("fault.glitch".into(), |port| quote_name(&port.name()));
-    let formula = format!("G[0,{}] (abs({signal}) < 1e12)", significant(horizon, 2));
-    format!(
-        "# A property to edit: this one asks only that a signal does not blow up, so its verdict says\n\
-         # little until you put in your own limit and length. G[a,b] is \"always\" and F[a,b] is\n\
-         # \"eventually\", from a to b seconds on. For example: G[0,60] (y > 5 -> F[0,2] y < 5)\n\
-         [properties.bounded]\n\
-         formula = {}\n\
-         threshold = 0.99  # it must hold with at least this probability; or max_failure = 1e-9\n",
-        toml_string(&formula)
-    )
-}
-
-/// The start value in TOML, unless a study could not give it.
-fn start(variable: &Variable) -> Option<String> {
-    let value = start_value(variable);
-    let item = variable.items.iter().find(|(_, item)| *item as f64 == value);
-    let is_valid = variable.start.is_some() && value.is_finite() && can_hold(variable, value);
-    is_valid.then(|| match (variable.port.kind, item) {
-        (Kind::Boolean, _) => (value != 0.0).to_string(),
-        (_, Some((name, _))) => toml_string(name),
-        (kind, _) if kind.is_float() || value.abs() > 1e15 => format!("{value:?}"),
-        _ => value.to_string(),
-    })
+fn property(outputs: &[FmuPort], fmus: &[NamedFmu], horizon: f64) -> String {
+    let mut inner = wiring::ports(fmus, Causality::Local);
+    inner.retain(|port| port.variable.variability >= Variability::Discrete);
+    let advice = "\
+        # A property to edit: this one asks only that a signal does not blow up, so its verdict says\n\
+        # little until you put in your own limit and length. G[a,b] is \"always\" and F[a,b] is\n\
+        # \"eventually\", from a to b seconds on. For example: G[0,60] (y > 5 -> F[0,2] y < 5)\n";
+    let table = |signal: &str| {
+        let formula = format!("G[0,{}] (abs({signal}) < 1e12)", significant(horizon, 2));
+        format!(
+            "[properties.bounded]\n\
+             formula = {}\n\
+             threshold = 0.99  # it must hold with at least this probability; or max_failure = 1e-9\n",
+            toml_string(&formula)
+        )
+    };
+    match (watched(outputs), watched(&inner)) {
+        (Some(output), _) => advice.to_owned() + &table(&quote_name(&output.name())),
+        (None, Some(local)) => {
+            let offered = inner
+                .iter()
+                .take(MAX_OFFERED)
+                .map(|port| format!("#   {}\n", quote_name(&port.name())));
+            format!(
+                "{advice}# No output is declared, but a formula can read any variable that\n\
+                 # `rarefault inspect` lists, such as:\n{}{}",
+                String::from_iter(offered),
+                table(&quote_name(&local.name()))
+            )
+        }
+        (None, None) => {
+            let lines =
+                table("fmu.variable").lines().map(|line| format!("# {line}\n")).collect::<String>();
+            format!(
+                "# No variable changes during a run, so there is nothing yet to require. Export an output.\n{lines}"
+            )
+        }
+    }
 }
 
 fn key(port: FmuPort) -> String {
     toml_string(&port.name())
-}
-
-/// A line break would end the comment.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 fn rounded(number: f64) -> f64 {

@@ -1,6 +1,9 @@
-//! What `init` writes: a first study for the user's own FMUs, or a bundled example.
+//! What `init` writes: a first study for the user's own FMUs or system, or a bundled example.
 
+mod blueprint;
 mod draft;
+mod feeds;
+mod system;
 #[cfg(test)]
 mod tests;
 mod wiring;
@@ -9,36 +12,92 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 
-use self::wiring::NamedFmu;
+use self::blueprint::Blueprint;
 use crate::bundled::{self, BUILTIN};
 use crate::diagnostic::Diagnostic;
 use crate::fmi::write_archive;
+use crate::os;
 use crate::study::{Loader, Study};
 
-/// Writes `study.toml` for these FMUs into `dir`, once it is known to load.
-pub fn from_fmus(
-    files: &[PathBuf],
-    dir: &Path,
-    loader: &mut Loader,
-) -> Result<Vec<PathBuf>, Diagnostic> {
-    let written = vec![dir.join("study.toml")];
+/// Where the FMUs from inside an archive are put, beside the study.
+const UNPACKED: &str = "fmus";
+
+#[derive(Debug)]
+pub struct Started {
+    /// The study comes first.
+    pub written: Vec<PathBuf>,
+    /// What the system's file says and the study does not.
+    pub omissions: Vec<String>,
+}
+
+/// Writes `study.toml` into `dir`, once it is known to load. `files` are FMUs, or one system.
+pub fn first_study(files: &[PathBuf], dir: &Path, scratch: &Path) -> Result<Started, Diagnostic> {
+    let (mut written, mut loader) = (vec![dir.join("study.toml")], Loader::new(scratch, 0));
     refuse_existing(&written)?;
-    let mut fmus: Vec<NamedFmu> = Vec::new();
+    let unpacked = tempfile::tempdir_in(scratch).map_err(|error| unwritable(scratch, &error))?;
+    let unpacked = unpacked.path().canonicalize().map_err(|error| unwritable(scratch, &error))?;
+    let blueprint = match (files.iter().find(|file| system::is_system(file)), files.len()) {
+        (Some(file), 1) => system::read(file, &unpacked, &mut loader)?,
+        (Some(file), _) => {
+            let message = format!("`{}` is a whole system, and names its own FMUs", file.display());
+            return Err(Diagnostic::new(message).help("give it alone"));
+        }
+        (None, _) => guess(files, &mut loader)?,
+    };
+
+    let (mut trial, mut spelt, mut copies) = (Vec::new(), Vec::new(), Vec::<&Path>::new());
+    fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error))?;
+    for fmu in &blueprint.fmus {
+        let is_packed = fmu.file.starts_with(&unpacked);
+        let path = match is_packed || utf8(&fmu.file)?.starts_with(BUILTIN) {
+            true => fmu.file.clone(),
+            false => seen_from(dir, &fmu.file).map_err(|error| unwritable(dir, &error))?,
+        };
+        let portable = utf8(&path).map(|_| os::portable(&path))?;
+        trial.push(portable.clone());
+        let first = blueprint.fmus.iter().find(|other| other.file == fmu.file).unwrap_or(fmu);
+        let copy = format!("{UNPACKED}/{}.fmu", first.name);
+        if is_packed && first.name == fmu.name {
+            written.push(dir.join(&copy));
+            copies.push(&fmu.file);
+        }
+        spelt.push(if is_packed { copy } else { portable });
+    }
+    loader.design(
+        &Study::from_text(&draft::study(&blueprint, &trial), &written[0])?,
+        "base",
+        &[],
+    )?;
+    refuse_existing(&written)?;
+    for (from, to) in copies.into_iter().zip(&written[1..]) {
+        copy(from, to).map_err(|error| unwritable(to, &error))?;
+    }
+    write_new(&written[0], &draft::study(&blueprint, &spelt))?;
+    Ok(Started { written, omissions: blueprint.omissions.into_iter().collect() })
+}
+
+fn guess(files: &[PathBuf], loader: &mut Loader) -> Result<Blueprint, Diagnostic> {
+    let mut blueprint = Blueprint::default();
     for path in files {
         let file = utf8(path)?;
+        let stem = Path::new(file.strip_prefix(BUILTIN).unwrap_or(file)).file_stem();
         let description = loader.package(file)?.description;
-        let name = fmu_name(Path::new(file.strip_prefix(BUILTIN).unwrap_or(file)), &fmus);
-        fmus.push(NamedFmu { name, file: file.into(), description });
+        blueprint.add(&stem.unwrap_or_default().to_string_lossy(), path, description);
     }
-    fs::create_dir_all(dir).map_err(|error| unwritable(dir, &error))?;
-    for fmu in fmus.iter_mut().filter(|fmu| !fmu.file.starts_with(BUILTIN)) {
-        let path = seen_from(dir, Path::new(&fmu.file)).map_err(|error| unwritable(dir, &error))?;
-        fmu.file = utf8(&path)?.into();
+    wiring::guess(&mut blueprint.fmus);
+    Ok(blueprint)
+}
+
+/// A file, or a folder with all that is in it.
+fn copy(from: &Path, to: &Path) -> io::Result<()> {
+    if !from.is_dir() {
+        fs::create_dir_all(to.with_file_name(""))?;
+        return fs::copy(from, to).map(drop);
     }
-    let text = draft::study(&fmus);
-    loader.design(&Study::from_text(&text, &written[0])?, "base", &[])?;
-    write_new(&written[0], &text)?;
-    Ok(written)
+    from.read_dir()?.try_for_each(|entry| {
+        let name = entry?.file_name();
+        copy(&from.join(&name), &to.join(&name))
+    })
 }
 
 /// Writes the bundled study `name` into `dir`, with its FMUs as `.fmu` files beside it.
@@ -70,25 +129,6 @@ pub fn example(name: &str, dir: &Path) -> Result<Vec<PathBuf>, Diagnostic> {
     Ok(written)
 }
 
-/// The file's own name as a plain word that no earlier FMU has.
-fn fmu_name(file: &Path, earlier: &[NamedFmu]) -> String {
-    let stem = file.file_stem().unwrap_or_default().to_string_lossy();
-    let words = stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    let mut words: Vec<&str> = words.collect();
-    if words == ["fault"]
-        || !words.first().is_some_and(|word| word.starts_with(char::is_alphabetic))
-    {
-        words.insert(0, "fmu");
-    }
-    let plain = words.join("_");
-    let (mut name, mut number) = (plain.clone(), 1);
-    while earlier.iter().any(|fmu| fmu.name == name) {
-        number += 1;
-        name = format!("{plain}_{number}");
-    }
-    name
-}
-
 /// The path from `dir` to `file`: relative, so that the two can move together, unless they share
 /// nothing but the root.
 fn seen_from(dir: &Path, file: &Path) -> io::Result<PathBuf> {
@@ -99,7 +139,8 @@ fn seen_from(dir: &Path, file: &Path) -> io::Result<PathBuf> {
         _ => file.canonicalize()?,
     };
     let shared = dir.components().zip(file.components()).take_while(|(a, b)| a == b).count();
-    if shared <= 1 {
+    // On Windows the drive comes before the root.
+    if shared <= 1 + usize::from(cfg!(windows)) {
         return Ok(file);
     }
     let up = dir.components().skip(shared).map(|_| Component::ParentDir);

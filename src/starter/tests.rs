@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::wiring::essence;
-use super::{example, from_fmus};
+use super::{example, first_study};
 use crate::bundled;
 use crate::fmi::write_archive;
 use crate::quantity::Seconds;
@@ -38,8 +38,8 @@ fn load(path: &Path, scratch: &Path) -> Design {
 
 /// The starter study, which must draw no warning.
 fn start(files: &[PathBuf], root: &Path) -> Design {
-    let written = from_fmus(files, &root.join("new"), &mut Loader::new(root, 0));
-    let design = load(&written.unwrap_or_else(|error| panic!("{error}"))[0], root);
+    let written = first_study(files, &root.join("new"), root);
+    let design = load(&written.unwrap_or_else(|error| panic!("{error}")).written[0], root);
     assert_eq!((&design.warnings[..], &design.properties[0].warnings[..]), (&[][..], &[][..]));
     design
 }
@@ -89,12 +89,44 @@ fn odd_names_stay_text() {
 
 #[test]
 fn any_single_fmu_gives_a_study() {
-    let bare = tempfile::tempdir().unwrap();
-    let bundled = bundled::FMUS.iter().map(|fmu| format!("builtin:{}", fmu.name).into());
-    for file in bundled.chain([fmu(bare.path().join("fault.fmu"), "1", &[], &[])]) {
+    for file in bundled::FMUS.iter().map(|fmu| format!("builtin:{}", fmu.name).into()) {
         let design = start(&[file], tempfile::tempdir().unwrap().path());
         assert!(design.model.formulas[0].horizon(design.model.clock) <= 5100);
     }
+}
+
+#[test]
+fn nothing_is_guessed_where_there_is_a_choice_and_no_property_is_empty() {
+    let study = |fmus: &[(&str, &str)]| {
+        let root = tempfile::tempdir().unwrap();
+        let write = |&(name, variables): &(&str, &str)| {
+            let text = format!(
+                r#"<fmiModelDescription fmiVersion="3.0"><CoSimulation modelIdentifier="m"/>
+                <DefaultExperiment startTime="5"/><ModelVariables>{variables}</ModelVariables></fmiModelDescription>"#
+            );
+            write_archive(&text, "m", b"", &root.path().join(name)).unwrap();
+            root.path().join(name)
+        };
+        let started =
+            first_study(&Vec::from_iter(fmus.iter().map(write)), root.path(), root.path());
+        fs::read_to_string(&started.unwrap().written[0]).unwrap()
+    };
+    let port = |name, more| format!(r#"<Float64 name="{name}" valueReference="1" {more}/>"#);
+    let reader = port("speed", r#"causality="input" start="1" unit="km/h""#);
+    let source = |name| port(name, r#"causality="output" unit="m/s""#);
+    let text = study(&[("a.fmu", &reader), ("b.fmu", &source("speed"))]);
+    assert!(
+        text.contains(r#""a.speed" = { from = "b.speed", factor = 3.6 }  # m/s to km/h"#),
+        "{text}"
+    );
+    assert!(text.contains("start = 5.0"));
+    let text =
+        study(&[("a.fmu", &reader), ("b.fmu", &source("speed")), ("c.fmu", &source("Speed_out"))]);
+    assert!(
+        text.contains("or connect it to b.speed or c.Speed_out") && !text.contains("[connections]")
+    );
+    assert!(study(&[("a.fmu", &port("level", ""))]).contains("abs(a.level)"));
+    assert!(study(&[("fault.fmu", &reader)]).contains("# [properties.bounded]"));
 }
 
 #[test]
@@ -116,7 +148,7 @@ fn nothing_is_overwritten() {
     let mine = [dir.join("study.toml"), dir.join("ffcs-engine.fmu")];
     mine.iter().for_each(|path| fs::write(path, "mine").unwrap());
     assert!(example("ffcs", dir).unwrap_err().message.contains("ffcs-engine.fmu` exists"));
-    let refused = from_fmus(&["builtin:following".into()], dir, &mut Loader::new(dir, 0));
+    let refused = first_study(&["builtin:following".into()], dir, dir);
     assert!(refused.unwrap_err().message.contains("study.toml` exists"));
     assert_eq!(dir.read_dir().unwrap().count(), 2);
     assert!(mine.iter().all(|path| fs::read(path).unwrap() == b"mine"));

@@ -1,74 +1,83 @@
 //! Which output each input is probably meant to read, going by their names.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
-use crate::fmi::{Causality, Description, Variable};
+use super::blueprint::{NamedFmu, Supply};
+use crate::fmi::{Causality, Conversion, Variable};
 use crate::study::can_wire;
 
 /// Words that say which way a port points, not what it carries.
 const DIRECTIONS: [&str; 8] =
     ["in", "out", "input", "output", "inputs", "outputs", "inport", "outport"];
 
-pub struct NamedFmu {
-    /// Needs no quotes in TOML or in a formula.
-    pub name: String,
-    /// As the study will spell it.
-    pub file: String,
-    pub description: Arc<Description>,
-}
-
 #[derive(Clone, Copy)]
 pub struct FmuPort<'a> {
-    pub fmu: &'a str,
+    pub index: usize,
+    pub fmu: &'a NamedFmu,
     pub variable: &'a Variable,
-}
-
-/// An input with the outputs that match it best. It is connected where there is just one.
-pub struct Input<'a> {
-    pub port: FmuPort<'a>,
-    pub matches: Vec<FmuPort<'a>>,
 }
 
 impl FmuPort<'_> {
     pub fn name(&self) -> String {
-        format!("{}.{}", self.fmu, self.variable.name)
+        self.fmu.full_name(&self.variable.name)
+    }
+
+    pub fn supply(&self) -> Option<&Supply> {
+        self.fmu.inputs.get(&self.variable.port).map(|(_, supply)| supply)
+    }
+
+    /// From this output's unit to that of `input`. None if they measure different things.
+    pub fn conversion_to(&self, input: &Self) -> Option<Conversion> {
+        let [from, to] = [self, input].map(|port| port.fmu.description.unit_of(port.variable));
+        match from.zip(to).filter(|_| self.variable.unit != input.variable.unit) {
+            Some((from, to)) => from.conversion_to(to),
+            None => Some(Conversion::NONE),
+        }
     }
 }
 
-/// The ports that a study can name, without their aliases.
+/// The variables that a study can name, without their aliases.
 pub fn ports(fmus: &[NamedFmu], causality: Causality) -> Vec<FmuPort<'_>> {
-    let all = fmus.iter().flat_map(|fmu| {
+    let all = fmus.iter().enumerate().flat_map(|(index, fmu)| {
         let variables = fmu.description.variables.iter().filter(move |v| v.causality == causality);
-        variables.map(|variable| FmuPort { fmu: &fmu.name, variable })
+        variables.map(move |variable| FmuPort { index, fmu, variable })
     });
     let is_usable = |FmuPort { variable, .. }: &FmuPort| {
         let is_writable = causality != Causality::Input || variable.can_set_while_stepping();
         is_writable && variable.port.kind.is_numeric() && !variable.name.contains(char::is_control)
     };
     let mut seen = HashSet::new();
-    all.filter(is_usable).filter(|port| seen.insert((port.fmu, port.variable.port))).collect()
+    all.filter(is_usable).filter(|port| seen.insert((port.index, port.variable.port))).collect()
 }
 
-pub fn inputs(fmus: &[NamedFmu]) -> Vec<Input<'_>> {
+/// Connects each input for which just one output has a like name, and a unit that fits.
+pub fn guess(fmus: &mut [NamedFmu]) {
     let mut outputs: HashMap<String, Vec<FmuPort>> = HashMap::new();
     for output in ports(fmus, Causality::Output) {
         outputs.entry(essence(&output.variable.name)).or_default().push(output);
     }
-    let input = |port: FmuPort<'_>| {
-        let (name, kind) = (&port.variable.name, port.variable.port.kind);
-        let mut matches = outputs.get(&essence(name)).cloned().unwrap_or_default();
-        matches
-            .retain(|output| output.fmu != port.fmu && can_wire(output.variable.port.kind, kind));
-        if matches.iter().any(|output| output.variable.name == *name) {
-            matches.retain(|output| output.variable.name == *name);
-        }
-        matches
+    let supply = |input: FmuPort| {
+        let mut matches = outputs.get(&essence(&input.variable.name))?.clone();
+        let kind = input.variable.port.kind;
+        matches.retain(|output| {
+            output.index != input.index && can_wire(output.variable.port.kind, kind)
+        });
+        let fits = |conversion: &Conversion| kind.is_float() || *conversion == Conversion::NONE;
+        let supply = match (&matches[..], matches.first()?.conversion_to(&input).filter(fits)) {
+            ([only], Some(conversion)) => Supply::Wire {
+                fmu: only.index,
+                output: only.variable.name.clone(),
+                conversion,
+                start: None,
+            },
+            _ => Supply::Candidates(matches.iter().map(FmuPort::name).collect()),
+        };
+        Some((input.index, input.variable.port, (input.variable.name.clone(), supply)))
     };
-    ports(fmus, Causality::Input)
-        .into_iter()
-        .map(|port| Input { port, matches: input(port) })
-        .collect()
+    let supplies = Vec::from_iter(ports(fmus, Causality::Input).into_iter().filter_map(supply));
+    for (fmu, port, supply) in supplies {
+        fmus[fmu].inputs.insert(port, supply);
+    }
 }
 
 /// `name` without its case, its separators and a word for its direction at either end.

@@ -13,7 +13,7 @@ use crate::quantity::Seconds;
 use crate::sim::{Fmu, Pace, Parameter};
 use crate::warning::{Warning, WarningCode};
 
-const MAX_FMUS: usize = 256;
+pub const MAX_FMUS: usize = 256;
 
 /// An FMU's own step is at most this many times longer or shorter than the study's.
 const MAX_PACE: f64 = 1e6;

@@ -1,25 +1,24 @@
 //! `[inputs]` and `[connections]`: what feeds each input.
 
 use std::collections::HashMap;
-use std::fs;
 
-use sha2::{Digest, Sha256};
-
+use super::arrays::ELEMENT;
 use super::design::UsedFile;
-use super::draws;
 use super::layers::Layers;
-use super::parameters::{can_hold, cannot_hold, value_for};
+use super::parameters::value_for;
 use super::scope::Scope;
-use super::signals::{Found, PortRole, Signals, start_value};
+use super::signals::{PortRole, start_value};
+use super::tables::{ColumnRequest, Tables};
 use super::tree::Node;
+use super::{connections, draws};
 use crate::clock::whole;
 use crate::diagnostic::Diagnostic;
 use crate::faults::Distribution;
 use crate::fmi::{Kind, Variable};
 use crate::quantity::Seconds;
-use crate::sim::{Feed, Origin, RandomValue, Series};
+use crate::sim::{Feed, Origin, RandomValue, Samples, Series};
+use crate::table::{ArrayElement, ColumnChoice};
 use crate::warning::{Warning, WarningCode};
-use crate::{table, text};
 
 #[derive(Default)]
 pub struct Inputs {
@@ -37,16 +36,23 @@ pub struct Inputs {
 pub fn read(
     layers: &Layers,
     scope: &mut Scope,
+    tables: &mut Tables,
     random: Vec<RandomValue>,
     length: Seconds,
 ) -> Result<Inputs, Diagnostic> {
     let mut inputs = Inputs { random, ..Inputs::default() };
     let mut writers = HashMap::new();
-    let connections = layers.root.section("connections").map(|(name, node)| (name.into(), node));
-    for (section, entries) in
-        [("inputs", scope.signals.inputs(&layers.root)), ("connections", connections.collect())]
-    {
-        for (name, node) in entries {
+    // All the columns of a file are read in one pass.
+    let mut requests = Vec::new();
+    for (name, node) in scope.signals.inputs(&layers.root) {
+        let files = node.get("csv").map_or(&[][..], |csv| csv.get("choice").unwrap_or(csv).items());
+        for file in files.iter().filter(|file| !file.is_table()) {
+            requests.push(request(layers, node, file, scope.signals.fed(&name, node)?.variable)?);
+        }
+    }
+    tables.read(&requests)?;
+    for section in ["inputs", "connections"] {
+        for (name, node) in scope.signals.entries(&layers.root, section) {
             let signals = &mut scope.signals;
             let input = match section {
                 "inputs" => signals.fed(&name, node)?,
@@ -59,10 +65,12 @@ pub fn read(
                 return Err(node.key.error(message).help("an input has one source: keep one"));
             }
             let feed = match (section, node.get("expression")) {
-                ("connections", _) => inputs.wire(signals, input, node)?,
+                ("connections", _) => {
+                    connections::read(signals, input, node, &mut inputs.warnings)?
+                }
                 _ if !node.is_table() => Feed::Constant(value_for(node, input.variable)?),
                 (_, Some(expression)) => computed(scope, expression, input.variable)?,
-                _ => inputs.over_time(layers, &name, node, input.variable, length)?,
+                _ => inputs.over_time((layers, tables), &name, node, input.variable, length)?,
             };
             inputs.feeds.insert(slot, feed);
         }
@@ -84,41 +92,36 @@ fn computed(scope: &Scope, node: &Node, variable: &Variable) -> Result<Feed, Dia
     Ok(Feed::Expression { expression, start: start_value(variable) })
 }
 
-/// Whether an input of the kind `to` can follow an output of the kind `from`.
-pub fn can_wire(from: Kind, to: Kind) -> bool {
-    to.is_float() || !from.is_float()
+/// The column of the file `csv` that the entry `table` gives to `variable`.
+fn request<'a>(
+    layers: &Layers,
+    table: &Node,
+    csv: &'a Node,
+    variable: &'a Variable,
+) -> Result<ColumnRequest<'a>, Diagnostic> {
+    if let Some(list) = table.get("column").filter(|column| column.is_list()) {
+        let error =
+            list.place.error(format!("`{}` is no array, so it has one column", variable.name));
+        return Err(error.help("give one heading"));
+    }
+    let element = table.get(ELEMENT).map(|place| {
+        let [index, count] = place.pair().each_ref().map(Node::whole);
+        ArrayElement { name: variable.name.clone(), index, count }
+    });
+    let heading = table.get("column").map(|column| column.text().into());
+    let path = layers.study.locate(csv.text());
+    Ok(ColumnRequest {
+        path,
+        csv,
+        variable,
+        choice: ColumnChoice { heading, element, items: variable.items.clone() },
+    })
 }
 
 impl Inputs {
-    fn wire(
-        &mut self,
-        signals: &mut Signals,
-        input: Found,
-        node: &Node,
-    ) -> Result<Feed, Diagnostic> {
-        let output = signals.port(node.text(), &node.place, PortRole::Output)?;
-        signals.keep(output, false);
-        let (from, to) = (signals.name(output), signals.name(input));
-        let (from_kind, to_kind) = (output.variable.port.kind, input.variable.port.kind);
-        if !can_wire(from_kind, to_kind) {
-            let message = format!("the {from_kind} `{from}` cannot feed the {to_kind} `{to}`");
-            let help = "its values would be rounded: export the two ports with the same type";
-            return Err(node.place.error(message).help(help));
-        }
-        if let (Some(given), Some(wanted)) = (&output.variable.unit, &input.variable.unit)
-            && given != wanted
-        {
-            let message = format!(
-                "`{from}` is in {given} and `{to}` in {wanted}, but values pass unconverted"
-            );
-            self.warnings.push(Warning::new(WarningCode::Units, message));
-        }
-        Ok(Feed::Wire { from: signals.slot(output), start: start_value(input.variable) })
-    }
-
     fn over_time(
         &mut self,
-        layers: &Layers,
+        (layers, tables): (&Layers, &Tables),
         name: &str,
         table: &Node,
         variable: &Variable,
@@ -134,23 +137,39 @@ impl Inputs {
             return Err(how.place.error(message).help(r#"use `interpolate = "hold"`"#));
         }
         let repeat = table.get("repeat").filter(|repeat| repeat.is_true());
-        let series = |points: Vec<(Seconds, f64)>| {
-            if let Some(repeat) = repeat.filter(|_| points[0].0 == points[points.len() - 1].0) {
+        let series = |(times, values): (Samples, Samples), [first, last]: [Seconds; 2]| {
+            if let Some(repeat) = repeat.filter(|_| first == last) {
                 let error = repeat.place.error("this input takes no time, so it cannot repeat");
                 return Err(error.help("add a point at the end of its period"));
             }
-            Ok(Series { points, hold, repeat: repeat.is_some() })
+            Ok(Series { times, values, hold, repeat: repeat.is_some() })
         };
         let mut recorded = |key: String, csv: &Node| {
-            let points = self.recording(layers, (name, key), table, csv, variable)?;
+            let (loaded, values) = tables.get(&request(layers, table, csv, variable)?);
+            let (file, [start, end]) = (csv.text(), loaded.span);
+            let late = (start.0 > 0.0).then(|| {
+                format!("`{file}` starts at {start}, so `{name}` holds its first value from 0 until then")
+            });
+            let notes = loaded.guess.clone().into_iter().chain(late);
+            let notes = notes.map(|note| Warning::new(WarningCode::File, note));
+            let new = Vec::from_iter(notes.filter(|note| !self.warnings.contains(note)));
+            self.warnings.extend(new);
+            self.files.push(UsedFile { key, file: file.into(), sha256: loaded.sha256.clone() });
             if repeat.is_none() {
-                self.check_length(csv, points[points.len() - 1].0, length)?;
+                self.check_length(csv, end, length)?;
             }
-            series(points)
+            series((loaded.times.clone(), values.clone()), loaded.span)
         };
         let key = format!("inputs.{name}");
         match (table.get("points"), table.get("csv")) {
-            (Some(points), _) => series(written_points(points, variable)?).map(Feed::Series),
+            (Some(points), _) => {
+                let points = written_points(points, variable)?;
+                let span = [points[0].0, points[points.len() - 1].0];
+                let (times, values) =
+                    (points.iter().map(|it| it.0.0), points.iter().map(|it| it.1));
+                series((Samples::Listed(times.collect()), Samples::Listed(values.collect())), span)
+                    .map(Feed::Series)
+            }
             (_, Some(csv)) if !csv.is_table() => recorded(key, csv).map(Feed::Series),
             (_, Some(csv)) => {
                 let no_files =
@@ -182,37 +201,6 @@ impl Inputs {
             self.random.push(RandomValue { name: input.into(), law, labels });
             self.random.len() - 1
         }))
-    }
-
-    fn recording(
-        &mut self,
-        layers: &Layers,
-        (name, key): (&str, String),
-        table: &Node,
-        csv: &Node,
-        variable: &Variable,
-    ) -> Result<Vec<(Seconds, f64)>, Diagnostic> {
-        let (file, path) = (csv.text(), layers.study.locate(csv.text()));
-        let column = table.get("column").map(Node::text);
-        let table::Column { points, guess } =
-            table::read_series(&path, column).map_err(|error| error.at(&csv.place))?;
-        self.warnings.extend(guess.map(|guess| Warning::new(WarningCode::File, guess)));
-        if let Some((time, value)) = points.iter().find(|(_, v)| !can_hold(variable, *v)) {
-            let value = format!("{value}, which `{file}` has at {time}");
-            return Err(cannot_hold(variable, &value).at(&csv.place));
-        }
-        let empty = || csv.place.error(format!("`{file}` has no rows")).help("check the file");
-        let (start, _) = points.first().ok_or_else(empty)?;
-        if start.0 > 0.0 {
-            let message = format!(
-                "`{file}` starts at {start}, so `{name}` holds its first value from 0 until then"
-            );
-            self.warnings.push(Warning::new(WarningCode::File, message));
-        }
-        let bytes = fs::read(&path).map_err(|error| text::unreadable(&path, &error))?;
-        let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
-        self.files.push(UsedFile { key, file: file.into(), sha256 });
-        Ok(points)
     }
 
     fn check_length(

@@ -82,7 +82,7 @@ fn design_keys() -> Vec<TableKey> {
             dotted(input()),
             "a value, `points`, a `csv` or an `expression` for an input",
         ),
-        key("connections", dotted(Shape::Text), r#"input = "output""#),
+        key("connections", dotted(connection()), r#"input = "output""#),
         key("faults", named(fault()), "what can go wrong, and how often"),
         key("common_causes", named(common_cause()), "shares of faults that strike together"),
         key("life", life(), "the missions over which faults pile up"),
@@ -143,19 +143,43 @@ fn fmu() -> Shape {
             "of its solver; by default that of its default experiment",
         ),
         key("isolate", Shape::Flag, "run it in a process of its own, even where no need is seen"),
-        key("parameters", dotted(drawn(Shape::Number, value())), r#"a value, a draw, or "seed""#),
+        key(
+            "parameters",
+            dotted(either([drawn(Shape::Number, value()), list(or_array(value()))])),
+            r#"a value, a draw, or "seed""#,
+        ),
     ])
 }
 
+/// One value, or those of an array: in one list, or in a list for each row.
+fn or_array(one: Shape) -> Shape {
+    either([one.clone(), list(either([one.clone(), list(one)]))])
+}
+
+fn connection() -> Shape {
+    let number = || or_array(Shape::Number(FINITE));
+    let converted = table([
+        key("from", Shape::Text, "the output that the input follows"),
+        key("factor", number(), "multiplies the output"),
+        key("offset", number(), "added after that"),
+        key(
+            "start",
+            or_array(value()),
+            "what the input holds until the output's first value comes",
+        ),
+    ]);
+    either([Shape::Text, converted])
+}
+
 fn input() -> Shape {
-    let number = either([Shape::Number(FINITE), Shape::Flag, Shape::Text]);
+    let number = or_array(either([Shape::Number(FINITE), Shape::Flag, Shape::Text]));
     let points = list(pair(Shape::Time(FINITE), number.clone()));
     let files = key("choice", list(Shape::File), "recordings, of which each run draws one");
     let csv = either([Shape::File, table([files, weights()])]);
     let keys = vec![
         key("points", points, "[[time, value], …]").excluding(&["csv", "column", "expression"]),
         key("csv", csv, "a CSV file, relative to the study").excluding(&["points", "expression"]),
-        key("column", Shape::Text, "the heading of the values")
+        key("column", or_array(Shape::Text), "the heading of the values")
             .excluding(&["points", "expression"]),
         key("expression", Shape::Text, "computed at each point").excluding(&[
             "points",

@@ -12,8 +12,9 @@ use super::overrides::Override;
 use super::properties::{self, MAX_STEPS};
 use super::scope::Scope;
 use super::signals::Signals;
+use super::tables::Tables;
 use super::tree::Node;
-use super::{analysis, cautions, faults, inputs, life, measures, random};
+use super::{analysis, arrays, cautions, faults, inputs, life, measures, parameters, random};
 use crate::bundled;
 pub use crate::bundled::BUILTIN;
 use crate::clock::Clock;
@@ -29,12 +30,19 @@ pub struct Loader {
     pub lists_signals: bool,
     /// By file and FMU name: designs share an FMU's copy of its library, and two FMUs never do.
     opened: HashMap<(PathBuf, String), (Package, Binary)>,
+    tables: Tables,
 }
 
 impl Loader {
     /// FMUs are unpacked into `scratch`. `random_seed` stands for `seed = "random"`.
     pub fn new(scratch: &Path, random_seed: u64) -> Self {
-        Self { scratch: scratch.into(), random_seed, lists_signals: false, opened: HashMap::new() }
+        Self {
+            scratch: scratch.into(),
+            random_seed,
+            lists_signals: false,
+            opened: HashMap::new(),
+            tables: Tables::new(scratch),
+        }
     }
 
     /// Opens a path or `builtin:NAME`, and runs none of its code.
@@ -62,6 +70,7 @@ impl Loader {
         }
         fmus::isolate_where_needed(&mut fmus);
 
+        let layers = Layers { root: arrays::spell_out(root, &opened)?, study };
         let mut scope = Scope::new(&layers, Signals::new(&opened), clock)?;
         let faults =
             faults::FaultReader { layers: &layers, scope: &scope, clock }.read(&mut warnings)?;
@@ -87,7 +96,8 @@ impl Loader {
         }
 
         let random = random::read(root, &scope, &mut warnings)?;
-        let mut inputs = inputs::read(&layers, &mut scope, random, clock.time_of(last))?;
+        let mut inputs =
+            inputs::read(&layers, &mut scope, &mut self.tables, random, clock.time_of(last))?;
         let named = root.section("signals").filter(|_| self.lists_signals);
         let named = named.map(|(name, node)| Ok((name.into(), scope.formula(node)?)));
         let named_signals = named.collect::<Result<_, Diagnostic>>()?;
@@ -158,7 +168,7 @@ impl Loader {
             let file = node.text();
             let path =
                 if file.starts_with(BUILTIN) { file.into() } else { layers.study.locate(file) };
-            let (package, binary) = match self.opened.entry((path, name.into())) {
+            let (mut package, mut binary) = match self.opened.entry((path, name.into())) {
                 Entry::Occupied(known) => known.get().clone(),
                 Entry::Vacant(new) => {
                     let both = open(&new.key().0, &self.scratch)
@@ -166,6 +176,11 @@ impl Loader {
                     new.insert(both.map_err(|error| error.at(&node.place))?).clone()
                 }
             };
+            let structure = parameters::structure(table, &package.description)?;
+            if !structure.is_empty() {
+                package = package.with_structure(structure)?;
+                binary = package.binary()?;
+            }
             let sha256 = package.sha256.clone();
             let used = UsedFile { key: format!("fmus.{name}"), file: file.into(), sha256 };
             Ok((Opened { name, table, package, binary }, used))

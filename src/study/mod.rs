@@ -5,8 +5,10 @@
 //! FMUs and resolves every name. `docs/study-file.md` describes the format.
 
 mod analysis;
+mod arrays;
 mod cautions;
 mod common_causes;
+mod connections;
 mod design;
 mod draws;
 mod effects;
@@ -28,16 +30,17 @@ mod scope;
 mod shape;
 mod signals;
 mod slips;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod tree;
 
+pub use connections::can_wire;
 #[allow(unused_imports)]
 pub use design::{
     Analysis, Design, LearningSchedule, LifeLimit, Method, OnError, Property, UsedFile,
 };
-pub use fmus::own_step;
-pub use inputs::can_wire;
+pub use fmus::{MAX_FMUS, own_step};
 pub use layers::Study;
 pub use loader::{BUILTIN, Loader};
 pub use overrides::Override;

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::draws;
 use super::tree::{Node, Toml, spelling};
+use super::{arrays, draws};
 use crate::diagnostic::Diagnostic;
-use crate::fmi::{Causality, Description, Kind, Value, Variable};
+use crate::fmi::{Causality, Description, Kind, Port, Value, Variable};
 use crate::sim::{Parameter, Setting};
 
 /// The `parameters` in the `table` of the FMU that the study calls `fmu`.
@@ -15,21 +15,58 @@ pub fn read(
     description: &Description,
 ) -> Result<Vec<Parameter>, Diagnostic> {
     let mut names = HashMap::new();
-    let parameter = |(name, node): (String, &Node)| {
-        let name = name.as_str();
-        let variable = settable(fmu, description, name, node)?;
-        if let Some(alias) = names.insert(variable.port, name.to_owned()) {
+    let parameter = |(name, node): (String, Node)| {
+        let variable = settable(fmu, description, &name, &node)?;
+        if let Some(alias) = names.insert(variable.port, name.clone()) {
             let error = node.key.error(format!("`{name}` and `{alias}` name the same parameter"));
             return Err(error.help("set only one of them"));
         }
-        let setting = setting(node, variable)?;
+        let setting = setting(&node, variable)?;
         Ok(Parameter { name: format!("{fmu}.{name}"), port: variable.port, setting })
     };
-    let entries = table.section("parameters");
+    let entries = arrays::parameters(entries(table, description), description)?;
     entries
-        .flat_map(|(name, node)| own_names(name, node, &|name| description.find(name).is_some()))
+        .into_iter()
+        .filter(|(name, _)| structural(name, description).is_none())
         .map(parameter)
         .collect()
+}
+
+/// The values that the `table` of an FMU gives its structural parameters, which size its arrays.
+pub fn structure(
+    table: &Node,
+    description: &Description,
+) -> Result<Vec<(Port, Value)>, Diagnostic> {
+    let mut entries = entries(table, description);
+    entries.retain(|(name, _)| structural(name, description).is_some());
+    let value = |(name, node): (String, Node)| {
+        let variable = structural(&name, description).expect("only these are left");
+        let Setting::Fixed(value) = setting(&node, variable)? else {
+            let error =
+                node.place.error(format!("the structural parameter `{name}` cannot be drawn"));
+            return Err(error.help("give it one value, and others in other designs"));
+        };
+        let (min, max) =
+            (variable.min.unwrap_or(f64::NEG_INFINITY), variable.max.unwrap_or(f64::INFINITY));
+        if matches!(value, Value::Number(number) if !(min..=max).contains(&number)) {
+            let error =
+                node.place.error(format!("the FMU takes `{name}` only from {min} to {max}"));
+            return Err(error.help("use a value in that range"));
+        }
+        Ok((variable.port, value))
+    };
+    arrays::parameters(entries, description)?.into_iter().map(value).collect()
+}
+
+fn entries<'a>(table: &'a Node, description: &Description) -> Vec<(String, &'a Node)> {
+    let exists = |name: &str| description.find(name).is_some() || description.array(name).is_some();
+    table.section("parameters").flat_map(|(name, node)| own_names(name, node, &exists)).collect()
+}
+
+/// The structural parameter `name`, or the first element of that array.
+fn structural<'a>(name: &str, description: &'a Description) -> Option<&'a Variable> {
+    let variable = description.find(name).or_else(|| Some(description.array(name)?.elements[0]));
+    variable.filter(|variable| variable.causality == Causality::StructuralParameter)
 }
 
 /// An entry as it stands, or else as the variables that it sets: those of an FMU win over a key

@@ -211,20 +211,29 @@ impl Shape {
     ) -> Result<(), Diagnostic> {
         for (part, node) in table {
             let name = prefix.map_or_else(|| part.clone(), |prefix| format!("{prefix}.{part}"));
-            // A list is no value of a variable, so its key was meant as one of ours.
-            let is_ours = |(name, entry): (&str, &Node)| {
-                let is_list = matches!(entry.value, Toml::List(_));
-                self.keys()
-                    .iter()
-                    .any(|key| is_list || key.name == name && key.shape.is_meant_by(entry))
-            };
-            let is_value = node.entries().next().is_none() || node.entries().any(is_ours);
+            let is_value = node.entries().next().is_none() || self.has_own_keys(&node);
             match node.value {
                 Toml::Table(inner) if !is_value => self.join_names(Some(&name), inner, into)?,
                 _ => insert(into, name, node)?,
             }
         }
         Ok(())
+    }
+
+    /// Whether the keys of the table `node` are meant as ours, and not as parts of variables' names.
+    fn has_own_keys(&self, node: &Node) -> bool {
+        let is_ours = |(name, entry): (&str, &Node)| {
+            let is_slip = |key: &TableKey| {
+                entry.is_list() && strsim::normalized_damerau_levenshtein(key.name, name) >= 0.8
+            };
+            self.keys()
+                .iter()
+                .any(|key| is_slip(key) || key.name == name && key.shape.is_meant_by(entry))
+        };
+        // Connections are all text, so there one key of ours among others may well be an input's name.
+        let are_names = matches!(self, Self::Either(shapes) if matches!(shapes[0], Self::Text))
+            && node.entries().all(|(_, entry)| entry.as_text().is_some() || entry.is_table());
+        if are_names { node.entries().all(is_ours) } else { node.entries().any(is_ours) }
     }
 
     /// Whether `node` is written as this shape, and not as the value of a variable.

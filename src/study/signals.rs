@@ -6,7 +6,7 @@ use super::fmus::Opened;
 use super::parameters::{nature, own_names};
 use super::tree::Node;
 use crate::diagnostic::{Diagnostic, Place};
-use crate::fmi::{Causality, Kind, Port, Value, Variable};
+use crate::fmi::{Causality, Kind, PhysicalUnit, Port, Value, Variable};
 use crate::sim::{Feed, Origin, Signal};
 
 /// The slot of `time`.
@@ -140,8 +140,17 @@ impl<'a> Signals<'a> {
 
     /// The entries of `[inputs]`.
     pub fn inputs<'n>(&self, root: &'n Node) -> Vec<(String, &'n Node)> {
+        self.entries(root, "inputs")
+    }
+
+    /// The entries of a section whose keys are variables.
+    pub fn entries<'n>(&self, root: &'n Node, section: &str) -> Vec<(String, &'n Node)> {
         let exists = |name: &str| !self.candidates(name).is_empty();
-        root.section("inputs").flat_map(|(name, node)| own_names(name, node, &exists)).collect()
+        root.section(section).flat_map(|(name, node)| own_names(name, node, &exists)).collect()
+    }
+
+    pub fn unit_of(&self, found: Found) -> Option<PhysicalUnit> {
+        self.fmus[found.fmu].description().unit_of(found.variable)
     }
 
     /// What an entry of `[inputs]` feeds: an input, or with a schedule a tunable parameter.

@@ -108,6 +108,28 @@ impl Node {
         matches!(self.value, Toml::Table(_))
     }
 
+    pub fn is_list(&self) -> bool {
+        matches!(self.value, Toml::List(_))
+    }
+
+    /// Another value that is written at the same place.
+    pub fn holding(&self, value: Toml) -> Self {
+        Self { value, place: self.place.clone(), key: self.key.clone() }
+    }
+
+    /// Adds or replaces an entry of this table.
+    pub fn set(&mut self, name: &str, entry: Self) {
+        if let Toml::Table(table) = &mut self.value {
+            table.insert(name.into(), entry);
+        }
+    }
+
+    pub fn with(&self, name: &str, entry: Self) -> Self {
+        let mut table = self.clone();
+        table.set(name, entry);
+        table
+    }
+
     pub fn is_true(&self) -> bool {
         matches!(self.value, Toml::Flag(true))
     }

@@ -1,5 +1,6 @@
 //! Time series in CSV files, as people and spreadsheets save them.
 
+mod columns;
 mod header;
 mod layout;
 mod number;
@@ -8,31 +9,6 @@ mod reader;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
-
+pub use columns::{ArrayElement, ColumnChoice};
 pub use header::guard;
 pub use reader::TableReader;
-
-use crate::diagnostic::Diagnostic;
-use crate::quantity::Seconds;
-
-/// The times and values of one column.
-pub struct Column {
-    pub points: Vec<(Seconds, f64)>,
-    /// See [`TableReader::guess`].
-    pub guess: Option<String>,
-}
-
-/// Reads one column. It need not be named if it is the only one beside the time.
-pub fn read_series(path: &Path, column: Option<&str>) -> Result<Column, Diagnostic> {
-    let mut table = TableReader::open(path, path)?;
-    let column = match column {
-        Some(name) => table.column(name)?,
-        None => table.only_column()?,
-    };
-    let mut points = Vec::new();
-    while let Some(time) = table.next_row()? {
-        points.push((time, table.finite_number(column)?));
-    }
-    Ok(Column { points, guess: table.guess() })
-}

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Take};
 use std::path::Path;
 
-use super::header::{split_unit, time_column, time_unit};
+use super::header::{time_column, time_unit};
 use super::layout::{self, Layout, cell_text};
 use super::number::{Unreadable, is_number, split_suffix};
 use super::preamble::{refuse_rival_times, unit_of_time};
@@ -20,8 +20,8 @@ const MAX_ROW_BYTES: u64 = 16 << 20;
 /// A CSV file with a column of times that never fall.
 pub struct TableReader {
     /// The file, as messages call it.
-    name: String,
-    layout: Layout,
+    pub(super) name: String,
+    pub(super) layout: Layout,
     /// None where the file does not say, and seconds are assumed.
     time_unit: Option<String>,
     records: csv::Reader<Take<Box<dyn Read>>>,
@@ -93,66 +93,7 @@ impl TableReader {
         &self.layout.headings[column]
     }
 
-    /// The column that `name` means. A heading's `[unit]`, and the `fmu.` before a variable, can be
-    /// left out, and its case can differ, where only one column fits.
-    pub fn column(&self, name: &str) -> Result<usize, Diagnostic> {
-        fn bare(heading: &str) -> &str {
-            split_unit(heading).map_or(heading, |(name, _)| name)
-        }
-        fn variable(heading: &str) -> &str {
-            heading.split_once('.').filter(|(fmu, _)| *fmu != "fault").map_or(heading, |it| it.1)
-        }
-        // A lone letter is another quantity in the other case, as `t` and `T` are.
-        let is_like = |text: &str| name.len() > 1 && text.to_lowercase() == name.to_lowercase();
-        type Fits<'a> = &'a dyn Fn(usize, &str) -> bool;
-        let ways: [Fits; 5] = [
-            &|_, heading| heading == name,
-            &|_, heading| bare(heading) == name,
-            &|column, _| name == "time" && column == self.layout.time,
-            &|_, heading| variable(heading) == name || variable(bare(heading)) == name,
-            &|_, heading| {
-                [heading, bare(heading), variable(bare(heading))].into_iter().any(is_like)
-            },
-        ];
-        for fits in ways {
-            let found: Vec<_> =
-                self.columns().filter(|(column, text)| fits(*column, text)).collect();
-            match found[..] {
-                [] => {}
-                [(column, _)] => return Ok(column),
-                [(one, a), (other, b), ..] => {
-                    let (file, one, other) = (&self.name, one + 1, other + 1);
-                    let message = format!(
-                        "`{name}` fits columns {one} (`{a}`) and {other} (`{b}`) of {file}"
-                    );
-                    let help = if a == b { "rename one of them" } else { "give the whole name" };
-                    return Err(Diagnostic::new(message).help(help));
-                }
-            }
-        }
-        let unknown = Diagnostic::new(format!("{} has no column `{name}`", self.name));
-        Err(unknown.suggest(name, self.columns().map(|(_, heading)| heading)))
-    }
-
-    /// The one column beside the time.
-    pub(super) fn only_column(&self) -> Result<usize, Diagnostic> {
-        let others: Vec<_> =
-            self.columns().filter(|(column, _)| *column != self.layout.time).collect();
-        match others[..] {
-            [(column, _)] => Ok(column),
-            [] => {
-                Err(Diagnostic::new(format!("{} has no named column beside the time", self.name))
-                    .help("give the column of values a heading"))
-            }
-            [(_, first), ..] => {
-                let message = format!("{} has {} columns of values", self.name, others.len());
-                Err(Diagnostic::new(message)
-                    .help(format!("choose one, as in `column = {first:?}`")))
-            }
-        }
-    }
-
-    fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, &str)> {
+    pub(super) fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, &str)> {
         self.layout
             .headings
             .iter()
@@ -311,7 +252,7 @@ impl TableReader {
         })
     }
 
-    fn cell_error(&self, column: usize, fault: &str) -> Diagnostic {
+    pub(super) fn cell_error(&self, column: usize, fault: &str) -> Diagnostic {
         let cell: String = self.cell(column).chars().take(60).collect();
         self.error(format!("`{cell}` in column `{}` {fault}", self.heading(column)))
     }

@@ -1,13 +1,41 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::{guard, read_series};
+use super::{ArrayElement, ColumnChoice, TableReader, guard};
+use crate::diagnostic::Diagnostic;
 
-fn read(bytes: impl AsRef<[u8]>, column: Option<&str>) -> Result<Vec<(f64, f64)>, String> {
+fn read_choice(bytes: &[u8], choice: &ColumnChoice) -> Result<Vec<(f64, f64)>, Diagnostic> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    let series = read_series(file.path(), column).map_err(|error| error.to_string())?;
-    Ok(series.points.into_iter().map(|(time, value)| (time.0, value)).collect())
+    let (mut table, mut points) = (TableReader::open(file.path(), file.path())?, Vec::new());
+    let source = table.source(choice)?;
+    while let Some(time) = table.next_row()? {
+        points.push((time.0, table.sample(source, &choice.items)?));
+    }
+    Ok(points)
+}
+
+fn read(bytes: impl AsRef<[u8]>, column: Option<&str>) -> Result<Vec<(f64, f64)>, String> {
+    let choice = ColumnChoice { heading: column.map(String::from), ..ColumnChoice::default() };
+    read_choice(bytes.as_ref(), &choice).map_err(|error| error.to_string())
+}
+
+#[test]
+fn an_element_of_an_array_is_found_however_it_is_headed() {
+    let element = Some(ArrayElement { name: "u[2]".into(), index: 1, count: 2 });
+    let choice = ColumnChoice { heading: None, element, items: [("on".into(), 7)].into() };
+    let read = |text: &str| read_choice(text.as_bytes(), &choice).map_err(|error| error.message);
+    for text in [
+        "t,u[2],u[1]\n0,7,1",
+        "t,m.u[1],m.u[2]\n0,1,on",
+        "t,u_1,u_2\n0,1,7",
+        "t,u(1),u(2)\n0,1,7",
+        "t,x,u\n0,0,1 7",
+    ] {
+        assert_eq!(read(text), Ok(vec![(0.0, 7.0)]), "{text}");
+    }
+    assert!(read("t,u\n0,1 7 3").unwrap_err().contains("is not 2 numbers"));
+    assert!(read("t,a,b\n0,1,7").unwrap_err().contains("no column `u[2]`"));
 }
 
 const SAVED_FORMS: [&str; 36] = [
@@ -115,7 +143,7 @@ fn a_time_column_with_neither_its_name_nor_a_unit_is_owned_up_to() {
     let guess = |heading| {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, format!("{heading},x\n0,1\n")).unwrap();
-        read_series(file.path(), None).unwrap().guess
+        TableReader::open(file.path(), file.path()).unwrap().guess()
     };
     for heading in ["Sample", "timestamp", "h"] {
         assert!(guess(heading).unwrap().contains(&format!("column `{heading}`")));

@@ -16,6 +16,7 @@ mod names;
 mod operation;
 mod replay;
 mod simulate;
+mod systems;
 mod tools;
 
 use common::Dir;

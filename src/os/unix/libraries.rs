@@ -16,6 +16,10 @@ pub fn load(path: &Path, neighbours: &mut Vec<DynamicLibrary>) -> Result<Dynamic
     open_with_neighbours(path, neighbours, MAX_LINKS)
 }
 
+pub fn load_for_all(path: &Path) -> Result<DynamicLibrary, String> {
+    open(path, RTLD_GLOBAL)
+}
+
 pub fn is_loaded(path: &Path) -> bool {
     open(path, libc::RTLD_NOLOAD).is_ok()
 }

@@ -19,6 +19,11 @@ pub fn load(path: &Path, _: &mut Vec<DynamicLibrary>) -> Result<DynamicLibrary, 
     })
 }
 
+/// A later library finds it by its name.
+pub fn load_for_all(path: &Path) -> Result<DynamicLibrary, String> {
+    load(path, &mut Vec::new())
+}
+
 pub fn is_loaded(path: &Path) -> bool {
     DynamicLibrary::open_already_loaded(path.as_os_str()).is_ok()
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use self::Layout::*;
 use crate::clock::Point;
+use crate::os::MappedFloats;
 use crate::os::link::encode;
 use crate::pool::keys::{ContentKey, key_of};
 use crate::pool::packed::Packed;
@@ -26,6 +27,7 @@ enum Layout {
     /// Of an FMU's binary.
     Sha256,
     Formula,
+    Series,
     Maybe(&'static Layout),
     List(&'static Layout),
     Map(&'static [Layout; 2]),
@@ -54,7 +56,7 @@ mod layouts {
         ("saves_state", Flag), ("parameters", List(&Struct(&[("name", Text), ("port", PORT), ("setting", SETTING)]))),
     ]);
     const FEED: Layout = Enum(&[
-        ("Start", Real), ("Constant", Real), ("Series", Struct(&[("points", List(&PAIR)), ("hold", Flag), ("repeat", Flag)])),
+        ("Start", Real), ("Constant", Real), ("Series", Series),
         ("Wire", Struct(&[("from", Count), ("start", Real)])),
     ]);
     const ORIGIN: Layout = Enum(&[
@@ -189,6 +191,14 @@ fn write_as_tree(nodes: &[Value], out: &mut Vec<u8>) -> Option<()> {
     None
 }
 
+/// A series held its numbers itself, however many.
+fn numbers(samples: &Value) -> Option<Vec<f64>> {
+    let Some(stored) = field(samples, "Stored") else {
+        return field(samples, "Listed")?.deserialized().ok();
+    };
+    MappedFloats::open(field(stored, "file")?.as_text()?.as_ref()).ok().map(|all| all.to_vec())
+}
+
 fn length(bytes: &[u8]) -> [u8; 4] {
     (bytes.len() as u32).to_le_bytes()
 }
@@ -229,6 +239,13 @@ impl Layout {
             Text => put(value.as_text()?, out),
             Sha256 => Text.write(field(value, "sha256")?, out),
             Formula => write_as_tree(value.as_array()?, out),
+            Series => {
+                let [times, values] = ["times", "values"].map(|name| numbers(field(value, name)?));
+                put(Vec::from_iter(times?.into_iter().zip(values?)), out);
+                ["hold", "repeat"]
+                    .into_iter()
+                    .try_for_each(|name| Flag.write(field(value, name)?, out))
+            }
             Maybe(_) if value.is_null() => put(false, out),
             Maybe(inner) => put(true, out).and_then(|()| inner.write(value, out)),
             List(item) => {

@@ -19,9 +19,13 @@ pub struct Keys {
 }
 
 impl Keys {
-    pub fn of_model(model: &Model) -> Self {
+    /// Format 1's is worked out only if it is `wanted`.
+    pub fn of_model(model: &Model, wanted: bool) -> Self {
         let tree = tree_of(model);
-        Self { format1: format1::model_key(&tree, horizon(model)), current: digest(tree) }
+        Self {
+            format1: wanted.then(|| format1::model_key(&tree, horizon(model))).flatten(),
+            current: digest(tree),
+        }
     }
 
     /// Of this model's runs under `task`. Format 1's is worked out only if it is `wanted`.

@@ -16,7 +16,7 @@ fn keys_types_and_ranges() {
     assert_all("", &[
         ["stpe = 1", "not a key", "stpe", "`step`"],
         ["step = 10 ms", "not valid TOML", "10 ms", "quotes"],
-        ["step = '10 sec'", "must be a time", "'10 sec'", "ms, s, min, h, d and y"],
+        ["step = '10 tic'", "must be a time", "'10 tic'", "ms, s, min, h, d and y"],
         ["faults.a.mean_interval = '2 weeks'", "must be a time above 0", "'2 weeks'", "min, h, d and y"],
         ["step = 0", "must be a time of at least", "0", ""],
         ["step = nan", "must be a time", "nan", ""],

@@ -62,8 +62,11 @@ fn values_take_the_type_of_their_variable() {
     else {
         panic!("not series")
     };
-    assert_eq!((on.hold, &on.points[..]), (true, &[(Seconds(0.0), 1.0), (Seconds(0.5), 0.0)][..]));
-    assert_eq!((u.hold, u.points[1]), (false, (Seconds(2.0), 1.5)));
+    assert_eq!(
+        (on.hold, on.times.numbers(), on.values.numbers()),
+        (true, &[0.0, 0.5][..], &[1.0, 0.0][..])
+    );
+    assert_eq!((u.hold, u.times.numbers()[1], u.values.numbers()[1]), (false, 2.0, 1.5));
     assert!(matches!(design.model.faults[0].effect, Some(Effect::StuckAt(4.0))));
     let settings: Vec<_> = design.model.parameters().map(|parameter| &parameter.setting).collect();
     assert!(matches!(
