@@ -2,6 +2,7 @@
 //! tables of `docs/rare-events.md`.
 //!
 //! Arguments narrow it down: `seeds=20`, `method=ce`, `error=0.01`, or a part of a case's name.
+//! With `write=DIR` it only writes the studies there, each with its truth in its first line.
 
 #[path = "../tests/rare/cases.rs"]
 pub mod cases;
@@ -43,6 +44,16 @@ fn main() {
     let dir = Dir::empty();
     fmus::Fmu::fmi2().with(fmus::Switch::SavesState).write(dir.path("m.fmu"));
 
+    if let Some(folder) = option("write=").map(std::path::Path::new) {
+        std::fs::copy(dir.path("m.fmu"), folder.join("m.fmu"))
+            .expect("a folder that can be written");
+        for case in &cases {
+            let name = case.name.replace(|c: char| !c.is_ascii_alphanumeric(), "-") + ".toml";
+            std::fs::write(folder.join(name), format!("# {:e}\n{}", case.truth, case.study))
+                .expect("free space");
+        }
+        return;
+    }
     for method in option("method=").unwrap_or("ce,ceil,cesva,his").split(',') {
         println!("### `{method}`\n");
         println!(

@@ -46,6 +46,7 @@ mod stats;
 mod study;
 mod table;
 mod text;
+mod tuning;
 mod warning;
 
 use std::process::ExitCode;

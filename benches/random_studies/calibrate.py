@@ -13,9 +13,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import attacks
 import studies
 
-FAMILIES = {"any": False, "with rival routes": True}
+CHAINS = {"any": False, "with competing cut sets": True}
+FAMILIES = [*CHAINS, *attacks.FAMILIES]
 DOUBTS = {"unreliable", "no-violation", "budget"}
 OPTIONS = ["--json", "--jobs=1", "--method=ce", "--confidence=0.95", "--max-runs=400000"]
 
@@ -31,10 +33,13 @@ class Trial:
     runs: int
 
 
-def try_study(binary: str, root: Path, rival_routes: bool, number: int) -> Trial:
-    folder = root / f"{'rivals' if rival_routes else 'any'}-{number}"
+def try_study(binary: str, root: Path, family: str, number: int) -> Trial:
+    folder = root / f"{family} {number}".replace(" ", "-")
     folder.mkdir(parents=True, exist_ok=True)
-    truth = studies.write(number, rival_routes, folder)
+    if family in CHAINS:
+        truth = studies.write(number, CHAINS[family], folder)
+    else:
+        truth = attacks.write(family, number, folder)
     ended = subprocess.run(
         [binary, "estimate", folder / "study.toml", *OPTIONS],
         capture_output=True,
@@ -63,7 +68,7 @@ def row(family: str, trials: list[Trial]) -> str:
     cells = [
         len(trials),
         len(trials) - len(trusted),
-        f"{count(lambda trial: trial.low <= 1 <= trial.high) / len(trusted):.1%}",
+        f"{count(lambda trial: trial.low <= 1 <= trial.high) / max(len(trusted), 1):.1%}",
         count(lambda trial: abs(trial.estimate - 1) > 0.2),
         count(lambda trial: not 0.5 < trial.estimate < 2),
         f"{statistics.median(trial.runs for trial in trials):,.0f}",
@@ -75,15 +80,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary")
     parser.add_argument("--first", type=int, default=0, help="the number of the first study")
-    parser.add_argument("--count", type=int, default=500, help="the studies of each family")
+    parser.add_argument("--count", type=int, default=125, help="the studies of each family")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="where to leave the studies")
+    parser.add_argument("--family", action="append", choices=FAMILIES, help="only this family")
     options = parser.parse_args()
     numbers = range(options.first, options.first + options.count)
     print("| family | studies | warned | held | off by 20% | off by a factor of 2 | runs |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        for family, rival_routes in FAMILIES.items():
-            one = partial(try_study, options.binary, options.keep or Path(scratch), rival_routes)
+        for family in options.family or FAMILIES:
+            one = partial(try_study, options.binary, options.keep or Path(scratch), family)
             print(row(family, list(pool.map(one, numbers))), flush=True)
 
 

@@ -123,13 +123,17 @@ impl<'d> Case<'d> {
     }
 
     pub fn can_tilt(&self) -> bool {
-        self.subject.laws.processes.iter().any(|process| process.is_random())
+        self.subject
+            .laws
+            .processes
+            .iter()
+            .any(|process| process.is_random() || process.noise().is_some())
     }
 
-    /// Whether anything is drawn at each point of a run.
+    /// Whether its runs have noise that its method cannot steer.
     pub fn has_noise(&self) -> bool {
         self.subject.has_own_noise()
-            || self.subject.model.faults.iter().any(|fault| fault.is_noisy())
+            || (self.is_published() && self.subject.laws.noises().next().is_some())
     }
 
     pub fn is_published(&self) -> bool {

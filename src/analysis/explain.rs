@@ -13,11 +13,16 @@ use crate::study::OnError;
 /// The violating runs that are shrunk for one that is a good example.
 const CANDIDATES: usize = 4;
 
+/// The cut sets whose occurrences are counted.
+const MAX_COUNTED: usize = 24;
+
 /// What came of shrinking a sample of violating runs. None of its runs counts towards a figure.
 pub struct Explanation {
     subject: Subject,
     /// Each run as it was, with its weight and its cut set.
     specimens: Vec<(SamplePath, f64, Vec<String>)>,
+    /// For the likeliest cut sets: their faults, each as often as it must occur.
+    occurrences: Vec<(Vec<String>, Vec<String>)>,
     example: Option<SamplePath>,
     runs: u64,
 }
@@ -56,10 +61,31 @@ impl Explanation {
         let mut explanation = Self {
             subject: subject.clone(),
             specimens: specimens.collect(),
+            occurrences: Vec::new(),
             example: None,
             runs: 0,
         };
 
+        for CutSet { faults, .. } in explanation.routes(None).into_iter().take(MAX_COUNTED) {
+            let mut own = Vec::from_iter(shrunk.iter().filter(|own| cut_set(laws, own) == faults));
+            own.sort_by_key(|own| own.scenario.occurrences.len());
+            let paths = own.iter().take(CANDIDATES / 2).map(|own| own.path.clone()).collect();
+            let bare = shrink(experiment, paths, Grain::Occurrences, tries).unwrap_or_default();
+            let Some(simplest) = bare.iter().min_by_key(|own| own.scenario.occurrences.len())
+            else {
+                break;
+            };
+            let counts = simplest.scenario.counts(laws);
+            let count = |name: &String| {
+                laws.faults
+                    .iter()
+                    .position(|law| law.name == *name)
+                    .map_or(1, |at| counts[at].max(1))
+            };
+            let each =
+                faults.iter().flat_map(|name| vec![name.clone(); count(name) as usize]).collect();
+            explanation.occurrences.push((faults, each));
+        }
         let likeliest = explanation.routes(None).into_iter().next().map(|cut_set| cut_set.faults);
         let mut candidates: Vec<SamplePath> = shrunk
             .into_iter()
@@ -120,7 +146,10 @@ impl Explanation {
             match routes.iter_mut().find(|cut_set| cut_set.faults == *faults) {
                 Some(cut_set) => cut_set.share += share,
                 None if share > 0.0 => {
-                    routes.push(CutSet { faults: faults.clone(), share, error: 0.0 })
+                    let counted = self.occurrences.iter().find(|own| own.0 == *faults);
+                    let mut occurrences = counted.map_or(faults, |own| &own.1).clone();
+                    occurrences.sort();
+                    routes.push(CutSet { faults: faults.clone(), occurrences, share, error: 0.0 })
                 }
                 None => {}
             }

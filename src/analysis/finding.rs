@@ -116,6 +116,9 @@ pub struct MethodDetails {
     /// The runs before those.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub learning_runs: Option<u64>,
+    /// The probability of a set of faults that the search has neither tried nor knows to violate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unexplored: Option<f64>,
     /// How often the final runs were begun anew.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restarts: Option<u32>,
@@ -169,6 +172,9 @@ pub struct Sensitivity {
 pub struct CutSet {
     /// Empty where the property is violated with no fault.
     pub faults: Vec<String>,
+    /// The same in alphabetical order, each as often as it must occur in the simplest such run.
+    #[serde(default)]
+    pub occurrences: Vec<String>,
     /// Of the failure probability.
     pub share: f64,
     /// The standard error of `share`.

@@ -21,12 +21,14 @@ pub struct FinalRuns {
     pub weights: Weights,
     /// Whether they are Monte Carlo runs at those very rates, so that they can simply be counted.
     pub is_counted: bool,
+    /// What the search and the learning have left undone.
+    omission: Option<String>,
 }
 
 impl FinalRuns {
     pub fn new(estimator: &Estimator, ratios: Option<&[f64]>) -> Self {
         let is_counted = ratios.is_none() && !estimator.is_weighted();
-        Self { weights: estimator.weights_at(ratios), is_counted }
+        Self { weights: estimator.weights_at(ratios), is_counted, omission: estimator.doubt() }
     }
 
     pub fn interval(&self, confidence: Probability) -> Interval {
@@ -44,7 +46,7 @@ impl FinalRuns {
 
     /// Why it is not to be trusted, if it is not.
     pub fn doubt(&self) -> Option<String> {
-        self.weights.doubt().filter(|_| !self.is_counted)
+        self.weights.doubt().filter(|_| !self.is_counted).or_else(|| self.omission.clone())
     }
 
     pub fn is_precise(&self, relative_error: f64) -> bool {
@@ -62,6 +64,7 @@ impl FinalRuns {
         (finding.weighted, finding.violations) = (!self.is_counted, self.weights.violations);
         finding.details.final_runs = Some(self.weights.runs);
         finding.details.diagnostics = Some(self.weights.diagnostics());
+        finding.details.unexplored = estimator.unexplored();
         finding.details.restarts = estimator.restarts();
         let rates =
             estimator.transition_rates().iter().map(|own| (own.process.clone(), own.rate.0.into()));
@@ -131,7 +134,7 @@ pub fn assess(
         Some(paper) => Estimator::published(&case.subject, paper, analysis.schedule),
         None => Estimator::new(&case.subject, analysis.max_runs, false),
     };
-    known.into_iter().for_each(|known| estimator.start_from(known));
+    estimator.start_from(known, limit);
     let experiment = &mut case.experiment(source, "estimate");
     let mut look = 1;
     let mut ending = estimator.learn(experiment, precision);

@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 
+use super::laws::Laws;
+use super::noise::NoiseLaw;
 use super::spec::Effect;
+use super::state::State;
 use super::streams::{RunId, Stream};
 use crate::clock::{Clock, Point, Tick};
 use crate::fmi::Kind;
 use crate::logic::Program;
 use crate::quantity::Seconds;
-use crate::stats::normal_quantile;
 
 /// An active fault, as its effect needs to know it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,6 +27,9 @@ pub struct EffectStage {
     /// An expression, and the slot from which it reads `value`.
     program: Option<(Program, usize)>,
     noise: Stream,
+    /// The process and the law of its noise, where that can be tilted, and its present shift.
+    source: Option<(usize, NoiseLaw)>,
+    shift: f64,
     /// What it last let through.
     held: Option<f64>,
     /// What came in at the latest points, newest first, and how many of them a delay may need.
@@ -39,9 +44,11 @@ impl EffectStage {
         name: &str,
         effect: Effect,
         kind: Kind,
-        clock: Clock,
+        laws: &Laws,
         operand: usize,
     ) -> Self {
+        let (clock, source) =
+            (laws.clock, laws.noises().find(|own| laws.processes[own.0].name == name));
         let program = match &effect {
             Effect::Expression(expression) => Some((Program::compile(expression), operand)),
             _ => None,
@@ -51,7 +58,19 @@ impl EffectStage {
             _ => 0,
         };
         let (noise, history) = (Stream::new(name), VecDeque::new());
-        Self { fault, effect, kind, clock, program, noise, held: None, history, reach }
+        Self {
+            fault,
+            effect,
+            kind,
+            clock,
+            program,
+            noise,
+            source,
+            shift: 0.0,
+            held: None,
+            history,
+            reach,
+        }
     }
 
     /// Whether it must see the signal while its fault is not active, too.
@@ -64,9 +83,12 @@ impl EffectStage {
         self.history.clear();
     }
 
-    /// Takes what its fault has drawn for the effect's number at `place`.
-    pub fn set_number(&mut self, place: usize, number: f64) {
-        self.effect.set_number(place, number);
+    /// Takes the numbers that its fault has drawn, and the shift of its noise.
+    pub fn follow(&mut self, laws: &Laws, state: &State) {
+        for &(place, draw) in &laws.faults[self.fault].sizes {
+            self.effect.set_number(place, laws.processes[draw].value(state.variates[draw]));
+        }
+        self.shift = self.source.map_or(0.0, |(process, _)| state.variates[process]);
     }
 
     /// Noise is a function of the run and the point, whatever other faults do.
@@ -105,7 +127,8 @@ impl EffectStage {
     ) -> f64 {
         let mut chance = || {
             self.noise.seek(point.unsigned_abs());
-            self.noise.uniform()
+            let uniform = self.noise.uniform();
+            self.source.map_or(uniform, |(_, law)| law.variate(uniform, self.shift))
         };
         match self.effect {
             Effect::StuckAt(stuck) => stuck,
@@ -115,7 +138,7 @@ impl EffectStage {
             Effect::Drift(slope) => {
                 value + slope * self.clock.seconds(self.clock.tick_of(point) - status.onset).0
             }
-            Effect::Noise(sigma) => value + sigma * normal_quantile(chance()),
+            Effect::Noise(sigma) => value + sigma * chance(),
             Effect::Negate if self.kind == Kind::Boolean => f64::from(u8::from(value == 0.0)),
             Effect::Negate => -value,
             Effect::Abs => value.abs(),

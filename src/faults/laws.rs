@@ -1,6 +1,7 @@
 //! The faults and draws of a model, as a list of random processes.
 
 use super::distribution::Distribution;
+use super::noise::NoiseLaw;
 use super::process::{Dependence, Intensity, Process};
 use super::spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 use crate::clock::{Clock, NEVER, Tick, to_float};
@@ -12,7 +13,8 @@ pub struct Laws {
     /// The end of the warm-up. Nothing arrives by a rate before it.
     pub warmup: Tick,
     pub faults: Vec<Law>,
-    /// The draws that belong to no fault come first: those given, and then the onset times.
+    /// The draws that belong to no fault come first: those given, and then the onset times. Sources
+    /// of noise come last.
     pub processes: Vec<Process>,
     /// The processes that fail channels before the first point.
     pub(super) initial: Vec<usize>,
@@ -162,6 +164,11 @@ impl Laws {
             }
         }
         self.faults.push(law);
+    }
+
+    /// Adds what `fault` draws at each point for one of its targets, from the stream `name`.
+    pub fn add_noise(&mut self, fault: usize, name: String, law: NoiseLaw) {
+        self.processes.push(Process::new(name, Some(fault), Intensity::Noise(law)));
     }
 
     /// Adds a process of the fault that is being added, and returns its index.

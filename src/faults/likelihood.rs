@@ -1,10 +1,13 @@
 //! How likely a run's events are, found by replaying them.
 
+use super::groups::Groups;
 use super::hazard::Hazard;
 use super::laws::Laws;
 use super::process::Role;
 use super::proposal::{Mixture, Proposal, Readings, View};
+use super::pulse::{NoiseSums, Pulse};
 use super::state::{Change, Event, State};
+use super::streams::RunId;
 use crate::clock::{NEVER, Tick};
 
 /// One process's wait between two events of a run.
@@ -30,6 +33,41 @@ impl SufficientStatistics {
     pub fn log_ratio(self, factor: f64) -> f64 {
         let fired = if self.count > 0.0 { self.count * libm::log(factor) } else { 0.0 };
         fired - (factor - 1.0) * self.cumulative_hazard
+    }
+}
+
+/// Joins the waits of a group's processes in one state, where their hazards are constant.
+#[derive(Default)]
+pub struct WaitMerger {
+    merged: Vec<Wait>,
+    /// For each group, the sum of those hazards, and whether one of its processes fired.
+    sums: Vec<(f64, bool)>,
+}
+
+impl WaitMerger {
+    #[inline]
+    pub fn merge<'a>(&'a mut self, groups: &Groups, waits: &'a [Wait]) -> &'a [Wait] {
+        if waits.len() < 2 || !groups.has_pools() {
+            return waits;
+        }
+        self.merged.clear();
+        self.sums.clear();
+        self.sums.resize(groups.first.len(), (0.0, false));
+        for wait in waits {
+            match (wait.hazard, &mut self.sums[groups.of[wait.process]]) {
+                (Hazard::Constant(rate), sum) => *sum = (sum.0 + rate, sum.1 | wait.fired),
+                _ => self.merged.push(*wait),
+            }
+        }
+        let present = self.sums.iter().zip(&groups.first).filter(|(sum, _)| sum.0 > 0.0);
+        let joined = |(&(rate, fired), &process)| Wait {
+            process,
+            hazard: Hazard::Constant(rate),
+            fired,
+            ..waits[0]
+        };
+        self.merged.extend(present.map(joined));
+        &self.merged
     }
 }
 
@@ -133,18 +171,38 @@ impl Laws {
         statistics
     }
 
-    /// For each proposal, the logarithm of the run's likelihood under it over the true one.
-    pub fn log_ratios(&self, proposals: &[&Proposal], events: &[Event], end: Tick) -> Vec<f64> {
-        let (mut ratios, mut readings) = (vec![0.0; proposals.len()], Readings::new(self));
-        self.replay(events, end, |state, waits| {
+    /// For each proposal, the logarithm of the run's likelihood under it over the nominal one.
+    pub fn log_ratios(
+        &self,
+        proposals: &[&Proposal],
+        run: RunId,
+        events: &[Event],
+        end: Tick,
+    ) -> Vec<f64> {
+        let mut sums = NoiseSums::new();
+        let mut of_noise = |pulse: &Pulse| pulse.log_ratio(self, (run, events, end), &mut sums);
+        let mut ratios =
+            Vec::from_iter(proposals.iter().map(|own| own.pulse().map_or(0.0, &mut of_noise)));
+        let (mut readings, mut merger) = (Readings::new(self), WaitMerger::default());
+        self.replay(events, end, |state, all| {
             readings.forget();
-            let view = &mut readings.of(self, state);
             for (ratio, proposal) in ratios.iter_mut().zip(proposals) {
-                if !matches!(proposal, Proposal::Nominal) {
-                    let pace = proposal.pace(view);
-                    let own = |wait| Self::log_ratio(proposal, pace, view, wait);
-                    *ratio += waits.iter().map(own).sum::<f64>();
-                }
+                let waits = match proposal {
+                    Proposal::Nominal => continue,
+                    Proposal::Trees { groups, .. } => {
+                        if !groups.classes.is_empty() {
+                            readings.forget();
+                        }
+                        merger.merge(groups, all)
+                    }
+                    Proposal::ByState { .. } => all,
+                };
+                let view = &mut readings.of(self, state);
+                let pace = proposal.pace(view);
+                *ratio += waits
+                    .iter()
+                    .map(|wait| Self::log_ratio(proposal, pace, view, wait))
+                    .sum::<f64>();
             }
         });
         ratios
@@ -173,9 +231,9 @@ impl Laws {
 
 impl Mixture {
     /// The logarithm of a run's true likelihood over its likelihood under the whole mixture.
-    pub fn log_weight(&self, laws: &Laws, events: &[Event], end: Tick) -> f64 {
+    pub fn log_weight(&self, laws: &Laws, run: RunId, events: &[Event], end: Tick) -> f64 {
         let proposals: Vec<&Proposal> = self.parts.iter().map(|(_, proposal)| proposal).collect();
-        let ratios = laws.log_ratios(&proposals, events, end);
+        let ratios = laws.log_ratios(&proposals, run, events, end);
         let largest = ratios.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let scaled = self
             .parts

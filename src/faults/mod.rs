@@ -7,12 +7,15 @@
 
 mod distribution;
 mod effect;
+mod groups;
 mod hazard;
 mod laws;
 mod likelihood;
+mod noise;
 mod orders;
 mod process;
 mod proposal;
+mod pulse;
 mod single;
 mod spec;
 mod state;
@@ -23,12 +26,15 @@ mod timeline;
 
 pub use distribution::Distribution;
 pub use effect::{ActiveFault, EffectStage};
+pub use groups::Groups;
 pub use hazard::Hazard;
 pub use laws::{Governed, Laws};
-pub use likelihood::SufficientStatistics;
+pub use likelihood::{SufficientStatistics, WaitMerger};
+pub use noise::NoiseLaw;
 pub use orders::Counted;
 pub use process::{Process, Role};
 pub use proposal::{Feature, Mixture, Proposal, Tree};
+pub use pulse::{Pulse, PulseSegment};
 pub use single::SingleFaults;
 pub use spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 pub use state::{Change, Event, State};

@@ -98,17 +98,13 @@ impl Counted {
         });
         let (count, total) = (order as usize + more.count(), self.expected());
         let one = |_| {
-            let mut rest = stream.uniform() * total;
-            let reached = self.processes.iter().find(|own| {
-                rest -= own.1;
-                rest < 0.0
-            });
-            let &(process, expected) = reached.or(self.processes.last())?;
+            let (process, expected) =
+                self.processes[stream.pick(self.processes.iter().map(|own| own.1 / total))];
             let at = laws.processes[process].hazard_ceiling().map_or(0, |ceiling| {
                 laws.after(laws.warmup, ceiling.reach(0.0, stream.uniform() * expected))
             });
-            Some(Candidate { at, process, mark: stream.uniform() })
+            Candidate { at, process, mark: stream.uniform() }
         };
-        (0..count).filter_map(one).collect()
+        (0..count).map(one).collect()
     }
 }

@@ -1,9 +1,10 @@
-//! One random process of a run: an arrival, a recovery or a draw.
+//! One random process of a run: an arrival, a recovery, a draw or a source of noise.
 
 use libm::{exp, log, log1p};
 
 use super::distribution::Distribution;
 use super::hazard::Hazard;
+use super::noise::NoiseLaw;
 use crate::clock::Tick;
 use crate::logic::{Expr, Program};
 use crate::quantity::Probability;
@@ -23,11 +24,13 @@ pub struct Process {
     pub(super) factor: Option<Dependence>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {
     Arrival,
     Recovery,
     Draw,
+    /// What an effect draws at each point. Its only events are shifts.
+    Noise,
 }
 
 /// Rates are per span.
@@ -52,6 +55,7 @@ pub(super) enum Intensity {
         all: bool,
     },
     Drawn(Distribution),
+    Noise(NoiseLaw),
 }
 
 /// An expression on which a hazard depends.
@@ -82,6 +86,7 @@ impl Process {
     pub(super) fn new(name: String, fault: Option<usize>, intensity: Intensity) -> Self {
         let role = match intensity {
             Intensity::Drawn(_) => Role::Draw,
+            Intensity::Noise(_) => Role::Noise,
             Intensity::Mending { .. } => Role::Recovery,
             _ => Role::Arrival,
         };
@@ -97,7 +102,7 @@ impl Process {
     /// chance lies in that draw.
     pub fn is_random(&self) -> bool {
         match self.intensity {
-            Intensity::Scheduled(_) | Intensity::Onset(_) => false,
+            Intensity::Scheduled(_) | Intensity::Onset(_) | Intensity::Noise(_) => false,
             Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate > 0.0,
             Intensity::Wearing { .. } | Intensity::Initial(_) | Intensity::Drawn(_) => true,
         }
@@ -127,6 +132,10 @@ impl Process {
         }
     }
 
+    pub fn noise(&self) -> Option<NoiseLaw> {
+        if let Intensity::Noise(law) = self.intensity { Some(law) } else { None }
+    }
+
     /// What a draw makes of `variate`.
     pub fn value(&self, variate: f64) -> f64 {
         match &self.intensity {
@@ -147,7 +156,7 @@ impl Process {
             Intensity::Failing(rate) | Intensity::Mending { rate, .. } => rate,
             Intensity::Wearing { scale, shape, .. } => libm::pow(length / scale, shape) / length,
             Intensity::Initial(ref hazards) => hazards[0] / f64::from(self.channels) / length,
-            Intensity::Scheduled(_) | Intensity::Onset(_) => 0.0,
+            Intensity::Scheduled(_) | Intensity::Onset(_) | Intensity::Noise(_) => 0.0,
             Intensity::Drawn(_) => 1.0,
         }
     }

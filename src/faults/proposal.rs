@@ -7,8 +7,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::groups::Groups;
 use super::laws::Laws;
 use super::process::Role;
+use super::pulse::Pulse;
 use super::state::{FaultHistory, State};
 use crate::clock::{NEVER, Tick};
 
@@ -21,12 +23,14 @@ pub struct Mixture {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Proposal {
     Nominal,
-    /// A tree for each process, plus the process's own share of `pace`, which is how often anything
+    /// A tree for each group of processes, plus the group's own share of `pace`, which is how often anything
     /// happens at the present loads. After `patience` arrivals the true laws hold, so that a run ends.
     Trees {
+        groups: Groups,
         trees: Vec<(Tree, f64)>,
         pace: Tree,
         patience: u32,
+        pulse: Option<Pulse>,
     },
     /// A multiplier for each process in each discrete state, which is the count of each fault.
     ByState {
@@ -72,10 +76,13 @@ pub enum Feature {
     BeforeClear(usize),
     /// The variate of the draw in hand.
     Variate,
+    /// Of all the faults of one of the proposal's classes together.
+    ClassLoad(usize),
+    ClassArrivals(usize),
 }
 
 impl Feature {
-    const KINDS: usize = 7;
+    const KINDS: usize = 9;
 
     /// A small number that no other feature has.
     fn key(self) -> usize {
@@ -89,15 +96,25 @@ impl Feature {
             Self::Elapsed => (5, None),
             Self::Drawn(process) => (6, Some(process)),
             Self::Variate => (6, None),
+            Self::ClassLoad(class) => (7, Some(class)),
+            Self::ClassArrivals(class) => (8, Some(class)),
         };
         kind + Self::KINDS * of.map_or(0, |index| index + 1)
+    }
+
+    pub fn is_count(self) -> bool {
+        matches!(
+            self,
+            Self::Load(_) | Self::Arrivals(_) | Self::ClassLoad(_) | Self::ClassArrivals(_)
+        )
     }
 
     /// Whether it grows, at rate 1, while a process in this role waits to fire.
     #[inline]
     pub fn grows(self, role: Role) -> bool {
         match self {
-            Self::Load(_) | Self::Arrivals(_) | Self::Drawn(_) => false,
+            _ if self.is_count() => false,
+            Self::Drawn(_) => false,
             Self::Variate => role == Role::Draw,
             _ => role != Role::Draw,
         }
@@ -105,7 +122,12 @@ impl Feature {
 
     /// Its value at the state's latest event.
     #[inline]
-    pub fn value(self, laws: &Laws, state: &State) -> f64 {
+    pub fn value(self, laws: &Laws, state: &State, classes: &[Vec<usize>]) -> f64 {
+        let sum = |class: usize, count: fn(&FaultHistory) -> u32| {
+            f64::from(
+                classes[class].iter().map(|&fault| count(&state.histories[fault])).sum::<u32>(),
+            )
+        };
         let history = |of: Option<usize>| -> &FaultHistory {
             of.map_or(&state.overall, |f| &state.histories[f])
         };
@@ -124,28 +146,34 @@ impl Feature {
             Self::BeforeEnd(Some(fault)) => before(state.ends[fault].front()),
             Self::BeforeClear(fault) => before(state.ends[fault].back()),
             Self::Variate => 0.0,
+            Self::ClassLoad(class) => sum(class, |own| own.load),
+            Self::ClassArrivals(class) => sum(class, |own| own.arrivals),
         }
     }
 }
 
 /// The features of one state, each worked out once for all the trees that ask for it.
-pub(super) struct Readings(Vec<f64>);
+pub(super) struct Readings {
+    values: Vec<f64>,
+    /// The keys of those that have been worked out.
+    read: Vec<usize>,
+}
 
 impl Readings {
     const UNREAD: f64 = f64::NAN;
 
     pub fn new(laws: &Laws) -> Self {
         let subjects = 1 + laws.processes.len().max(laws.faults.len());
-        Self(vec![Self::UNREAD; Feature::KINDS * subjects])
+        Self { values: vec![Self::UNREAD; Feature::KINDS * subjects], read: Vec::new() }
     }
 
-    /// To be called whenever the state has changed.
+    /// To be called whenever the state has changed, or the classes.
     pub fn forget(&mut self) {
-        self.0.fill(Self::UNREAD);
+        self.read.drain(..).for_each(|key| self.values[key] = Self::UNREAD);
     }
 
     pub fn of<'a>(&'a mut self, laws: &'a Laws, state: &'a State) -> View<'a> {
-        View { laws, state, readings: &mut self.0 }
+        View { laws, state, readings: self }
     }
 }
 
@@ -153,7 +181,7 @@ impl Readings {
 pub(super) struct View<'a> {
     laws: &'a Laws,
     state: &'a State,
-    readings: &'a mut [f64],
+    readings: &'a mut Readings,
 }
 
 impl Tree {
@@ -185,16 +213,18 @@ impl Tree {
 
     /// Its value just after `offset`. It holds up to the offset that comes with it.
     #[inline(always)]
-    fn read(&self, view: &mut View, role: Role, offset: f64) -> (f64, f64) {
+    fn read(&self, view: &mut View, groups: &Groups, role: Role, offset: f64) -> (f64, f64) {
         let (mut at, mut until) = (0, f64::INFINITY);
         loop {
             match self.0[at] {
                 TreeNode::Leaf(value) => return (value, until),
                 TreeNode::Split { ref feature, key, threshold, above } => {
-                    if view.readings[key].is_nan() {
-                        view.readings[key] = feature.value(view.laws, view.state);
+                    if view.readings.values[key].is_nan() {
+                        view.readings.values[key] =
+                            feature.value(view.laws, view.state, &groups.classes);
+                        view.readings.read.push(key);
                     }
-                    let room = threshold - view.readings[key];
+                    let room = threshold - view.readings.values[key];
                     let grows = feature.grows(role);
                     let is_below = room > if grows { offset } else { 0.0 };
                     if is_below && grows {
@@ -208,12 +238,16 @@ impl Tree {
 }
 
 impl Proposal {
+    pub fn pulse(&self) -> Option<&Pulse> {
+        if let Self::Trees { pulse, .. } = self { pulse.as_ref() } else { None }
+    }
+
     /// What the multipliers of all processes have in common in a state.
     #[inline]
     pub(super) fn pace(&self, view: &mut View) -> f64 {
         let (laws, state) = (view.laws, view.state);
         match self {
-            Self::Trees { pace, .. } => pace.read(view, Role::Draw, 0.0).0,
+            Self::Trees { pace, groups, .. } => pace.read(view, groups, Role::Draw, 0.0).0,
             Self::ByState { table, elsewhere, jumps_only: true } if state.next_end == NEVER => {
                 holding_scale(laws, state, table.get(&state.down).unwrap_or(elsewhere))
             }
@@ -232,9 +266,9 @@ impl Proposal {
     ) -> (f64, f64) {
         let (role, state) = (view.laws.processes[process].role, view.state);
         match self {
-            Self::Trees { trees, patience, .. } if state.overall.arrivals < *patience => {
-                let (tree, share) = &trees[process];
-                let (own, until) = tree.read(view, role, offset);
+            Self::Trees { groups, trees, patience, .. } if state.overall.arrivals < *patience => {
+                let (tree, share) = &trees[groups.of[process]];
+                let (own, until) = tree.read(view, groups, role, offset);
                 (own + share * pace, until)
             }
             Self::Nominal | Self::Trees { .. } => (1.0, f64::INFINITY),

@@ -30,6 +30,8 @@ pub enum Change {
     Ceiling(f64),
     /// A candidate came, and was dropped to bring the ceiling down to the factor itself.
     Discarded,
+    /// From now on, a source of noise is tilted by this much (see [`super::NoiseLaw`]).
+    Shift(f64),
 }
 
 /// The history of one fault, or of all together.
@@ -54,7 +56,7 @@ pub struct State {
     pub onsets: Vec<Tick>,
     pub histories: Vec<FaultHistory>,
     pub overall: FaultHistory,
-    /// For each process, what it last drew.
+    /// For each process, what it last drew, or the shift of its noise.
     pub variates: Vec<f64>,
     /// The earliest known end.
     pub(super) next_end: Tick,
@@ -178,7 +180,7 @@ impl State {
         process.fault.is_some_and(|fault| match process.role {
             Role::Arrival => self.room(laws, fault) > 0 && self.new_since[index].is_some(),
             Role::Recovery => self.histories[fault].load > 0,
-            Role::Draw => false,
+            Role::Draw | Role::Noise => false,
         })
     }
 
@@ -194,6 +196,7 @@ impl State {
                     self.update_dependent(laws);
                 }
             }
+            (Change::Shift(shift), _) => self.variates[event.process] = shift,
             (Change::Ceiling(factor), _) => self.factors[event.process] = factor,
             (Change::Gate(open), _) => self.open[event.process] = open,
             (Change::Discarded, _) | (Change::Fires, None) => {}

@@ -67,6 +67,18 @@ impl Stream {
         (self.uniform() * count as f64) as usize
     }
 
+    /// The place of one of some `shares` that add up to 1, each as likely as its share.
+    pub fn pick(&mut self, shares: impl Iterator<Item = f64>) -> usize {
+        let (mut rest, mut last) = (self.uniform(), 0);
+        for (place, share) in shares.enumerate() {
+            (rest, last) = (rest - share, place);
+            if rest < 0.0 {
+                break;
+            }
+        }
+        last
+    }
+
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
         (1..items.len()).for_each(|last| items.swap(last, self.below(last + 1)));
     }

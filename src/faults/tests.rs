@@ -109,7 +109,12 @@ fn proposals(laws: &Laws) -> Vec<Proposal> {
         elsewhere: row(1.2),
         jumps_only,
     };
-    vec![Proposal::Trees { trees, pace, patience: 3 }, by_state(false), by_state(true)]
+    let groups = Groups::new(laws, Vec::new(), &[]);
+    vec![
+        Proposal::Trees { groups, trees, pace, patience: 3, pulse: None },
+        by_state(false),
+        by_state(true),
+    ]
 }
 
 #[test]
@@ -163,7 +168,7 @@ fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
         for (number, parts) in alone.chain([mixed]).enumerate() {
             let mixture = Mixture { parts };
             let (ratio, error) = mean(laws(), &Sampling::Tilted(mixture.clone()), |laws, run| {
-                mixture.log_weight(laws, run.events(), laws.clock.ticks(END)).exp()
+                run.log_weight(&mixture, laws.clock.ticks(END)).exp()
             });
             assert!(error < 0.02, "{name}, proposal {number}: an error of {error} tells nothing");
             assert!(

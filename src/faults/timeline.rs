@@ -10,10 +10,11 @@ use super::laws::{Governed, Laws};
 use super::orders::{Candidate, Counted};
 use super::process::{Intensity, Role};
 use super::proposal::{Mixture, Proposal, Readings};
+use super::pulse::Pulse;
 use super::single::SingleFaults;
 use super::state::{Change, Event, State, is_factor};
 use super::streams::{RunId, Stream};
-use crate::clock::{NEVER, Tick};
+use crate::clock::{NEVER, Point, Tick};
 use crate::quantity::Seconds;
 
 /// Where the events of a series of runs come from.
@@ -102,6 +103,11 @@ pub struct Timeline {
     cursor: usize,
     /// Those yet to come, the latest first.
     candidates: Vec<Candidate>,
+    shifts: Vec<Event>,
+    /// The place of the proposal's pulse, until its anchor comes.
+    pulse_place: Option<Point>,
+    /// The source of the run's noise.
+    run: RunId,
     next: Tick,
 }
 
@@ -124,6 +130,9 @@ impl Timeline {
             choice: 0,
             cursor: 0,
             candidates: Vec::new(),
+            shifts: Vec::new(),
+            pulse_place: None,
+            run: RunId::default(),
             next: NEVER,
             laws,
         }
@@ -135,6 +144,11 @@ impl Timeline {
 
     pub fn events(&self) -> &[Event] {
         &self.events
+    }
+
+    /// Of the run so far, as [`Mixture::log_weight`].
+    pub fn log_weight(&self, mixture: &Mixture, end: Tick) -> f64 {
+        mixture.log_weight(&self.laws, self.run, &self.events, end)
     }
 
     /// When something will next happen, unless a sampled condition changes first.
@@ -152,6 +166,8 @@ impl Timeline {
         self.unscripted.fill(0);
         self.cursor = 0;
         self.candidates.clear();
+        self.shifts.clear();
+        self.pulse_place = None;
         let mut chance = run;
         match sampling {
             Sampling::Given(_, GivenFaults::None) => {}
@@ -166,22 +182,28 @@ impl Timeline {
             Sampling::MonteCarlo => {}
             Sampling::Tilted(mixture) => {
                 self.mixture.start(run);
-                let mut rest = self.mixture.uniform();
-                let reached = mixture.parts.iter().position(|(share, _)| {
-                    rest -= share;
-                    rest < 0.0
-                });
-                self.choice = reached.unwrap_or(mixture.parts.len() - 1);
+                self.choice = self.mixture.pick(mixture.parts.iter().map(|part| part.0));
+                self.pulse_place = mixture.parts[self.choice]
+                    .1
+                    .pulse()
+                    .map(|own| own.draw_place(&mut self.mixture));
+                self.place_pulse(sampling, None);
             }
             Sampling::Scripts(scripts) => {
                 self.choice = run.index as usize;
                 run = scripts[self.choice].run;
+                let shifts = scripts[self.choice]
+                    .events
+                    .iter()
+                    .filter(|own| matches!(own.change, Change::Shift(_)));
+                self.shifts.extend(shifts.rev());
                 chance = match scripts[self.choice].background {
                     Background::Natural(index) => RunId { seed: !run.seed, index },
                     Background::Alone | Background::Forced => run,
                 };
             }
         }
+        self.run = run;
         self.streams.iter_mut().for_each(|stream| stream.start(chance));
         let parameters = self.laws.processes.iter().take_while(|process| process.fault.is_none());
         for process in 0..parameters.count() {
@@ -297,6 +319,8 @@ impl Timeline {
             if is_forced || self.state.allows(&self.laws, event.process) {
                 self.fire(sampling, event.process, self.next);
             }
+        } else if let Some(shift) = self.shifts.pop_if(|own| own.at <= self.next) {
+            self.record(shift);
         } else if let Some(candidate) = self.candidates.pop_if(|own| own.at <= self.next) {
             self.thin(sampling, candidate);
         } else if let Some(process) = self.firings.iter().position(|plan| plan.at == self.next) {
@@ -393,7 +417,18 @@ impl Timeline {
             }
         }
         self.record(Event { at: self.state.now, process, change: Change::Fires });
+        self.place_pulse(sampling, self.laws.processes[process].fault);
         true
+    }
+
+    /// Plans the shifts of the proposal's pulse, if this is the anchor that it waits for.
+    fn place_pulse(&mut self, sampling: &Sampling, anchor: Option<usize>) {
+        if let Some((place, pulse)) = self.pulse_place.zip(self.proposal(sampling).pulse())
+            && pulse.anchor == anchor
+            && let Some(point) = Pulse::anchor_point(&self.laws, anchor, &self.events)
+        {
+            (self.shifts, self.pulse_place) = (pulse.events(&self.laws, point, place), None);
+        }
     }
 
     fn draw(&mut self, sampling: &Sampling, process: usize, listed_at: Tick) {
@@ -465,6 +500,7 @@ impl Timeline {
             self.next = self.next.min(scripted);
         }
         self.next = self.next.min(self.candidates.last().map_or(NEVER, |own| own.at));
+        self.next = self.next.min(self.shifts.last().map_or(NEVER, |own| own.at));
         let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.read_state(proposal));
         for index in 0..self.firings.len() {
             let free_from = match script {

@@ -9,20 +9,11 @@ use super::violations::Violations;
 use super::weights::Weights;
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
 use crate::faults::{Sampling, Stream};
+use crate::quantity::Probability;
 use crate::sim::{Record, RunSeries};
 use crate::stats::Tally;
 use crate::study::LearningSchedule;
-
-/// The share of the budget that learning must leave to the final runs.
-const RESERVED: f64 = 0.3;
-/// Fewer weighted runs would not show the tail of their weights.
-const FIRST_RUNS: u64 = 3000;
-/// How often the final runs are thrown away for having shown a flaw in the proposal.
-const MAX_RESTARTS: u32 = 3;
-/// How often a precise but doubtful sample is doubled to see the doubt clear.
-const MAX_DOUBLINGS: u32 = 2;
-/// From so many runs on, it is believed that the budget cannot give the precision.
-const ENOUGH_TO_FORECAST: u64 = 50_000;
+use crate::tuning::{ENOUGH_TO_FORECAST, FIRST_RUNS, MAX_DOUBLINGS, MAX_RESTARTS, RESERVED};
 
 enum Tuner {
     Own(Box<Learner>),
@@ -78,12 +69,25 @@ impl Estimator {
         }
     }
 
-    /// Hands it violations that other runs have met.
-    pub fn start_from(&mut self, known: &Violations) {
+    /// Hands it violations that other runs have met, and the limit that a verdict is about.
+    pub fn start_from(&mut self, known: Option<&Violations>, limit: Option<Probability>) {
         if let Tuner::Own(learner) = &mut self.tuner {
-            learner.known =
-                known.specimens(usize::MAX).into_iter().map(|run| run.0.clone()).collect();
+            let known = known.into_iter().flat_map(|known| known.specimens(usize::MAX));
+            (learner.known, learner.limit) = (known.map(|run| run.0.clone()).collect(), limit);
         }
+    }
+
+    /// What the estimate may lack, whatever its weights say.
+    pub fn doubt(&self) -> Option<String> {
+        match &self.tuner {
+            Tuner::Own(learner) => learner.doubt().filter(|_| self.is_weighted()),
+            Tuner::Published(_) => None,
+        }
+    }
+
+    /// The probability of the sets of faults that its search has not tried, if it has searched.
+    pub fn unexplored(&self) -> Option<f64> {
+        if let Tuner::Own(learner) = &self.tuner { learner.unexplored } else { None }
     }
 
     /// The Monte Carlo runs with which its learning began.

@@ -90,7 +90,7 @@ impl Published {
                 let visits: &mut Visits = states
                     .entry(key)
                     .or_insert_with(|| Visits { statistics: none.clone(), is_timed: false });
-                visits.is_timed |= Feature::BeforeEnd(None).value(laws, state).is_finite();
+                visits.is_timed |= Feature::BeforeEnd(None).value(laws, state, &[]).is_finite();
                 for wait in waits {
                     let own = &mut visits.statistics[wait.process];
                     own.count += if wait.fired { *weight } else { 0.0 };
@@ -104,7 +104,7 @@ impl Published {
                 _ if statistics[*index].cumulative_hazard == 0.0 => false,
                 Role::Arrival => true,
                 Role::Recovery => self.paper != Paper::His,
-                Role::Draw => false,
+                Role::Draw | Role::Noise => false,
             };
             let tuned: Vec<usize> = (0..statistics.len()).filter(is_tuned).collect();
             let row = match self.paper {

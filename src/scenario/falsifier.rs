@@ -1,236 +1,332 @@
-//! The search for ways to violate a formula. It plays made-up runs, which count towards no estimate.
+//! The search for minimal cut sets. It plays made-up runs, which count towards no estimate.
+//!
+//! Its principle is to account for all the probability. A set of faults needs no more looking at if
+//! it includes a cut set whose violations are already in the estimate, or if its faults are too
+//! unlikely to arrive together. All other sets are forced, the likely ones most often.
 
-use std::collections::HashSet;
-
-use indexmap::IndexMap;
-
-use super::exclusion::Exclusion;
+use super::bursts::weaken;
+use super::cut_sets::{BasicEvent, CutSets, EventCounts};
 use super::generate::ScenarioGenerator;
-use super::occurrences::{Scenario, holds};
+use super::occurrences::Scenario;
 use super::scales::TimeScales;
-use super::shrink::{Grain, SHRINK_TRIES, shrink};
-use super::{exclusion, walk};
+use super::shrink::{Grain, shrink};
+use super::substitutes::substitute;
+use super::walk;
 use crate::experiment::{Experiment, JudgedRun, SamplePath, Stopped, Subject};
-use crate::faults::Background;
+use crate::faults::{Background, Stream};
 use crate::sim::Record;
-
-const GENERATION: usize = 250;
-/// The generations of a search that finds what it looks for at once.
-const MIN_GENERATIONS: usize = 5;
-/// A search that has found nothing gives up after so many generations that came no nearer.
-const PATIENCE: usize = 12;
-const MAX_GENERATIONS: usize = 60;
-/// The near misses from which the next generation descends.
-const PARENTS: usize = 24;
-/// The farthest tail that is searched has a probability of e^(−45), or 3e-20.
-const FULL_REACH: f64 = 45.0;
-/// In one search for rivals.
-const EXCLUSIONS: usize = 12;
-const WALKERS: usize = 36;
+use crate::tuning::*;
 
 pub struct Falsifier {
-    scales: TimeScales,
-    /// Violating runs with nothing to spare.
-    seeds: Vec<Scenario>,
-    /// For each exclusion so far, the arrivals of each fault in its seed, and the fault that it barred.
-    excluded: HashSet<(Vec<u32>, usize)>,
-    /// Draws go no further out than is needed, since FMUs may not take absurd values.
+    pub scales: TimeScales,
+    pub cut_sets: CutSets,
+    /// Violating runs with nothing to spare that the caller has yet to take.
+    pub finds: Vec<Find>,
+    /// One such scenario for each cut set, from which others are varied.
+    minimal: Vec<Scenario>,
+    /// The nearest misses, each with its distance.
+    parents: Vec<(f64, Scenario)>,
+    /// The orders of faults that have been tried.
+    orders: usize,
+    substitutions_left: usize,
     reach: f64,
     /// The share of the usual effort that the budget allows.
     effort: f64,
+}
+
+/// A violating run from which nothing can be taken without making it hold, or less likely.
+#[derive(Clone)]
+pub struct Find {
+    pub path: SamplePath,
+    /// Its place among the known cut sets.
+    pub cut_set: usize,
 }
 
 impl Falsifier {
     pub fn new(subject: &Subject, effort: f64) -> Self {
         Self {
             scales: TimeScales::new(subject),
-            seeds: Vec::new(),
-            excluded: HashSet::new(),
-            reach: 8.0,
+            cut_sets: CutSets::new(subject.laws.faults.len()),
+            finds: Vec::new(),
+            minimal: Vec::new(),
+            parents: Vec::new(),
+            orders: 0,
+            substitutions_left: (MAX_SUBSTITUTIONS as f64 * effort) as usize,
+            reach: FIRST_REACH,
             effort,
         }
     }
 
     /// The same knowledge, for a subject that differs only in its rates.
     pub fn adapted(&self, subject: &Subject) -> Self {
+        let (cut_sets, finds, minimal) =
+            (self.cut_sets.clone(), self.finds.clone(), self.minimal.clone());
         Self {
             scales: TimeScales::new(subject),
-            seeds: self.seeds.clone(),
-            excluded: HashSet::new(),
+            cut_sets,
+            finds,
+            minimal,
+            parents: Vec::new(),
             ..*self
         }
-    }
-
-    /// The arrivals of each fault in each kind of seed, likeliest first.
-    pub fn routes(&self) -> Vec<Vec<u32>> {
-        kinds_of(&self.seeds, &self.scales).into_keys().collect()
     }
 
     fn scaled(&self, count: usize) -> usize {
         (count as f64 * self.effort).ceil() as usize
     }
 
-    /// Violating runs of any kind. With none to be found at once, it climbs by how near runs come.
-    pub fn find_any(&mut self, experiment: &mut Experiment) -> Result<Vec<SamplePath>, Stopped> {
-        let (mut found, mut parents) = (Vec::new(), Vec::new());
+    /// Adds to `finds` what could matter beside `estimate`, which is 0 while there is none.
+    pub fn search(&mut self, experiment: &mut Experiment, estimate: f64) -> Result<(), Stopped> {
+        if estimate > 0.0 {
+            self.reach = floor(estimate).abs();
+        }
+        let (_, mut untried) =
+            self.cut_sets.unexplored(&self.scales, floor(estimate), &mut experiment.chance);
+        untried.truncate(self.scaled(GENERATION) / 2);
+        self.parents.clear();
         let (mut nearest, mut stalled) = (f64::INFINITY, 0);
         for generation in 1..=MAX_GENERATIONS {
-            found.append(&mut self.generation(experiment, &mut parents, None)?);
-            if !found.is_empty() {
-                if generation >= MIN_GENERATIONS {
-                    break;
-                }
-                continue;
+            let known = self.cut_sets.known.len();
+            let scenarios = (0..self.scaled(GENERATION))
+                .map(|_| self.invent(&mut experiment.chance, estimate > 0.0, untried.pop()));
+            let scenarios = scenarios.collect();
+            self.play(experiment, scenarios, Record::Distance)?;
+            if estimate == 0.0 {
+                self.reach = FULL_REACH.min(1.5 * self.reach);
             }
-            self.reach = FULL_REACH.min(1.5 * self.reach);
-            let best = parents.first().map_or(f64::INFINITY, |parent| parent.0);
-            stalled = if best < nearest { 0 } else { stalled + 1 };
-            nearest = nearest.min(best);
-            if stalled >= PATIENCE {
+            let best = self.parents.first().map_or(f64::INFINITY, |parent| parent.0);
+            stalled = if best < nearest && generation > 1 { 0 } else { stalled + 1 };
+            nearest =
+                if self.cut_sets.known.len() > known { f64::INFINITY } else { nearest.min(best) };
+            // Until there is an estimate, the near misses are left for the search that follows it.
+            let is_patient = match (self.cut_sets.known.is_empty(), estimate > 0.0) {
+                (true, _) => stalled < 3 * PATIENCE,
+                (false, has_estimate) => {
+                    has_estimate && stalled < PATIENCE / 2 && self.finds.len() < MAX_NEW_MODES
+                }
+            };
+            if generation >= GENERATIONS && !is_patient {
                 break;
             }
         }
-        Ok(found)
+        Ok(())
     }
 
-    /// Violating runs that could add noticeably to a probability of e^`log_estimate`.
-    pub fn find_rivals(
+    /// Tries the orders in which the faults of large sets can arrive, for as long as one could matter.
+    /// Each has a chance of only one in n! in any other scenario.
+    pub fn try_orders(
         &mut self,
         experiment: &mut Experiment,
-        log_estimate: f64,
-    ) -> Result<Vec<SamplePath>, Stopped> {
-        let floor = log_estimate - 5.0;
-        self.reach = -floor;
-        let (mut found, mut parents) = (self.find_hidden(experiment, floor)?, Vec::new());
-        for _ in 0..=MIN_GENERATIONS {
-            found.append(&mut self.generation(experiment, &mut parents, Some(floor))?);
-        }
-        Ok(found)
-    }
-
-    /// Lays exclusion to the likeliest kinds of seed that have had none, for violating runs whose chance
-    /// may reach e^`floor`.
-    fn find_hidden(
-        &mut self,
-        experiment: &mut Experiment,
-        floor: f64,
-    ) -> Result<Vec<SamplePath>, Stopped> {
-        let (scales, laws, room) = (&self.scales, &*self.scales.laws, self.scaled(EXCLUSIONS));
-        let mut exclusions = Vec::new();
-        for (counts, seed) in kinds_of(&self.seeds, scales) {
-            for barred in seed.random_faults(laws) {
-                if exclusions.len() < room && self.excluded.insert((counts.clone(), barred)) {
-                    exclusions.push(Exclusion { seed, barred });
-                }
+        estimate: f64,
+        effort: f64,
+    ) -> Result<(), Stopped> {
+        let known = self.cut_sets.known.len();
+        while self.cut_sets.known.len() == known {
+            let caps = self.cut_sets.bar(&self.scales, &mut experiment.chance, |_| true);
+            let mut free = self.allowed(&caps);
+            free.retain(|&own| !self.scales.laws.processes[own].is_conditional());
+            let mut chances = Vec::from_iter(
+                free.iter().map(|&own| libm::log(self.scales.expected(own)).min(0.0)),
+            );
+            chances.sort_by(|a, b| b.total_cmp(a));
+            let mut one_order = 0.0;
+            let matters = chances.iter().zip(1..).take_while(|&(own, place)| {
+                one_order += own - libm::log(f64::from(place));
+                one_order > floor(estimate)
+            });
+            let orders = libm::tgamma(matters.count() as f64 + 1.0);
+            let due = (TRIES_PER_ORDER * orders).min(self.scaled(MAX_ORDER_TRIES) as f64) * effort;
+            if self.orders as f64 >= due || orders < 6.0 {
+                break;
             }
-        }
-        let mut routes = exclusion::lay(experiment, scales, &exclusions)?;
-        routes.retain(|route| scales.log_chance_of(&route.scenario) >= floor);
-        Ok(routes.into_iter().map(|route| route.path).collect())
-    }
-
-    /// Plays new scenarios, returns those that violate, and keeps the nearest misses in `parents`.
-    fn generation(
-        &self,
-        experiment: &mut Experiment,
-        parents: &mut Vec<(f64, Scenario)>,
-        floor: Option<f64>,
-    ) -> Result<Vec<SamplePath>, Stopped> {
-        let scales = &self.scales;
-        let mut generator =
-            ScenarioGenerator { scales, chance: &mut experiment.chance, reach: self.reach };
-        let invent = |_| {
-            let (kind, rank) = (generator.chance.below(10), generator.chance.uniform());
-            let mut scenario = match kind {
-                0..4 if !self.seeds.is_empty() => {
-                    generator.variation(&self.seeds[(rank * self.seeds.len() as f64) as usize])
-                }
-                2..6 if !parents.is_empty() => {
-                    generator.variation(&parents[(rank * rank * parents.len() as f64) as usize].1)
-                }
-                _ => generator.scenario(),
+            let numbers = self.orders..self.orders + self.scaled(GENERATION);
+            self.orders = numbers.end;
+            let mut ordered = |number| {
+                let caps = self.cut_sets.bar(&self.scales, &mut experiment.chance, |_| true);
+                let mut generator = self.generator(&mut experiment.chance, &caps);
+                let mut scenario = generator.in_order(number);
+                self.cut_sets.enforce(&self.scales, &caps, &mut scenario);
+                (scenario, true)
             };
-            if let Some(floor) = floor {
-                let floor = floor * (1.0 - 0.5 * generator.chance.uniform().powi(2));
-                generator.afford(&mut scenario, floor);
+            let scenarios = numbers.map(&mut ordered).collect();
+            self.play(experiment, scenarios, Record::Events)?;
+        }
+        Ok(())
+    }
+
+    /// The probability of the sets of faults that it knows nothing about.
+    pub fn unexplored(&self, estimate: f64, chance: &mut Stream) -> f64 {
+        self.cut_sets.unexplored(&self.scales, floor(estimate), chance).0
+    }
+
+    fn allowed(&self, caps: &EventCounts) -> Vec<usize> {
+        let name = |process| BasicEvent::Fault(self.cut_sets.name(self.scales.fault_of(process)));
+        self.scales
+            .arrivals
+            .iter()
+            .copied()
+            .filter(|&own| caps.get(&name(own)) != Some(&0))
+            .collect()
+    }
+
+    fn generator<'a>(
+        &'a self,
+        chance: &'a mut Stream,
+        caps: &EventCounts,
+    ) -> ScenarioGenerator<'a> {
+        ScenarioGenerator {
+            scales: &self.scales,
+            chance,
+            reach: self.reach,
+            allowed: self.allowed(caps),
+        }
+    }
+
+    /// A scenario, and whether it is free of all known cut sets. Once there is an estimate, half may
+    /// include those that are not accounted for, since a further fault can make them far likelier.
+    fn invent(
+        &self,
+        chance: &mut Stream,
+        has_estimate: bool,
+        set: Option<Vec<usize>>,
+    ) -> (Scenario, bool) {
+        let is_strict = !has_estimate || chance.odds(0.5);
+        let caps = self.cut_sets.bar(&self.scales, chance, |known| is_strict || known.is_accounted);
+        let (kind, rank) = (chance.below(10), chance.uniform());
+        let mut generator = self.generator(chance, &caps);
+        let mut scenario = match (set, kind) {
+            (Some(set), _) => generator.of_set(set),
+            (_, 0..3) if !self.minimal.is_empty() && !is_strict => {
+                generator.variation(&self.minimal[(rank * self.minimal.len() as f64) as usize])
             }
-            scenario
+            (_, 0..4) if !self.parents.is_empty() => generator
+                .variation(&self.parents[(rank * rank * self.parents.len() as f64) as usize].1),
+            _ => generator.scenario(),
         };
-        let scenarios: Vec<Scenario> = (0..self.scaled(GENERATION)).map(invent).collect();
-        let scripts =
-            scenarios.iter().map(|scenario| scenario.script(&scales.laws, Background::Alone));
-        let runs = experiment.play(scripts.collect(), Record::Distance)?;
+        self.cut_sets.enforce(&self.scales, &caps, &mut scenario);
+        (scenario, is_strict)
+    }
+
+    fn play(
+        &mut self,
+        experiment: &mut Experiment,
+        scenarios: Vec<(Scenario, bool)>,
+        record: Record,
+    ) -> Result<(), Stopped> {
+        let (laws, is_graded) = (self.scales.laws.clone(), record == Record::Distance);
+        let scripts = scenarios.iter().map(|(own, _)| own.script(&laws, Background::Alone));
+        let runs = experiment.play(scripts.collect(), record)?;
         let mut found = Vec::new();
-        for (JudgedRun { violates, path, distance, .. }, scenario) in
+        for (JudgedRun { violates, path, distance, .. }, (scenario, is_strict)) in
             runs.into_iter().zip(scenarios)
         {
-            if violates { found.push(path) } else { parents.push((distance, scenario)) }
-        }
-        parents.sort_by(|a, b| {
-            a.0.total_cmp(&b.0).then(a.1.occurrences.len().cmp(&b.1.occurrences.len()))
-        });
-        parents.truncate(PARENTS);
-        Ok(found)
-    }
-
-    /// A cloud of likely violations of the same kinds as `found`, whose most promising come first.
-    pub fn develop(
-        &mut self,
-        experiment: &mut Experiment,
-        mut found: Vec<SamplePath>,
-    ) -> Result<Vec<SamplePath>, Stopped> {
-        const BATCHES: usize = 3;
-        let laws = self.scales.laws.clone();
-        let (mut bare, mut kinds) = (Vec::new(), Vec::<Vec<u32>>::new());
-        let walkers = self.scaled(WALKERS).min(4 + 4 * found.len());
-        for _ in 0..BATCHES {
-            // A run that holds all the faults of an earlier seed is likely to shrink to it again.
-            found.sort_by_cached_key(|path| {
-                let counts = Scenario::new(&laws, path).counts(&laws);
-                kinds.iter().filter(|kind| holds(&counts, kind)).count().min(2)
-            });
-            let batch = found.drain(..found.len().min(walkers.div_ceil(BATCHES))).collect();
-            for mut run in shrink(experiment, batch, Grain::RandomOccurrences, SHRINK_TRIES)? {
-                let kind = run.scenario.counts(&laws);
-                let is_first = !kinds.contains(&kind);
-                kinds.extend(is_first.then_some(kind));
-                self.scales.open_up(&mut run.scenario);
-                self.seeds.push(run.scenario);
-                bare.push((run.path, is_first));
+            if violates {
+                found.push(path);
+            } else {
+                self.cut_sets.note_tried(
+                    &self.cut_sets.events_of(&self.scales, &Scenario::new(&laws, &path)),
+                );
+                self.parents.extend((is_graded && is_strict).then_some((distance, scenario)));
             }
         }
-        let again = bare.iter().cycle().map(|(path, _)| (path.clone(), false));
-        let more: Vec<_> = again.take(walkers.saturating_sub(bare.len())).collect();
-        let starts = bare.into_iter().chain(more).collect();
-        walk::spread(experiment, &self.scales, starts, self.reach)
+        self.parents.sort_by(|a, b| {
+            a.0.total_cmp(&b.0).then(a.1.occurrences.len().cmp(&b.1.occurrences.len()))
+        });
+        self.parents.truncate(PARENTS);
+        self.examine(experiment, found)
     }
 
-    /// Orders runs by a bound on their chance, for when there is no estimate to go by.
-    pub fn rank(&self, found: Vec<SamplePath>) -> Vec<SamplePath> {
-        let scales = &self.scales;
-        let score =
-            |path: SamplePath| (scales.log_chance_of(&Scenario::new(&scales.laws, &path)), path);
-        prioritise(found.into_iter().map(score).collect())
+    /// Shrinks those of some violating runs that promise most: any with no known cut set, and the
+    /// likeliest of the others.
+    pub fn examine(
+        &mut self,
+        experiment: &mut Experiment,
+        found: Vec<SamplePath>,
+    ) -> Result<(), Stopped> {
+        let laws = self.scales.laws.clone();
+        let mut found =
+            Vec::from_iter(found.into_iter().map(|path| (self.scales.log_chance(&path), path)));
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut found =
+            Vec::from_iter(found.into_iter().map(|(_, path)| (Scenario::new(&laws, &path), path)));
+        let mut has_tried_known = self.cut_sets.known.is_empty();
+        for _ in 0..SHRINK_BATCHES {
+            let is_novel = |own: &Scenario| {
+                self.cut_sets.is_novel(&self.cut_sets.events_of(&self.scales, own))
+            };
+            let mut batch =
+                Vec::from_iter(found.extract_if(.., |own| is_novel(&own.0)).take(SHRINK_BATCH));
+            if batch.is_empty() && !std::mem::replace(&mut has_tried_known, true) {
+                // Those with more than a known cut set, since the rest could only show its timing.
+                let is_bare = |own: &Scenario| {
+                    let events = self.cut_sets.events_of(&self.scales, own);
+                    self.cut_sets.known.iter().any(|known| known.events.keys().eq(events.keys()))
+                };
+                batch.extend(found.extract_if(.., |own| !is_bare(&own.0)).take(SHRINK_BATCH));
+                batch.extend(found.drain(..found.len().min(SHRINK_BATCH)));
+            }
+            let paths = batch.into_iter().map(|own| own.1).collect();
+            let mut shrunk = shrink(experiment, paths, Grain::Likeliest, SHRINK_TRIES)?;
+            shrunk.sort_by_key(|own| own.scenario.occurrences.len());
+            let fresh =
+                Vec::from_iter(shrunk.into_iter().map(|own| self.keep(experiment, own.path)));
+            for path in fresh.into_iter().filter_map(Result::transpose) {
+                let allowance = &mut self.substitutions_left;
+                let siblings =
+                    substitute(experiment, &self.scales, &mut self.cut_sets, &path?, allowance)?;
+                found.splice(
+                    ..0,
+                    siblings.into_iter().map(|path| (Scenario::new(&laws, &path), path)),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a shrunk run to the finds, and returns it if its cut set is new.
+    fn keep(
+        &mut self,
+        experiment: &mut Experiment,
+        mut path: SamplePath,
+    ) -> Result<Option<SamplePath>, Stopped> {
+        let mut scenario = self.scales.editable(&path);
+        if !scenario.bursts.is_empty() {
+            // That takes many runs, so a cut set gets it once in a search.
+            let events = self.cut_sets.events_of(&self.scales, &scenario);
+            if self.finds.iter().any(|find| self.cut_sets.known[find.cut_set].events == events) {
+                return Ok(None);
+            }
+            path = weaken(experiment, &self.scales, path)?;
+            scenario = self.scales.editable(&path);
+        }
+        let known = self.cut_sets.known.len();
+        let cut_set = self.cut_sets.place(self.cut_sets.events_of(&self.scales, &scenario));
+        self.finds.push(Find { path: path.clone(), cut_set });
+        if cut_set < known {
+            return Ok(None);
+        }
+        self.parents.clear();
+        self.minimal.push(scenario);
+        Ok(Some(path))
+    }
+
+    /// For each start, likely violating runs like it, from so many walkers.
+    pub fn spread(
+        &self,
+        experiment: &mut Experiment,
+        starts: &[Vec<&SamplePath>],
+        walkers: usize,
+    ) -> Result<Vec<Vec<SamplePath>>, Stopped> {
+        let each = starts
+            .iter()
+            .flat_map(|paths| paths.iter().cycle().take(walkers))
+            .map(|&path| path.clone());
+        let visited = walk::spread(experiment, &self.scales, each.collect(), self.reach)?;
+        Ok(visited.chunks(walkers).map(<[_]>::concat).collect())
     }
 }
 
-/// The likeliest seed with each count of arrivals, likeliest first.
-fn kinds_of<'a>(seeds: &'a [Scenario], scales: &TimeScales) -> IndexMap<Vec<u32>, &'a Scenario> {
-    let mut seeds = Vec::from_iter(seeds.iter().map(|seed| (scales.log_chance_of(seed), seed)));
-    seeds.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut kinds = IndexMap::new();
-    for (_, seed) in seeds {
-        kinds.entry(seed.counts(&scales.laws)).or_insert(seed);
-    }
-    kinds
-}
-
-/// By turns, the run with the highest score and the one that was found first. A score says nothing
-/// of how many runs are like its own, and a kind that is found often is likely to be a wide one.
-pub fn prioritise(scored: Vec<(f64, SamplePath)>) -> Vec<SamplePath> {
-    let mut ranked: Vec<(usize, (f64, SamplePath))> = scored.into_iter().enumerate().collect();
-    ranked.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
-    ranked.iter_mut().enumerate().for_each(|(rank, run)| run.0 = run.0.min(rank));
-    ranked.sort_by_key(|run| run.0);
-    ranked.into_iter().map(|run| run.1.1).collect()
+/// The logarithm of the least probability that can matter.
+fn floor(estimate: f64) -> f64 {
+    if estimate > 0.0 { libm::log(NEGLIGIBLE * estimate) } else { -FULL_REACH }
 }

@@ -1,18 +1,22 @@
 //! Fault scenarios: runs whose faults are chosen, not drawn. They are built, injected, searched,
 //! shrunk and stored here, and count towards no estimate by sampling.
 
-mod exclusion;
+mod bursts;
+mod cut_sets;
 mod falsifier;
 mod generate;
 mod inject;
+mod mutate;
 mod occurrences;
 mod scales;
 mod shrink;
 mod stored;
+mod substitutes;
 mod walk;
 
-pub use falsifier::{Falsifier, prioritise};
+pub use falsifier::{Falsifier, Find};
 pub use inject::inject;
-pub use occurrences::{MEDIAN, holds};
+pub use occurrences::{MEDIAN, Scenario};
+pub use scales::TimeScales;
 pub use shrink::{Grain, Shrunk, shrink};
 pub use stored::{Moment, StoredScript, tell};

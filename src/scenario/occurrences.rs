@@ -38,6 +38,15 @@ impl Occurrence {
     }
 }
 
+/// A time in which a source of noise is shifted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Burst {
+    pub process: usize,
+    pub at: Tick,
+    pub until: Tick,
+    pub shift: f64,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scenario {
     /// The source of its noise.
@@ -46,6 +55,8 @@ pub struct Scenario {
     pub parameters: Vec<f64>,
     /// In order of arrival.
     pub occurrences: Vec<Occurrence>,
+    /// Those of one source do not overlap.
+    pub bursts: Vec<Burst>,
     /// From here on, occurrences with no length end by themselves.
     pub end: Tick,
 }
@@ -55,7 +66,7 @@ impl Scenario {
     pub fn new(laws: &Laws, path: &SamplePath) -> Self {
         let (mut parameters, mut occurrences) = (Vec::new(), Vec::<Occurrence>::new());
         let mut open = vec![VecDeque::new(); laws.faults.len()];
-        let mut draws = SmallVec::new();
+        let (mut draws, mut bursts) = (SmallVec::new(), Vec::<Burst>::new());
         for event in &path.events {
             let process = &laws.processes[event.process];
             match (event.change, process.fault) {
@@ -74,10 +85,22 @@ impl Scenario {
                         occurrences[ended].length = Some(event.at - occurrences[ended].at);
                     }
                 }
+                (Change::Shift(shift), _) => {
+                    let (process, at) = (event.process, event.at);
+                    if let Some(last) = bursts.iter_mut().rfind(|own| own.process == process) {
+                        last.until = last.until.min(at);
+                    }
+                    bursts.extend((shift != 0.0).then_some(Burst {
+                        process,
+                        at,
+                        until: path.end + laws.clock.tick_of(1),
+                        shift,
+                    }));
+                }
                 _ => {}
             }
         }
-        Self { run: path.run, parameters, occurrences, end: path.end }
+        Self { run: path.run, parameters, occurrences, bursts, end: path.end }
     }
 
     pub fn script(&self, laws: &Laws, background: Background) -> Script {
@@ -93,6 +116,14 @@ impl Scenario {
             let recovery = laws.faults[occurrence.fault].recovery.zip(occurrence.length);
             events.extend(recovery.map(|(process, length)| fires(at + length.max(1), process)));
         }
+        let shifted = |at: Tick, process, shift| Event {
+            at: at.max(0),
+            process,
+            change: Change::Shift(shift),
+        };
+        let bursts = || self.bursts.iter().filter(|own| own.until > own.at.max(0));
+        events.extend(bursts().map(|own| shifted(own.until, own.process, 0.0)));
+        events.extend(bursts().map(|own| shifted(own.at, own.process, own.shift)));
         events.sort_by_key(|event| event.at);
         Script { run: self.run, events, end: self.end, background }
     }
@@ -112,9 +143,4 @@ impl Scenario {
         self.occurrences.iter().for_each(|occurrence| counts[occurrence.fault] += 1);
         counts
     }
-}
-
-/// Whether a run with `counts` of arrivals has at least those of `route`.
-pub fn holds(counts: &[u32], route: &[u32]) -> bool {
-    counts.iter().zip(route).all(|(count, least)| count >= least)
 }

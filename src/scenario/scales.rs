@@ -2,10 +2,12 @@
 
 use std::rc::Rc;
 
-use super::occurrences::{MEDIAN, Occurrence, Scenario};
+use super::occurrences::{Burst, MEDIAN, Occurrence, Scenario};
 use crate::clock::{NEVER, Tick};
-use crate::experiment::Subject;
-use crate::faults::{Laws, Role};
+use crate::experiment::{SamplePath, Subject};
+use crate::faults::{Change, Laws, Recovery, Role};
+use crate::logic::Expr;
+use crate::sim::Origin;
 
 /// Lengths are in spans (see [`Laws::span`]).
 pub struct TimeScales {
@@ -22,6 +24,11 @@ pub struct TimeScales {
     pub arrivals: Vec<usize>,
     /// How many parameters are drawn.
     pub parameters: usize,
+    /// For each fault, the random arrivals of the faults that its `when`, `repair.when` and
+    /// `rate_factor` read.
+    pub enablers: Vec<Vec<usize>>,
+    /// For each fault, at most how often it is expected to arrive by chance.
+    expected: Vec<f64>,
     /// The scheduled arrivals, which every run has.
     fixtures: Vec<(usize, Tick)>,
 }
@@ -61,7 +68,48 @@ impl TimeScales {
             .flat_map(|(index, process)| process.schedule().iter().map(move |&at| (index, at)))
             .collect();
         let parameters = processes.iter().filter(|process| process.fault.is_none()).count();
-        Self { laws, horizon, finest, lengths, landmarks, arrivals, parameters, fixtures }
+        let model = &subject.model;
+        let enablers = model.faults.iter().enumerate().map(|(index, fault)| {
+            let of_repair = if let Recovery::Repair { when, .. } = &fault.recovery {
+                when.as_ref()
+            } else {
+                None
+            };
+            let read =
+                fault.when.iter().chain(&fault.rate_factor).chain(of_repair).flat_map(Expr::slots);
+            let read =
+                Vec::from_iter(read.filter_map(|signal| match model.signals[signal].origin {
+                    Origin::Fault(other) if other != index => Some(other),
+                    _ => None,
+                }));
+            let is_read =
+                |own: &usize| processes[*own].fault.is_some_and(|fault| read.contains(&fault));
+            if read.is_empty() {
+                Vec::new()
+            } else {
+                arrivals.iter().copied().filter(is_read).collect()
+            }
+        });
+        let (enablers, expected) = (enablers.collect(), vec![0.0; laws.faults.len()]);
+        let mut scales = Self {
+            laws,
+            horizon,
+            finest,
+            lengths,
+            landmarks,
+            arrivals,
+            parameters,
+            enablers,
+            expected,
+            fixtures,
+        };
+        for process in scales.arrivals.clone() {
+            let (fault, own) = (scales.fault_of(process), scales.expected(process));
+            // Nothing bounds a `rate_factor`.
+            scales.expected[fault] +=
+                if model.faults[fault].rate_factor.is_some() { own.max(1.0) } else { own };
+        }
+        scales
     }
 
     pub fn fault_of(&self, process: usize) -> usize {
@@ -72,6 +120,10 @@ impl TimeScales {
     pub fn expected(&self, process: usize) -> f64 {
         let hazard = self.laws.processes[process].typical_hazard(self.horizon);
         self.channels(process) as f64 * self.horizon * hazard
+    }
+
+    pub fn expected_of(&self, fault: usize) -> f64 {
+        self.expected[fault]
     }
 
     /// The channels that fail by an arrival process.
@@ -96,6 +148,12 @@ impl TimeScales {
         let fault = self.fault_of(process);
         let draws = self.laws.faults[fault].draws().map(|draw| (draw, MEDIAN)).collect();
         Occurrence { fault, process, at, draws, length: None }
+    }
+
+    pub fn editable(&self, path: &SamplePath) -> Scenario {
+        let mut scenario = Scenario::new(&self.laws, path);
+        self.open_up(&mut scenario);
+        scenario
     }
 
     /// Readies a scenario for editing: it gets the scheduled occurrences that its run did not reach, and
@@ -124,19 +182,50 @@ impl TimeScales {
         }
     }
 
-    /// [`Self::log_chance`] for all the occurrences of a scenario together.
-    pub fn log_chance_of(&self, scenario: &Scenario) -> f64 {
-        scenario.occurrences.iter().map(|occurrence| self.log_chance(occurrence)).sum()
+    /// The logarithm of about how likely a run like this is, whatever the times of its arrivals.
+    pub fn log_chance(&self, path: &SamplePath) -> f64 {
+        let mut total = -self.cost_of(&Scenario::new(&self.laws, path).bursts);
+        for event in &path.events {
+            let process = &self.laws.processes[event.process];
+            total += match event.change {
+                Change::Drawn(variate) => log_tail(variate),
+                Change::Fires if process.role == Role::Arrival && process.is_random() => {
+                    libm::log(self.expected_of(self.fault_of(event.process))).min(0.0)
+                }
+                _ => 0.0,
+            };
+        }
+        // A repair costs for as long as it could come and does not, less the one wait that is usual.
+        self.laws.replay(&path.events, path.end, |_, waits| {
+            for wait in
+                waits.iter().filter(|wait| self.laws.processes[wait.process].role == Role::Recovery)
+            {
+                total += f64::from(u8::from(wait.fired))
+                    - wait.hazard.cumulative_hazard(0.0, wait.length);
+            }
+        });
+        total
     }
 
-    /// For each occurrence, the logarithm of a bound on the chance of one like it.
-    pub fn log_chance(&self, occurrence: &Occurrence) -> f64 {
-        let is_random = occurrence.is_random(&self.laws);
-        let comes =
-            if is_random { libm::log(self.expected(occurrence.process)).min(0.0) } else { 0.0 };
-        let stays = occurrence.length.zip(self.mean_length(occurrence.fault));
-        let stays = stays.map_or(0.0, |(length, mean)| -self.laws.span(length) / mean);
-        comes + stays + occurrence.draws.iter().map(|draw| log_tail(draw.1)).sum::<f64>()
+    /// The logarithm of how much less likely these bursts make a run.
+    pub fn cost_of(&self, bursts: &[Burst]) -> f64 {
+        let cost = |own: &Burst| {
+            Some(
+                self.laws.processes[own.process].noise()?.cost(own.shift)
+                    * self.laws.span(own.until - own.at),
+            )
+        };
+        bursts.iter().filter_map(cost).sum()
+    }
+
+    /// The same bursts, at the strength that has this cost.
+    pub fn at_cost(&self, mut bursts: Vec<Burst>, cost: f64) -> Vec<Burst> {
+        let points: f64 = bursts.iter().map(|own| self.laws.span(own.until - own.at)).sum();
+        for own in &mut bursts {
+            let law = self.laws.processes[own.process].noise();
+            own.shift = law.map_or(0.0, |law| law.shift_at_cost(cost / points, own.shift.signum()));
+        }
+        bursts
     }
 }
 

@@ -3,22 +3,21 @@
 //! It is Zeller's delta debugging, on many runs in step so that all workers have something to do.
 
 use super::occurrences::{MEDIAN, Scenario};
+use super::scales::TimeScales;
 use crate::experiment::{Experiment, SamplePath, Stopped};
 use crate::faults::{Background, Laws, Stream};
 use crate::sim::Record;
-
-/// The runs that a search spends on shrinking one of its finds.
-pub const SHRINK_TRIES: usize = 60;
+use crate::tuning::HELP;
 
 /// What is taken out at a time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Grain {
     /// All the occurrences of a fault, or the draw of a parameter.
     Faults,
-    /// Occurrences, or the draw of a parameter.
+    /// Occurrences, bursts of noise, or the draw of a parameter.
     Occurrences,
-    /// As `Occurrences`, but scheduled ones stay.
-    RandomOccurrences,
+    /// As `Occurrences`, but scheduled ones stay, and so does whatever makes the run much likelier.
+    Likeliest,
 }
 
 /// A violating run, and how far it has been shrunk.
@@ -40,6 +39,7 @@ enum Part {
     Parameter(usize),
     Fault(usize),
     Occurrence(usize),
+    Burst(usize),
 }
 
 /// Shrinks each path, trying at most `most_tries` runs on it.
@@ -50,6 +50,7 @@ pub fn shrink(
     most_tries: usize,
 ) -> Result<Vec<Shrunk>, Stopped> {
     let laws = experiment.subject.laws.clone();
+    let scales = (grain == Grain::Likeliest).then(|| TimeScales::new(&experiment.subject));
     let start = |path| Shrunk::new(&laws, path, grain, &mut experiment.chance);
     let mut all: Vec<Shrunk> = paths.into_iter().map(start).collect();
     for _ in 0..most_tries {
@@ -60,7 +61,10 @@ pub fn shrink(
         let scripts = open.iter().map(|run| run.candidate().script(&laws, Background::Alone));
         let results = experiment.play(scripts.collect(), Record::Judgements)?;
         for (run, result) in open.into_iter().zip(results) {
-            if result.violates {
+            let is_likely = |scales: &TimeScales| {
+                scales.log_chance(&result.path) > scales.log_chance(&run.path) - HELP
+            };
+            if result.violates && scales.as_ref().is_none_or(is_likely) {
                 run.accept(&laws, result.path, grain);
             } else {
                 run.reject();
@@ -90,12 +94,14 @@ impl Shrunk {
             match *part {
                 Part::Parameter(index) => scenario.parameters[index] = MEDIAN,
                 Part::Occurrence(index) => keeps[index] = false,
+                Part::Burst(index) => scenario.bursts[index].shift = 0.0,
                 Part::Fault(fault) => {
                     let occurrences = scenario.occurrences.iter().zip(&mut keeps);
                     occurrences.for_each(|(occurrence, keep)| *keep &= occurrence.fault != fault);
                 }
             }
         }
+        scenario.bursts.retain(|burst| burst.shift != 0.0);
         let mut keeps = keeps.into_iter();
         scenario.occurrences.retain(|_| keeps.next() == Some(true));
         scenario
@@ -141,6 +147,7 @@ fn parts(laws: &Laws, scenario: &Scenario, grain: Grain) -> Vec<Part> {
             grain == Grain::Occurrences || scenario.occurrences[index].is_random(laws)
         };
         parts.extend((0..scenario.occurrences.len()).filter(can_go).map(Part::Occurrence));
+        parts.extend((0..scenario.bursts.len()).map(Part::Burst));
     }
     parts
 }

@@ -3,9 +3,11 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::occurrences::{Burst, Scenario};
 use crate::clock::Tick;
 use crate::diagnostic::Diagnostic;
-use crate::faults::{Background, Change, Event, Laws, Role, RunId, Script};
+use crate::experiment::SamplePath;
+use crate::faults::{Background, Change, Event, Laws, NoiseLaw, Role, RunId, Script};
 use crate::quantity::{Seconds, significant};
 use crate::sim::Model;
 
@@ -30,6 +32,10 @@ pub struct StoredEvent {
     /// For a draw: the value is exceeded with probability e^(−depth).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub depth: Option<f64>,
+    /// For noise, from now on: the standard deviations that are added, or what is added to the
+    /// logarithm of the odds of a drop.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shift: Option<f64>,
 }
 
 /// `ticks` has the digits that `time` lacks. It counts while it agrees with `time`.
@@ -55,13 +61,14 @@ impl StoredTime {
 impl StoredScript {
     pub fn new(laws: &Laws, script: &Script) -> Self {
         let planned = script.events.iter().filter_map(|event| {
-            let depth = match event.change {
-                Change::Fires => None,
-                Change::Drawn(depth) => Some(depth),
+            let (depth, shift) = match event.change {
+                Change::Fires => (None, None),
+                Change::Drawn(depth) => (Some(depth), None),
+                Change::Shift(shift) => (None, Some(shift)),
                 Change::Gate(_) | Change::Ceiling(_) | Change::Discarded => return None,
             };
             let process = laws.processes[event.process].name.clone();
-            Some(StoredEvent { at: StoredTime::new(laws, event.at), process, depth })
+            Some(StoredEvent { at: StoredTime::new(laws, event.at), process, depth, shift })
         });
         let end = Some(StoredTime::new(laws, script.end));
         Self { seed: script.run.seed, run: script.run.index, events: planned.collect(), end }
@@ -75,14 +82,15 @@ impl StoredScript {
                 Diagnostic::new(format!("the plan names `{name}`, which the study does not have"))
                     .suggest(name, names())
             })?;
-            let change = match (laws.processes[process].role, planned.depth) {
-                (Role::Draw, Some(depth)) if depth > 0.0 => Change::Drawn(depth),
-                (Role::Arrival | Role::Recovery, None) => Change::Fires,
+            let change = match (laws.processes[process].role, planned.depth, planned.shift) {
+                (Role::Noise, None, Some(shift)) => Change::Shift(shift),
+                (Role::Draw, Some(depth), None) if depth > 0.0 => Change::Drawn(depth),
+                (Role::Arrival | Role::Recovery, None, None) => Change::Fires,
                 _ => {
                     return Err(Diagnostic::new(format!(
-                        "the plan's `depth` does not suit `{name}`"
+                        "the plan's `depth` or `shift` does not suit `{name}`"
                     ))
-                    .help("a draw needs a `depth` above 0, and an arrival or a repair has none"));
+                    .help("a draw needs a `depth` above 0 and noise a `shift`; an arrival or a repair has neither"));
                 }
             };
             Ok(Event { at: planned.at.tick(laws), process, change })
@@ -157,5 +165,34 @@ pub fn tell(model: &Model, events: &[Event], end: Tick) -> Vec<Moment> {
     };
     let last = laws.replay(events, end, |state, _| note(state));
     note(&last);
+    moments.extend(tell_noise(&laws, events, end));
+    moments.sort_by(|a, b| a.time.0.total_cmp(&b.time.0));
     moments
+}
+
+/// A line for each stretch in which a source of noise leans one way.
+fn tell_noise(laws: &Laws, events: &[Event], end: Tick) -> Vec<Moment> {
+    let events = events.iter().copied().take_while(|event| event.at <= end).collect();
+    let mut bursts =
+        Scenario::new(laws, &SamplePath { events, end, ..SamplePath::default() }).bursts;
+    bursts.sort_by_key(|burst| (burst.process, burst.at));
+    let is_one = |a: &Burst, b: &Burst| {
+        (a.process, a.until, a.shift > 0.0) == (b.process, b.at, b.shift > 0.0)
+    };
+    let tell = |stretch: &[Burst]| {
+        let (first, process) = (stretch[0], &laws.processes[stretch[0].process]);
+        let what = match (process.noise(), first.shift > 0.0) {
+            (Some(NoiseLaw::Gaussian), true) => "the noise runs high",
+            (Some(NoiseLaw::Gaussian), false) => "the noise runs low",
+            (_, true) => "unusually many values are dropped",
+            (_, false) => "unusually few values are dropped",
+        };
+        let length =
+            significant(laws.clock.seconds(stretch[stretch.len() - 1].until - first.at).0, 4);
+        Moment {
+            time: laws.clock.seconds(first.at),
+            what: format!("{}: {what} for {length} s", process.name),
+        }
+    };
+    bursts.chunk_by(is_one).map(tell).collect()
 }

@@ -9,10 +9,9 @@ use crate::clock::Tick;
 use crate::experiment::{Experiment, SamplePath, Stopped};
 use crate::faults::{Background, Laws, Role, Script};
 use crate::sim::Record;
+use crate::tuning::{WALK_STEPS, WALK_WARM_UP};
 
-const STEPS: usize = 32;
-/// The steps that a walk gets to leave its unlikely start behind, and those of them that [`loosen`].
-const WARM_UP: usize = 20;
+/// The first steps of a walk [`loosen`] it.
 const LOOSENINGS: usize = 4;
 
 struct Walker {
@@ -21,7 +20,6 @@ struct Walker {
     /// Whether it pays for the arrivals that do not come. That is right where the first of them
     /// decides the formula, and wrong where they do not matter; the walkers take turns.
     minds_absences: bool,
-    keeps_kind: bool,
     visited: Vec<SamplePath>,
 }
 
@@ -33,29 +31,27 @@ struct Density {
 }
 
 /// Violating runs around each start, among the faults that come by themselves where that works.
-/// A start that is marked as the first of its kind keeps to its own faults.
 pub fn spread(
     experiment: &mut Experiment,
     scales: &TimeScales,
-    starts: Vec<(SamplePath, bool)>,
+    starts: Vec<SamplePath>,
     reach: f64,
-) -> Result<Vec<SamplePath>, Stopped> {
+) -> Result<Vec<Vec<SamplePath>>, Stopped> {
     let laws = &*scales.laws;
-    let editable = |path: &SamplePath| {
-        let mut scenario = Scenario::new(laws, path);
-        scales.open_up(&mut scenario);
-        scenario
-    };
-    let start = |(index, (path, keeps_kind)): (usize, (SamplePath, bool))| Walker {
-        keeps_kind,
-        scenario: editable(&path),
+    let start = |(index, path): (usize, SamplePath)| Walker {
+        scenario: scales.editable(&path),
         path,
         minds_absences: index % 2 == 1,
         visited: Vec::new(),
     };
     let mut walkers: Vec<Walker> = starts.into_iter().enumerate().map(start).collect();
-    for step in 0..STEPS {
-        let mut generator = ScenarioGenerator { scales, chance: &mut experiment.chance, reach };
+    for step in 0..WALK_STEPS {
+        let mut generator = ScenarioGenerator {
+            scales,
+            chance: &mut experiment.chance,
+            reach,
+            allowed: Vec::new(),
+        };
         let (scripts, stretched): (Vec<_>, Vec<bool>) = walkers
             .iter()
             .map(|walker| {
@@ -73,31 +69,32 @@ pub fn spread(
             if run.violates
                 && experiment.chance.exponential() > old.log_plain - new.log_plain - gaps
             {
-                (walker.scenario, walker.path) = (editable(&run.path), run.path);
+                (walker.scenario, walker.path) = (scales.editable(&run.path), run.path);
             }
-            if step >= WARM_UP {
+            if step >= WALK_WARM_UP {
                 walker.visited.push(walker.path.clone());
             }
         }
     }
 
     let mut cloud = Vec::new();
-    let mut generator = ScenarioGenerator { scales, chance: &mut experiment.chance, reach };
+    let mut generator =
+        ScenarioGenerator { scales, chance: &mut experiment.chance, reach, allowed: Vec::new() };
     let visited = walkers.iter().flat_map(|walker| &walker.visited);
-    let scripts = visited.map(|path| in_company(&mut generator, editable(path))).collect();
+    let scripts = visited.map(|path| among_others(&mut generator, scales.editable(path))).collect();
     let mut runs = experiment.play(scripts, Record::Judgements)?.into_iter();
     for walker in walkers {
         let own = runs.by_ref().take(walker.visited.len());
         let mut own: Vec<SamplePath> = own.filter(|run| run.violates).map(|run| run.path).collect();
         let alone = walker.visited.into_iter().rev();
-        own.extend(alone.take(((STEPS - WARM_UP) / 2).saturating_sub(2 * own.len())));
-        cloud.append(&mut own);
+        own.extend(alone.take(((WALK_STEPS - WALK_WARM_UP) / 2).saturating_sub(2 * own.len())));
+        cloud.push(own);
     }
     Ok(cloud)
 }
 
 /// The script of a scenario among the faults that come by themselves.
-fn in_company(generator: &mut ScenarioGenerator, mut scenario: Scenario) -> Script {
+fn among_others(generator: &mut ScenarioGenerator, mut scenario: Scenario) -> Script {
     let (scales, laws) = (generator.scales, &generator.scales.laws);
     // Part of what the scenario supplies may now come by itself.
     let (counts, share) = (scenario.counts(laws), generator.chance.uniform());
@@ -123,8 +120,9 @@ fn in_company(generator: &mut ScenarioGenerator, mut scenario: Scenario) -> Scri
         .iter()
         .find(|occurrence| occurrence.is_random(laws))
         .map(|first| first.at);
-    if let Some(first) = first.filter(|&first| laws.span(first) > 3.0 * scales.calm()) {
-        let to = laws.ticks(scales.calm() * generator.chance.uniform());
+    if let Some(first) = first.filter(|&first| laws.span(first - laws.warmup) > 3.0 * scales.calm())
+    {
+        let to = laws.warmup + laws.ticks(scales.calm() * generator.chance.uniform());
         if generator.chance.odds(0.4) {
             generator.shift(&mut scenario, first, to - first);
         }
@@ -170,8 +168,8 @@ fn loosen(generator: &mut ScenarioGenerator, scenario: &mut Scenario, step: usiz
         before = std::mem::replace(&mut occurrence.at, last);
     }
     let room = (horizon - laws.span(last - first)).max(0.0);
-    if laws.span(first) > room {
-        let earlier = first - laws.ticks(room * generator.chance.uniform());
+    if laws.span(first - laws.warmup) > room {
+        let earlier = first - laws.warmup - laws.ticks(room * generator.chance.uniform());
         random.iter_mut().for_each(|occurrence| occurrence.at -= earlier);
     }
     true
@@ -194,7 +192,8 @@ fn propose(generator: &mut ScenarioGenerator, scenario: &mut Scenario, walker: &
         .iter()
         .find(|occurrence| occurrence.is_random(laws))
         .map(|first| first.at);
-    let earlier = pick.checked_sub(1).map_or(0, |before| scenario.occurrences[before].at);
+    let earlier =
+        pick.checked_sub(1).map_or(0, |before| scenario.occurrences[before].at).max(laws.warmup);
     let Some(occurrence) = scenario.occurrences.get_mut(pick) else { return false };
     let (at, is_random, factor) = (occurrence.at, occurrence.is_random(laws), generator.factor());
     let mends = scales.mean_length(occurrence.fault);
@@ -224,25 +223,8 @@ fn propose(generator: &mut ScenarioGenerator, scenario: &mut Scenario, walker: &
         }
         (0 | 2 | 5, Some(first), _) => {
             let length = if kind == 5 { scales.calm() } else { scales.horizon };
-            let to = laws.ticks(length * generator.chance.uniform());
+            let to = laws.warmup + laws.ticks(length * generator.chance.uniform());
             generator.shift(scenario, first, to - first);
-            return false;
-        }
-        (6, ..) if is_random && !walker.keeps_kind => {
-            let process = scales.arrivals[generator.chance.below(scales.arrivals.len())];
-            let (from, to) = (occurrence.process, process);
-            let is_swap = generator.chance.odds(0.5);
-            for (index, occurrence) in scenario.occurrences.iter_mut().enumerate() {
-                let process = match occurrence.process {
-                    own if own == from && (is_swap || index == pick) => to,
-                    own if own == to && is_swap => from,
-                    _ => continue,
-                };
-                let length = occurrence.length;
-                *occurrence = scales.occurrence(process, occurrence.at);
-                occurrence.length =
-                    length.filter(|_| scales.mean_length(occurrence.fault).is_some());
-            }
             return false;
         }
         (3 | 7 | 8, ..) if is_random => {

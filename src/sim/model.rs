@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::measure::Measure;
 use super::samples::{Samples, Series};
 use crate::clock::{Clock, NEVER, Point};
-use crate::faults::{Distribution, Fault, Laws};
+use crate::faults::{Distribution, Fault, Laws, NoiseLaw};
 use crate::fmi::{Binary, Conversion, Port, Value};
 use crate::logic::Expr;
 use crate::quantity::Seconds;
@@ -184,7 +184,22 @@ impl Model {
             Origin::Random(random) => Some(first_random + random),
             _ => None,
         };
-        Laws::new(self.clock, self.clock.tick_of(self.warmup), &self.faults, draws, &immediate)
+        let mut laws =
+            Laws::new(self.clock, self.clock.tick_of(self.warmup), &self.faults, draws, &immediate);
+        for (index, fault) in self.faults.iter().enumerate() {
+            if let Some(law) = fault.effect.as_ref().and_then(NoiseLaw::of) {
+                fault
+                    .targets
+                    .iter()
+                    .for_each(|&target| laws.add_noise(index, self.noise_name(fault, target), law));
+            }
+        }
+        laws
+    }
+
+    /// The name of the random stream of a fault's effect on one of its targets.
+    pub fn noise_name(&self, fault: &Fault, target: usize) -> String {
+        format!("{} on {}", fault.name, self.signals[target].name)
     }
 
     /// The last point that any formula or measure can need, counted from the start of the run.

@@ -387,7 +387,7 @@ impl Simulator {
         let end = self.model.clock.tick_of(run.point);
         let (is_kept, log_weight) = match &self.task.sampling {
             Sampling::Tilted(mixture) if !is_clean => {
-                (true, mixture.log_weight(&self.laws, events, end))
+                (true, self.timeline.log_weight(mixture, end))
             }
             _ => (!is_clean || self.task.record != Record::Judgements, 0.0),
         };

@@ -170,9 +170,7 @@ impl Stepper<'_> {
                 (down > 0).then(|| ActiveFault { onset: state.onsets[fault] });
         }
         for stage in self.context.run.stages.iter_mut().filter(|it| state.down[it.fault] > 0) {
-            for &(place, draw) in &self.laws.faults[stage.fault].sizes {
-                stage.set_number(place, self.laws.processes[draw].value(state.variates[draw]));
-            }
+            stage.follow(self.laws, state);
         }
         self.context.run.detections.arm(self.detectors, state);
         Ok(self.next_event())

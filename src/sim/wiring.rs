@@ -163,6 +163,7 @@ impl Wiring {
 
 struct WiringBuilder<'a> {
     model: &'a Model,
+    laws: &'a Laws,
     needed: Vec<bool>,
     /// Whether it is needed for more than a trace.
     is_used: Vec<bool>,
@@ -176,7 +177,7 @@ struct WiringBuilder<'a> {
 }
 
 impl<'a> WiringBuilder<'a> {
-    fn new(model: &'a Model, laws: &Laws, read: Outputs) -> Self {
+    fn new(model: &'a Model, laws: &'a Laws, read: Outputs) -> Self {
         let count = model.signals.len();
         let (mut is_source, mut is_target) = (vec![false; count], vec![false; count]);
         for signal in &model.signals {
@@ -213,6 +214,7 @@ impl<'a> WiringBuilder<'a> {
         let (slots, newest) = (vec![0; count], vec![0; count]);
         Self {
             model,
+            laws,
             needed,
             is_used,
             is_target,
@@ -402,8 +404,8 @@ impl<'a> WiringBuilder<'a> {
                 Some(effect) => effect.clone(),
                 None => continue,
             };
-            let noise = format!("{} on {}", fault.name, model.signals[signal].name);
-            self.stages.push(EffectStage::new(index, &noise, effect, kind, model.clock, 0));
+            let noise = model.noise_name(fault, signal);
+            self.stages.push(EffectStage::new(index, &noise, effect, kind, self.laws, 0));
         }
         if self.stages.len() > first {
             path.taps.push(Tap { slot, stages: first..self.stages.len() });

@@ -1,17 +1,14 @@
 //! The cross-entropy step: the proposal under which weighted violating runs are likeliest.
 //!
 //! In any one context the best multiplier is the weighted count of events over their weighted
-//! cumulative hazard. The contexts themselves are found by a Poisson regression tree for each process.
+//! cumulative hazard. The contexts themselves are found by a Poisson regression tree for each group of processes.
 
 use rayon::prelude::*;
 
 use super::table::{Piece, WaitTable};
-use crate::faults::{Feature, Laws, Process, Proposal, Role, Tree};
+use crate::faults::{Feature, Laws, Process, Proposal, Pulse, Role, Tree};
+use crate::tuning::{PENALTY_OF_COUNTS, PENALTY_OF_TIMES};
 
-/// The gain in log-likelihood that a split must bring, which chance alone seldom does. A time offers
-/// chance more thresholds than a count.
-const PENALTY_OF_COUNTS: f64 = 4.0;
-const PENALTY_OF_TIMES: f64 = 7.0;
 /// No context gets a higher rate on the word of fewer events.
 const MIN_EVENTS: f64 = 2.5;
 /// An event in light runs is worth at most so many of those in the context around it.
@@ -38,7 +35,7 @@ pub struct Manner {
     pub strays: f64,
 }
 
-pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner) -> Proposal {
+pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner, pulse: Option<Pulse>) -> Proposal {
     let is_stepped = laws.clock.step().is_some();
     let grow = |role, pieces: &[Piece], broader, sees: &dyn Fn(Feature) -> bool| {
         let columns = (0..table.features.len()).filter(|&column| sees(table.features[column]));
@@ -51,7 +48,8 @@ pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner) -> Proposal {
     };
     let stays = Sums::of(&table.stays);
     let can_stray = |process: &Process| process.role == Role::Arrival && process.is_random();
-    let strayers = laws.processes.iter().filter(|process| can_stray(process)).count() as f64;
+    let firsts = Vec::from_iter(table.groups.first.iter().map(|&first| &laws.processes[first]));
+    let strayers = firsts.iter().filter(|process| can_stray(process)).count() as f64;
     let tree = |(process, pieces): (&Process, &Vec<Piece>)| {
         // A process that could never fire in these runs is taken to be able to all the time.
         let cumulative_hazard = Some(Sums::of(pieces).cumulative_hazard)
@@ -67,7 +65,9 @@ pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner) -> Proposal {
     };
     let usual = if stays.count > 0.0 { stays.count / stays.cumulative_hazard } else { 1.0 };
     Proposal::Trees {
-        trees: laws.processes.par_iter().zip(&table.pieces).map(tree).collect(),
+        groups: table.groups.clone(),
+        pulse,
+        trees: firsts.into_par_iter().zip(&table.pieces).map(tree).collect(),
         pace: grow(Role::Arrival, &table.stays, usual, &|own| matches!(own, Feature::Load(_))),
         patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
     }
@@ -223,9 +223,9 @@ impl Grower<'_> {
         let (mut best, mut most) = (None, 0.0);
         for candidates in &candidates {
             let (discount, penalty) = match self.table.features[candidates.column] {
-                Feature::Load(_) => (1.0, PENALTY_OF_COUNTS),
+                Feature::Load(_) | Feature::ClassLoad(_) => (1.0, PENALTY_OF_COUNTS),
                 // Counts of arrivals fit well, but fail on any run that has a stray fault.
-                Feature::Arrivals(_) => (0.8, PENALTY_OF_COUNTS),
+                Feature::Arrivals(_) | Feature::ClassArrivals(_) => (0.8, PENALTY_OF_COUNTS),
                 _ => (1.0, PENALTY_OF_TIMES),
             };
             for cut in (0..CUTS).take_while(|&cut| candidates.cuts[cut].is_finite()) {
@@ -250,7 +250,7 @@ impl Grower<'_> {
             |piece: &&Piece| self.table.row(piece)[column] + if grows { piece.to } else { 0.0 };
         let mut values: Vec<f64> = fired.iter().map(value).filter(|v| v.is_finite()).collect();
         values.sort_unstable_by(f64::total_cmp);
-        let is_count = matches!(feature, Feature::Load(_) | Feature::Arrivals(_));
+        let is_count = feature.is_count();
         if !is_count {
             values.dedup();
         }

@@ -9,16 +9,13 @@ use rayon::prelude::*;
 
 use crate::experiment::SamplePath;
 use crate::faults::{Laws, Mixture, Proposal, Stream};
-
-/// Past either limit, light runs are thinned out.
-const MAX_RUNS: usize = 5000;
-pub const MAX_EVENTS: usize = 80_000;
+use crate::tuning::{MAX_KEPT_EVENTS, MAX_KEPT_RUNS};
 
 #[derive(Default)]
 pub struct History {
     /// Each proposal, and the runs that it has had.
     proposals: Vec<(Proposal, f64)>,
-    examples: Vec<Violation>,
+    violations: Vec<Violation>,
 }
 
 struct Violation {
@@ -34,19 +31,21 @@ struct Violation {
 /// Shares of the history's proposals.
 pub type Shares = Vec<(f64, usize)>;
 
+pub type WeightedRuns<'a> = Vec<(&'a SamplePath, f64)>;
+
 impl History {
     /// Returns the proposals' numbers.
     pub fn enlist(&mut self, laws: &Laws, proposals: Vec<Proposal>) -> Range<usize> {
         let (first, listed): (_, Vec<&Proposal>) =
             (self.proposals.len(), proposals.iter().collect());
-        self.examples.par_iter_mut().for_each(|Violation { path, log_ratios, .. }| {
-            log_ratios.extend(laws.log_ratios(&listed, &path.events, path.end));
+        self.violations.par_iter_mut().for_each(|Violation { path, log_ratios, .. }| {
+            log_ratios.extend(laws.log_ratios(&listed, path.run, &path.events, path.end));
         });
         self.proposals.extend(proposals.into_iter().map(|proposal| (proposal, 0.0)));
         first..self.proposals.len()
     }
 
-    pub fn proposal_mixture(&self, mixture: &Shares) -> Mixture {
+    pub fn mixture(&self, mixture: &Shares) -> Mixture {
         let part = |&(share, proposal): &(f64, usize)| (share, self.proposals[proposal].0.clone());
         Mixture { parts: mixture.iter().map(part).collect() }
     }
@@ -64,14 +63,14 @@ impl History {
         }
         let proposals: Vec<&Proposal> =
             self.proposals.iter().map(|(proposal, _)| proposal).collect();
-        self.examples.par_extend(violations.into_par_iter().map(|(path, multiplicity)| {
-            let log_ratios = laws.log_ratios(&proposals, &path.events, path.end);
+        self.violations.par_extend(violations.into_par_iter().map(|(path, multiplicity)| {
+            let log_ratios = laws.log_ratios(&proposals, path.run, &path.events, path.end);
             Violation { path, log_ratios, density: 0.0, multiplicity }
         }));
-        for example in &mut self.examples {
-            let terms = self.proposals.iter().zip(&example.log_ratios);
+        for violation in &mut self.violations {
+            let terms = self.proposals.iter().zip(&violation.log_ratios);
             let terms = terms.filter(|((_, runs), _)| *runs > 0.0);
-            example.density = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
+            violation.density = terms.map(|((_, runs), &ratio)| runs * libm::exp(ratio)).sum();
         }
     }
 
@@ -79,7 +78,13 @@ impl History {
     pub fn weighted(&self) -> Vec<(&SamplePath, f64)> {
         let weight =
             |one: &Violation| (one.multiplicity / one.density).clamp(f64::MIN_POSITIVE, 1.0);
-        self.examples.iter().map(|example| (&example.path, weight(example))).collect()
+        self.violations.iter().map(|violation| (&violation.path, weight(violation))).collect()
+    }
+
+    /// In the order of [`Self::weighted`]: each run's likelihood under each proposal over the nominal
+    /// one, as logarithms.
+    pub fn log_ratios(&self) -> impl Iterator<Item = &[f64]> {
+        self.violations.iter().map(|one| &one.log_ratios[..])
     }
 
     /// The variance of one run from `mixture` over the squared estimate, as far as these runs tell.
@@ -92,21 +97,21 @@ impl History {
 
     /// Each run's likelihood under `mixture`, over the true one.
     fn densities<'a>(&'a self, mixture: &'a Shares) -> impl Iterator<Item = f64> + 'a {
-        self.examples.iter().map(move |example| {
+        self.violations.iter().map(move |violation| {
             mixture
                 .iter()
-                .map(|&(share, proposal)| share * libm::exp(example.log_ratios[proposal]))
+                .map(|&(share, proposal)| share * libm::exp(violation.log_ratios[proposal]))
                 .sum()
         })
     }
 
     /// Keeps memory bounded, without bias.
     pub fn thin(&mut self, chance: &mut Stream) {
-        let chances = keep_chances(&self.weighted(), MAX_RUNS, MAX_EVENTS);
+        let chances = keep_chances(&self.weighted(), MAX_KEPT_RUNS, MAX_KEPT_EVENTS);
         let mut chances = chances.into_iter();
-        self.examples.retain_mut(|example| {
+        self.violations.retain_mut(|violation| {
             let share = chances.next().unwrap_or(1.0);
-            example.multiplicity /= share;
+            violation.multiplicity /= share;
             share == 1.0 || chance.odds(share)
         });
     }

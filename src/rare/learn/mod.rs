@@ -1,76 +1,54 @@
-//! `ce`: finds the ways in which a formula fails, and learns a proposal that covers them all.
+//! `ce`: finds the ways in which a formula fails, and learns a mixture that covers them all.
 //!
-//! Each find of the [`Falsifier`] becomes a *guide*, a rough proposal that stays in every later mixture,
-//! so that no route is lost. Rounds of importance sampling then weigh the routes against each other,
-//! and fit the sharp proposal that serves most runs. `docs/rare-events.md` has the reasons.
+//! Each find of the [`Falsifier`] that the mixture does not cover becomes a failure mode. Rounds of
+//! importance sampling weigh the modes and fit their components, and the search then goes on beside
+//! that estimate, until it finds nothing that matters. `docs/rare-events.md` has the reasons.
 
+mod arrivals;
 mod fit;
 mod history;
-mod kinds;
+mod modes;
 mod proposals;
+mod pulses;
+mod shares;
 mod table;
 
 use std::ops::ControlFlow;
 
-use self::history::{History, MAX_EVENTS, Shares};
-use self::kinds::{Kinds, WeightedRuns};
-use self::proposals::{Fitter, KNOWN_KIND, effective_size, promise};
+use self::history::{History, Shares, WeightedRuns};
+use self::modes::{FailureMode, ModeStanding, attribute};
+use self::proposals::{Fitter, effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
-use crate::faults::{Proposal, Sampling, Stream};
-use crate::scenario::{Falsifier, prioritise};
+use crate::faults::{Groups, Proposal, Pulse, PulseSegment, Sampling, Stream};
+use crate::quantity::Probability;
+use crate::scenario::{Falsifier, Find};
 use crate::sim::Record;
 use crate::stats::Tally;
+use crate::tuning::*;
 
-const PILOT_RUNS: f64 = 400.0;
-/// Where this share of Monte Carlo runs violates, no tilt can gain much.
-const COMMON: f64 = 0.2;
-/// With so many violations among the pilot's Monte Carlo runs, no route of any weight can stay hidden.
-const IN_PLAIN_SIGHT: usize = 10;
-/// The violations of a round.
-const ROUND: f64 = 500.0;
-/// The effective sample size from which the weights of the routes are taken as known.
-const SETTLED: f64 = 400.0;
-/// The rounds that are spent on any kind of run whose weight is not known, and on one that promises
-/// this share of the estimate.
-const ROUNDS_FOR_KINDS: usize = 4;
-const ROUNDS_FOR_PROMISE: usize = 12;
-const PROMISING: f64 = 0.03;
-/// A kind with so many runs for each effective one is served so badly that it could weigh anything.
-const WILD: f64 = 20.0;
-const MAX_ROUNDS: usize = 25;
-const MAX_SEARCHES: usize = 4;
-/// A run whose weight is this many times the estimate is of a kind that the proposal neglects.
-const NEGLECTED: f64 = 40.0;
-/// A further round is made if the final runs would be so many times its violations.
-const REPAID: f64 = 12.0;
-/// A budget below this scales all the learning down.
-const AMPLE_RUNS: f64 = 40_000.0;
-/// Of each proposal that [`Fitter::fitted`] gives.
-const FINAL_SHARES: [f64; 5] = [0.55, 0.2, 0.1, 0.15, 0.03];
-const LEARNING_SHARES: [f64; 5] = [0.15, 0.3, 0.2, 0.2, 0.3];
-const GUIDES_SHARE: f64 = 0.07;
-const NEW_GUIDE_SHARE: f64 = 0.15;
-/// The number of the true laws among the history's proposals.
+/// The number of the nominal law among the history's proposals.
 const NOMINAL: usize = 0;
 
 pub struct Learner {
     subject: Subject,
     falsifier: Falsifier,
     history: History,
-    /// What each guide was fitted to.
-    clouds: Vec<Vec<SamplePath>>,
-    guides: Vec<usize>,
-    /// The rounds that there had been when the last guide was made.
-    newest_guide: usize,
-    /// The latest of [`Fitter::fitted`], if any.
-    fitted: Vec<usize>,
+    modes: Vec<FailureMode>,
+    /// The latest of [`Fitter::overall`], if any.
+    overall: Vec<usize>,
     estimate: f64,
     effort: f64,
+    /// Whether the last search still found modes that raised the estimate.
+    is_search_open: bool,
     pub rounds: Vec<Round>,
     pub pilot: Tally,
+    /// Violations that other runs have met, and the limit that a verdict is about.
     pub known: Vec<SamplePath>,
+    pub limit: Option<Probability>,
+    /// The probability of the sets of faults that the search has not tried.
+    pub unexplored: Option<f64>,
 }
 
 impl Learner {
@@ -86,32 +64,32 @@ impl Learner {
             subject: subject.clone(),
             falsifier,
             history,
-            clouds: Vec::new(),
-            guides: Vec::new(),
-            newest_guide: 0,
-            fitted: Vec::new(),
+            modes: Vec::new(),
+            overall: Vec::new(),
             estimate: 0.0,
             effort,
+            is_search_open: false,
             rounds: Vec::new(),
             pilot: Tally::default(),
             known: Vec::new(),
+            limit: None,
+            unexplored: None,
         }
     }
 
     /// A head start for a subject whose faults' rates are `ratios` times these.
     pub fn adapted(&self, subject: &Subject, ratios: &[f64], chance: &mut Stream) -> Self {
         let mut learner = Self::with(subject, self.falsifier.adapted(subject), self.effort);
-        let factor =
-            |path: &SamplePath| libm::exp(log_rate_ratio(&self.subject.laws, path, ratios));
-        let is_possible =
-            |path: &&SamplePath| log_rate_ratio(&self.subject.laws, path, ratios).is_finite();
-        for cloud in &self.clouds {
-            learner.add_guide(cloud.iter().filter(is_possible).cloned().collect(), chance);
+        let log_factor = |path: &SamplePath| log_rate_ratio(&self.subject.laws, path, ratios);
+        for mode in self.modes.iter().filter(|mode| log_factor(&mode.find.path).is_finite()) {
+            let cloud = mode.cloud.iter().filter(|path| log_factor(path).is_finite()).cloned();
+            learner.add_mode(mode.find.clone(), cloud.collect(), mode.walkers, chance);
         }
         let mut runs = self.history.weighted();
-        runs.iter_mut().for_each(|(path, weight)| *weight *= factor(path));
+        runs.iter_mut().for_each(|(path, weight)| *weight *= libm::exp(log_factor(path)));
         runs.retain(|run| run.1.is_normal());
-        learner.enlist(learner.fit(runs, chance));
+        let overall = learner.fit_overall(runs, chance);
+        learner.overall = learner.history.enlist(&subject.laws, overall).collect();
         learner
     }
 
@@ -122,31 +100,24 @@ impl Learner {
         relative_error: f64,
     ) -> Result<(), Stopped> {
         experiment.announce("learning", None);
-        let pilot = (PILOT_RUNS * self.effort).ceil();
-        let before = experiment.budget.runs;
+        let (pilot, before) = ((PILOT_RUNS * self.effort).ceil(), experiment.budget.runs);
         let seen = self.sample(experiment, &vec![(1.0, NOMINAL)], pilot * COMMON, pilot)?;
         self.pilot = Tally { runs: experiment.budget.runs - before, violations: seen as u64 };
         if self.estimate >= COMMON {
-            self.fitted.clear();
-            self.guides.clear();
+            self.overall.clear();
+            self.modes.clear();
             return Ok(());
-        }
-        let is_hidden = seen < IN_PLAIN_SIGHT;
-        if is_hidden {
-            self.search(experiment)?;
-        } else {
+        } else if seen >= IN_PLAIN_SIGHT {
             self.refit(&mut experiment.chance);
             self.settle(experiment)?;
+        } else {
+            self.explore(experiment)?;
         }
-        // The more final runs there will be, the more a better proposal saves, and the smaller the
-        // routes that they will come upon.
+        // The more final runs there will be, the more a better mixture saves.
         for size in [2.0, 4.0, 8.0].map(|times| times * ROUND * self.effort) {
-            let variance = self.history.relative_variance(&self.mixture(true)) + 1.0;
-            if self.fitted.is_empty() || variance < REPAID * size * relative_error.powi(2) {
+            let variance = self.history.relative_variance(&self.shares(false)) + 1.0;
+            if self.estimate == 0.0 || variance < REPAID * size * relative_error.powi(2) {
                 break;
-            }
-            if is_hidden {
-                self.chase_rivals(experiment)?;
             }
             self.round(experiment, size)?;
         }
@@ -160,106 +131,229 @@ impl Learner {
         runs: u64,
         violations: &Violations,
     ) -> Result<(), Stopped> {
-        self.history.record(&self.subject.laws, &self.mixture(true), runs, violations.stand_ins());
+        self.history.record(&self.subject.laws, &self.shares(false), runs, violations.stand_ins());
+        self.falsifier.examine(experiment, violations.heaviest())?;
+        self.take_up_finds(experiment)?;
         self.refit(&mut experiment.chance);
-        self.follow_up(experiment, violations.heaviest())?;
+        self.settle(experiment)?;
         self.round(experiment, 2.0 * ROUND * self.effort)
     }
 
     /// What final runs should be drawn from. None if no violation is known.
     pub fn sampling(&self) -> Option<Sampling> {
-        let mixture = self.mixture(true);
-        if mixture.len() == 1 || self.history.relative_variance(&mixture) > 1.0 / self.estimate {
+        let shares = self.shares(false);
+        if shares.len() == 1 || self.history.relative_variance(&shares) > 1.0 / self.estimate {
             return (self.estimate > 0.0).then_some(Sampling::MonteCarlo);
         }
-        Some(Sampling::Tilted(self.history.proposal_mixture(&mixture)))
+        Some(Sampling::Tilted(self.history.mixture(&shares)))
     }
 
     /// A violating run from the search, for when sampling meets none.
     pub fn witness(&self) -> Option<&SamplePath> {
-        self.clouds.first()?.first()
+        self.modes.first().map(|mode| &mode.find.path)
     }
 
-    fn search(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
-        if self.guides.is_empty() {
-            experiment.announce("searching", None);
-            let mut found: Vec<SamplePath> =
-                self.history.weighted().into_iter().map(|run| run.0.clone()).collect();
-            found.extend(self.known.drain(..).take(8));
-            let made_up = self.falsifier.find_any(experiment)?;
-            found.append(&mut self.falsifier.rank(made_up));
-            if found.is_empty() {
-                return Ok(());
-            }
-            self.follow_up(experiment, found)?;
-        } else {
+    /// What an estimate may lack, if the search or the learning has left something undone.
+    pub fn doubt(&self) -> Option<String> {
+        let lost =
+            self.modes.iter().find(|mode| mode.is_lost(self.estimate, self.effort)).map(|mode| {
+                let mut causes = Vec::from_iter(
+                    self.faults_of(&mode.find)
+                        .iter()
+                        .map(|class| self.subject.laws.faults[class[0]].name.clone()),
+                );
+                causes.extend(mode.has_noise.then(|| "noise".into()));
+                format!(
+                    "a way to fail ({}) was found, but too few runs sampled it to tell its weight",
+                    causes.join(" + ")
+                )
+            });
+        lost.or_else(|| {
+            self.is_search_open
+                .then(|| "the search ended while it still found ways to fail that matter".into())
+        })
+    }
+
+    /// Searches and learns by turns, until the search has nothing to add to the estimate.
+    fn explore(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        self.is_search_open = true;
+        let mut known = std::mem::take(&mut self.known);
+        known.extend(self.history.weighted().into_iter().map(|run| run.0.clone()));
+        if !self.modes.is_empty() {
             self.settle(experiment)?;
         }
-        self.chase_rivals(experiment)
-    }
-
-    /// Looks for routes that the proposal neglects, for as long as they raise the estimate.
-    fn chase_rivals(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        experiment.announce("searching", None);
+        self.falsifier.examine(experiment, known)?;
         for _ in 0..MAX_SEARCHES {
-            let before = self.estimate;
-            if before == 0.0 {
-                break;
-            }
+            // The few violations of a pilot are no estimate to search beside.
+            let before = if self.modes.is_empty() { 0.0 } else { self.estimate };
             experiment.announce("searching", None);
-            let found = self.falsifier.find_rivals(experiment, libm::log(before))?;
-            let proposal_mixture = self.history.proposal_mixture(&self.mixture(true));
-            let weigh = |path: SamplePath| {
-                (proposal_mixture.log_weight(&self.subject.laws, &path.events, path.end), path)
-            };
-            let mut neglected: Vec<(f64, SamplePath)> = found.into_iter().map(weigh).collect();
-            neglected.retain(|run| run.0 > libm::log(NEGLECTED * before));
-            if neglected.is_empty() {
-                break;
+            self.falsifier.search(experiment, before)?;
+            if before > 0.0 || self.falsifier.finds.is_empty() {
+                let would_pass = self.limit.is_some_and(|limit| before <= limit.0);
+                self.falsifier.try_orders(
+                    experiment,
+                    before,
+                    if would_pass { PASS_EFFORT } else { 1.0 },
+                )?;
             }
-            self.follow_up(experiment, prioritise(neglected))?;
-            if self.estimate < 1.1 * before {
+            let is_new = self.take_up_finds(experiment)?;
+            if is_new {
+                self.settle(experiment)?;
+            }
+            if !is_new
+                || (self.estimate <= (1.0 + PROMISING) * before && self.falsifier.finds.is_empty())
+            {
+                self.is_search_open = false;
                 break;
             }
         }
+        self.unexplored = Some(self.falsifier.unexplored(self.estimate, &mut experiment.chance));
         Ok(())
     }
 
-    fn follow_up(
-        &mut self,
-        experiment: &mut Experiment,
-        found: Vec<SamplePath>,
-    ) -> Result<(), Stopped> {
-        experiment.announce("searching", None);
-        let cloud = self.falsifier.develop(experiment, found)?;
-        self.add_guide(cloud, &mut experiment.chance);
-        self.settle(experiment)
+    /// Makes modes of the finds that could matter and that no mode covers, and tells if there were any.
+    fn take_up_finds(&mut self, experiment: &mut Experiment) -> Result<bool, Stopped> {
+        let mixture = self.history.mixture(&self.shares(false));
+        let (laws, Falsifier { scales, cut_sets, finds, .. }) =
+            (&self.subject.laws, &mut self.falsifier);
+        let events = |find: &Find| &cut_sets.known[find.cut_set].events;
+        let bound = |find: &Find| cut_sets.log_bound(scales, events(find));
+        let is_neglected = |Find { path, .. }: &Find| {
+            mixture.log_weight(laws, path.run, &path.events, path.end)
+                > libm::log(NEGLECTED * self.estimate)
+        };
+        finds.sort_by(|a, b| bound(b).total_cmp(&bound(a)));
+        let (mut chosen, mut later): (Vec<Vec<Find>>, _) = (Vec::new(), Vec::new());
+        for find in
+            finds.drain(..).filter(|find| bound(find) > libm::log(NEGLIGIBLE * self.estimate))
+        {
+            let is_alike = |other: &Find| events(other).keys().eq(events(&find).keys());
+            let is_new = self.modes.len() + chosen.len() < FREE_MODES
+                && !self.modes.iter().any(|mode| is_alike(&mode.find));
+            let is_full =
+                chosen.len() >= if self.modes.is_empty() { FREE_MODES } else { MAX_NEW_MODES };
+            match chosen.iter_mut().find(|group| is_alike(&group[0])) {
+                Some(group) => group.push(find),
+                None if !is_new && !self.modes.is_empty() && !is_neglected(&find) => {}
+                None if is_full => later.push(find),
+                None => chosen.push(vec![find]),
+            }
+        }
+        *finds = later;
+
+        let [fewest, most] = WALKERS_PER_MODE;
+        let walkers =
+            (((WALKERS / chosen.len().max(1)).min(most) as f64 * self.effort) as usize).max(fewest);
+        let starts = Vec::from_iter(
+            chosen.iter().map(|group| Vec::from_iter(group.iter().map(|find| &find.path))),
+        );
+        let clouds = self.falsifier.spread(experiment, &starts, walkers)?;
+        for (group, cloud) in chosen.iter().zip(clouds) {
+            self.add_mode(group[0].clone(), cloud, walkers, &mut experiment.chance);
+        }
+        Ok(!chosen.is_empty())
     }
 
-    fn add_guide(&mut self, cloud: Vec<SamplePath>, chance: &mut Stream) {
-        if cloud.is_empty() {
-            return;
-        }
+    fn add_mode(
+        &mut self,
+        find: Find,
+        cloud: Vec<SamplePath>,
+        walkers: usize,
+        chance: &mut Stream,
+    ) {
         let laws = &self.subject.laws;
-        let guides = Fitter { laws, kinds: self.kinds(), chance }.guides(&cloud);
-        self.guides.extend(self.history.enlist(laws, guides.into()));
-        self.clouds.push(cloud);
-        self.newest_guide = self.rounds.len();
+        let segments = pulses::of_bursts(laws, &find.path);
+        let (has_noise, runs) =
+            (!segments.is_empty(), cloud.iter().map(|path| (path, 1.0)).collect());
+        let pulse = self.pulse(&find, segments, &runs);
+        let mut fitter = self.fitter(&[&find], chance);
+        let mut guides = fitter.guides(&cloud, walkers, pulse);
+        let Falsifier { scales, cut_sets, .. } = &self.falsifier;
+        let events = &cut_sets.known[find.cut_set].events;
+        let needed =
+            Vec::from_iter(self.faults_of(&find).into_iter().zip(events.values().copied()));
+        if needed.len() == events.len() {
+            guides.push(arrivals::given_arrivals(scales, fitter.groups, &needed));
+        }
+        let log_bound = cut_sets.log_bound(scales, events);
+        let log_chance = cloud
+            .iter()
+            .map(|path| self.falsifier.scales.log_chance(path))
+            .fold(f64::NEG_INFINITY, f64::max);
+        let (guides, standing) = (self.history.enlist(laws, guides), ModeStanding::default());
+        self.modes.push(FailureMode {
+            find,
+            cloud,
+            walkers,
+            log_chance,
+            log_bound,
+            has_noise,
+            guides,
+            fitted: None,
+            rounds: 0,
+            standing,
+        });
+    }
+
+    /// For each fault of a find's cut set, those that can stand in for it.
+    fn faults_of(&self, find: &Find) -> Vec<Vec<usize>> {
+        let cut_sets = &self.falsifier.cut_sets;
+        cut_sets.known[find.cut_set]
+            .events
+            .keys()
+            .filter_map(|event| Some(cut_sets.members(event.fault()?)))
+            .collect()
+    }
+
+    fn pulse(
+        &self,
+        find: &Find,
+        segments: Vec<PulseSegment>,
+        runs: &WeightedRuns,
+    ) -> Option<Pulse> {
+        let (laws, horizon) = (&self.subject.laws, self.falsifier.scales.horizon as i128);
+        let single = self.faults_of(find).into_iter().filter(|class| class.len() == 1).flatten();
+        pulses::placed(laws, segments, runs, &Vec::from_iter(single), horizon)
+    }
+
+    /// Faults that have no part in `finds` share their multipliers, if they are many.
+    fn fitter<'a>(&'a self, finds: &[&Find], chance: &'a mut Stream) -> Fitter<'a> {
+        let (laws, mut classes) = (&*self.subject.laws, self.falsifier.cut_sets.classes.clone());
+        let mut has_part =
+            vec![finds.is_empty() && laws.faults.len() < 4 * MIN_BYSTANDERS; laws.faults.len()];
+        finds
+            .iter()
+            .flat_map(|find| self.faults_of(find))
+            .flatten()
+            .for_each(|fault| has_part[fault] = true);
+        classes.retain(|class| has_part[class[0]]);
+        let is_bystander =
+            |fault: &usize| !has_part[*fault] && self.falsifier.scales.expected_of(*fault) > 0.0;
+        let bystanders = Some(Vec::from_iter((0..laws.faults.len()).filter(is_bystander)))
+            .filter(|own| own.len() >= MIN_BYSTANDERS);
+        Fitter { laws, groups: Groups::new(laws, classes, &bystanders.unwrap_or_default()), chance }
     }
 
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
     fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
         for round in 1..=MAX_ROUNDS {
-            self.round(experiment, ROUND * self.effort)?;
+            let open = self
+                .modes
+                .iter()
+                .filter(|mode| mode.is_open(mode.standing, self.estimate, self.effort));
+            self.round(
+                experiment,
+                ROUND.max(4.0 * KNOWN_MODE * open.count() as f64) * self.effort,
+            )?;
             let runs = self.history.weighted();
-            let is_known = |kind: &WeightedRuns| {
-                let is_promising = promise(kind) > PROMISING * self.estimate
-                    || kind.len() as f64 > WILD * effective_size(kind);
-                effective_size(kind) >= KNOWN_KIND * self.effort
-                    || round >= if is_promising { ROUNDS_FOR_PROMISE } else { ROUNDS_FOR_KINDS }
-            };
-            let are_known = self.kinds().sort(&runs).iter().all(is_known);
-            let is_settled = are_known && effective_size(&runs) >= SETTLED * self.effort;
-            if is_settled || (runs.is_empty() && round >= 3) {
+            let are_known = !self
+                .modes
+                .iter()
+                .any(|mode| mode.is_open(mode.standing, self.estimate, self.effort));
+            if (are_known && effective_size(&runs) >= KNOWN_TOTAL * self.effort)
+                || (runs.is_empty() && round >= ROUNDS_FOR_MODE)
+            {
                 break;
             }
         }
@@ -269,7 +363,8 @@ impl Learner {
     fn round(&mut self, experiment: &mut Experiment, violations: f64) -> Result<(), Stopped> {
         experiment.announce("learning", None);
         let before = experiment.budget.runs;
-        let seen = self.sample(experiment, &self.mixture(false), violations, 6.0 * violations)?;
+        let seen = self.sample(experiment, &self.shares(true), violations, 6.0 * violations)?;
+        self.modes.iter_mut().for_each(|mode| mode.rounds += 1);
         self.refit(&mut experiment.chance);
         let (runs, weighted) = (experiment.budget.runs - before, self.history.weighted());
         self.rounds.push(Round::new(&self.subject.laws, runs, seen as u64, weighted));
@@ -280,12 +375,12 @@ impl Learner {
     fn sample(
         &mut self,
         experiment: &mut Experiment,
-        mixture: &Shares,
+        shares: &Shares,
         violations: f64,
         runs: f64,
     ) -> Result<usize, Stopped> {
-        let series = experiment
-            .series(Sampling::Tilted(self.history.proposal_mixture(mixture)), Record::Judgements);
+        let series =
+            experiment.series(Sampling::Tilted(self.history.mixture(shares)), Record::Judgements);
         let (mut made, mut events, mut found) = (0, 0, Vec::new());
         let ending = experiment.run(&series, 0..runs as u64, |run| {
             made += 1;
@@ -293,48 +388,104 @@ impl Learner {
                 events += run.path.events.len();
                 found.push((run.path, 1.0));
             }
-            let is_full = found.len() as f64 >= violations || events > MAX_EVENTS / 2;
+            let is_full = found.len() as f64 >= violations || events > MAX_KEPT_EVENTS / 2;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         let seen = found.len();
-        self.history.record(&self.subject.laws, mixture, made, found);
+        self.history.record(&self.subject.laws, shares, made, found);
         self.history.thin(&mut experiment.chance);
-        self.estimate = self.history.weighted().iter().map(|run| run.1).sum();
+        self.estimate = total(&self.history.weighted());
         ending.map(|()| seen)
     }
 
+    /// The cross-entropy step, for each mode that has learned something, and for all runs together.
     fn refit(&mut self, chance: &mut Stream) {
-        self.enlist(self.fit(self.history.weighted(), chance));
-    }
+        let laws = self.subject.laws.clone();
+        let needed = Vec::from_iter(self.modes.iter().map(|mode| self.faults_of(&mode.find)));
+        let own_runs = attribute(&laws, &self.history, &self.modes, &needed);
+        let standings = Vec::from_iter(own_runs.iter().map(ModeStanding::of));
+        let mut quiet = self.history.weighted();
+        let (mut refitted, mut components) = (Vec::new(), Vec::new());
+        for (place, (mode, mut runs)) in self.modes.iter().zip(own_runs).enumerate() {
+            if mode.has_noise {
+                let noisy = std::collections::HashSet::<*const SamplePath>::from_iter(
+                    runs.iter().map(|run| run.0 as _),
+                );
+                quiet.retain(|run| !noisy.contains(&(run.0 as _)));
+            }
+            let size = standings[place].effective_size;
+            let has_learned = mode.fitted.is_none_or(|(_, then)| size > 2.0 * then)
+                && (mode.has_noise || (2..=FREE_MODES).contains(&self.modes.len()));
+            let is_open = mode.is_open(standings[place], self.estimate, self.effort);
+            if runs.len() > 1 && (is_open || (has_learned && size >= KNOWN_MODE)) {
+                temper(&mut runs, MIN_MODE_LEADERS);
+                let segments =
+                    if mode.has_noise { pulses::fit_segments(&laws, &runs) } else { Vec::new() };
+                let pulse = self.pulse(&mode.find, segments, &runs);
+                components.push(self.fitter(&[&mode.find], chance).of_mode(runs, pulse));
+                refitted.push(place);
+            }
+        }
+        components.extend(self.fit_overall(quiet, chance));
+        let mut numbers = self.history.enlist(&laws, components);
+        for (place, number) in refitted.into_iter().zip(&mut numbers) {
+            self.modes[place].fitted = Some((number, standings[place].effective_size));
+        }
+        self.overall = numbers.collect();
 
-    fn fit(&self, runs: WeightedRuns, chance: &mut Stream) -> Vec<Proposal> {
-        let (laws, kinds) = (&self.subject.laws, self.kinds());
-        if runs.is_empty() { Vec::new() } else { Fitter { laws, kinds, chance }.fitted(runs) }
-    }
-
-    fn kinds(&self) -> Kinds<'_> {
-        Kinds::new(&self.subject.laws, &self.falsifier.routes())
-    }
-
-    fn enlist(&mut self, fitted: Vec<Proposal>) {
-        if !fitted.is_empty() {
-            self.fitted = self.history.enlist(&self.subject.laws, fitted).collect();
+        let Falsifier { scales, cut_sets, .. } = &mut self.falsifier;
+        let mut weights = vec![0.0; cut_sets.known.len()];
+        for (mode, standing) in self.modes.iter_mut().zip(standings) {
+            (mode.standing, weights[mode.find.cut_set]) =
+                (standing, standing.weight.max(weights[mode.find.cut_set]));
+        }
+        for (place, weight) in weights.into_iter().enumerate() {
+            let bound = libm::exp(cut_sets.log_bound(scales, &cut_sets.known[place].events));
+            cut_sets.known[place].is_accounted =
+                weight >= ACCOUNTED * bound || bound < NEGLIGIBLE * self.estimate;
         }
     }
 
-    /// While learning, the proposals that explore get more runs, and so do new guides.
-    fn mixture(&self, is_final: bool) -> Shares {
-        // The true laws bound every weight, which is worth something only if violations are common.
-        let mut mixture = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, NOMINAL)];
-        let shares = if is_final { FINAL_SHARES } else { LEARNING_SHARES };
-        mixture.extend(shares.into_iter().zip(self.fitted.iter().copied()));
-        let is_fresh = !is_final && self.rounds.len() < self.newest_guide + 2;
-        for (age, &guide) in self.guides.iter().rev().enumerate() {
-            let bonus = if is_fresh && age < 2 { NEW_GUIDE_SHARE } else { 0.0 };
-            mixture.push((GUIDES_SHARE / self.guides.len() as f64 + bonus, guide));
+    fn fit_overall(&self, runs: WeightedRuns, chance: &mut Stream) -> Vec<Proposal> {
+        let finds = Vec::from_iter(self.modes.iter().map(|mode| &mode.find));
+        if runs.is_empty() { Vec::new() } else { self.fitter(&finds, chance).overall(runs).into() }
+    }
+
+    /// A fixed part that defends against what has not been seen, and the best split of the rest. While
+    /// learning, modes of unknown weight get much of it.
+    fn shares(&self, is_learning: bool) -> Shares {
+        // The nominal law bounds every weight, which is worth something only if violations are common.
+        let mut fixed = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, NOMINAL)];
+        let mut spread = |share: f64, parts: Vec<usize>| {
+            fixed.extend(parts.iter().map(|&own| (share / parts.len() as f64, own)))
+        };
+        let is_open = |mode: &&FailureMode| {
+            is_learning && mode.is_open(mode.standing, self.estimate, self.effort)
+        };
+        let of_modes = Vec::from_iter(self.modes.iter().flat_map(FailureMode::components));
+        spread(
+            OPEN_SHARE,
+            self.modes.iter().filter(is_open).flat_map(FailureMode::components).collect(),
+        );
+        spread(DEFENSIVE_SHARE / 3.0, of_modes.clone());
+        spread(
+            DEFENSIVE_SHARE * if is_learning { 1.0 } else { 2.0 / 3.0 },
+            self.overall.iter().skip(1).copied().collect(),
+        );
+        let free = [of_modes, self.overall.clone()].concat();
+        let best = if self.estimate > 0.0 {
+            shares::optimal(&self.history, &fixed, &free)
+        } else {
+            Vec::new()
+        };
+        let mut shares = Shares::new();
+        for (share, number) in fixed.into_iter().chain(best) {
+            match shares.iter_mut().find(|part| part.1 == number) {
+                Some(part) => part.0 += share,
+                None => shares.push((share, number)),
+            }
         }
-        let total: f64 = mixture.iter().map(|part| part.0).sum();
-        mixture.iter_mut().for_each(|part| part.0 /= total);
-        mixture
+        let sum: f64 = shares.iter().map(|part| part.0).sum();
+        shares.into_iter().map(|(share, number)| (share / sum, number)).collect()
     }
 }

@@ -1,7 +1,7 @@
 //! Weighted runs, laid out for fitting: each wait of each process, with the features it began with.
 
 use crate::experiment::SamplePath;
-use crate::faults::{Feature, Hazard, Laws, Overlap, Role};
+use crate::faults::{Feature, Groups, Hazard, Laws, Overlap, Role, WaitMerger};
 
 /// The faults whose own times are features. The others show only in the totals and by their load.
 const MAX_TIMED_FAULTS: usize = 6;
@@ -12,7 +12,8 @@ pub struct WaitTable {
     values: Vec<f64>,
     /// The runs' weights together.
     pub weight: f64,
-    /// For each process.
+    pub groups: Groups,
+    /// For each group.
     pub pieces: Vec<Vec<Piece>>,
     /// Each stay in a state, as the wait of one process with a hazard of 1.
     pub stays: Vec<Piece>,
@@ -51,29 +52,36 @@ impl Piece {
 }
 
 impl WaitTable {
-    pub fn new(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Self {
-        let features = features(laws, runs);
-        let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); laws.processes.len()]);
+    pub fn new(laws: &Laws, groups: &Groups, runs: &[(&SamplePath, f64)]) -> Self {
+        let features = features(laws, groups, runs);
+        let mut merger = WaitMerger::default();
+        let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); groups.first.len()]);
         let (mut row, mut most_arrivals, mut stays) = (0, 0, Vec::new());
         for &(path, weight) in runs {
-            let last = laws.replay(&path.events, path.end, |state, candidates| {
-                values.extend(features.iter().map(|feature| feature.value(laws, state)));
+            let last = laws.replay(&path.events, path.end, |state, waits| {
+                values.extend(
+                    features.iter().map(|feature| feature.value(laws, state, &groups.classes)),
+                );
                 let piece = |fired, to, hazard: Hazard| {
                     let cumulative_hazard = weight * hazard.cumulative_hazard(0.0, to);
                     Piece { row, fired, from: 0.0, to, weight, cumulative_hazard, hazard }
                 };
-                for wait in candidates {
-                    pieces[wait.process].push(piece(wait.fired, wait.length, wait.hazard));
+                for wait in merger.merge(groups, waits) {
+                    pieces[groups.of[wait.process]].push(piece(
+                        wait.fired,
+                        wait.length,
+                        wait.hazard,
+                    ));
                 }
                 let timed =
-                    candidates.first().filter(|own| laws.processes[own.process].role != Role::Draw);
+                    waits.first().filter(|own| laws.processes[own.process].role != Role::Draw);
                 stays.extend(timed.map(|wait| piece(true, wait.length, Hazard::Constant(1.0))));
                 row += 1;
             });
             most_arrivals = most_arrivals.max(last.overall.arrivals);
         }
         let weight = runs.iter().map(|run| run.1).sum();
-        Self { features, values, weight, pieces, stays, most_arrivals }
+        Self { features, values, weight, groups: groups.clone(), pieces, stays, most_arrivals }
     }
 
     /// The features at the start of the wait that `piece` is part of.
@@ -83,7 +91,7 @@ impl WaitTable {
 }
 
 /// Those that can vary, the more general first, since the first wins a tie.
-fn features(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
+fn features(laws: &Laws, groups: &Groups, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
     let mut presence = vec![0.0; laws.faults.len()];
     for (path, weight) in runs {
         let mut faults: Vec<usize> =
@@ -96,8 +104,16 @@ fn features(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
     present.sort_by(|&a, &b| presence[b].total_cmp(&presence[a]));
 
     let mut features = vec![Feature::Variate, Feature::Elapsed];
-    let subjects = present.iter().copied().map(Some);
-    for (rank, of) in (present.len() > 1).then_some(None).into_iter().chain(subjects).enumerate() {
+    let mut sizes = vec![0; groups.first.len()];
+    groups.of.iter().for_each(|&group| sizes[group] += 1);
+    let is_pooled = |fault: usize| sizes[groups.of[laws.faults[fault].arrival]] > 1;
+    let subjects = present.iter().copied().filter(|&fault| !is_pooled(fault)).map(Some);
+    for (rank, of) in (present.len() > 1 || groups.has_pools())
+        .then_some(None)
+        .into_iter()
+        .chain(subjects)
+        .enumerate()
+    {
         let members = || present.iter().filter(|&&fault| of.is_none_or(|own| own == fault));
         let has_term = members().any(|&fault| laws.faults[fault].length(|_| 1.0).is_some());
         let ends = has_term || members().any(|&fault| laws.faults[fault].recovery.is_some());
@@ -112,7 +128,14 @@ fn features(laws: &Laws, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
             features.extend(of.filter(piles_up).map(Feature::BeforeClear));
         }
     }
-    let draws = (0..laws.processes.len()).filter(|&index| laws.processes[index].role == Role::Draw);
+    let classes = (0..groups.classes.len())
+        .flat_map(|class| [Feature::ClassLoad(class), Feature::ClassArrivals(class)]);
+    features.extend(classes);
+    let draws = groups
+        .first
+        .iter()
+        .copied()
+        .filter(|&own| laws.processes[own].role == Role::Draw && sizes[groups.of[own]] == 1);
     features.extend(draws.map(Feature::Drawn));
     features
 }
