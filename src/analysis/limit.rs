@@ -280,7 +280,7 @@ impl LimitSearch<'_> {
         let [own, other] = [&first, &fresh].map(|sample| sample.interval(self.confidence));
         let reach = |interval: Interval| libm::log(estimate(interval) / interval.low);
         let gap = libm::log(estimate(other) / self.max_failure.0).abs();
-        let is_confirmed = gap <= reach(own).hypot(reach(other)) && fresh.doubt().is_none();
+        let is_confirmed = gap <= libm::hypot(reach(own), reach(other)) && fresh.doubt().is_none();
         Ok(match is_confirmed {
             true => Ok((LimitOutcome::Found, [Some(rate), low.or(Some(0.0)), high])),
             false => Err(rate),
@@ -303,7 +303,7 @@ impl LimitSearch<'_> {
             }
             let reach = factor.min(REACH);
             (near, far) = (far, if is_above { around / reach } else { around * reach });
-            factor = factor.powf(1.5);
+            factor = libm::pow(factor, 1.5);
         }
         for _ in 0..20 {
             let middle = (near * far).sqrt();

@@ -40,8 +40,8 @@ pub struct Functions {
     /// Present only where the description declares them too.
     pub states: Option<StateFunctions>,
     /// By [`Kind`].
-    pub get: [Transfer; Kind::ALL.len()],
-    pub set: [Transfer; Kind::ALL.len()],
+    pub get: [Accessor; Kind::ALL.len()],
+    pub set: [Accessor; Kind::ALL.len()],
 }
 
 /// The functions that differ between the versions.
@@ -79,13 +79,13 @@ pub struct StateFunctions {
 
 /// A get or set function.
 #[derive(Clone, Copy)]
-pub enum Transfer {
+pub enum Accessor {
     Fmi2(abi::Transfer2),
     Fmi3(abi::Transfer3),
     Missing,
 }
 
-impl Transfer {
+impl Accessor {
     /// # Safety
     /// `instance` is a live instance of the function's library. `values` points to `count` values
     /// of the function's type, which are as many as the variables of `references` hold.
@@ -206,10 +206,10 @@ impl Symbols<'_> {
                 let name = format!("{verb}{}", abi::suffix(version, kind));
                 match version {
                     _ if kind == Kind::Binary => None,
-                    Version::Fmi2 => self.find(&name).map(Transfer::Fmi2),
-                    Version::Fmi3 => self.find(&name).map(Transfer::Fmi3),
+                    Version::Fmi2 => self.find(&name).map(Accessor::Fmi2),
+                    Version::Fmi3 => self.find(&name).map(Accessor::Fmi3),
                 }
-                .unwrap_or(Transfer::Missing)
+                .unwrap_or(Accessor::Missing)
             };
             let states = || {
                 let (get, set) = (self.find("GetFMUstate")?, self.find("SetFMUstate")?);

@@ -1,5 +1,6 @@
 //! An instance in this process: initialise, exchange values, step, save and restore.
 
+use std::cell::Cell;
 use std::ffi::{CString, c_void};
 use std::ptr;
 use std::rc::{Rc, Weak};
@@ -11,7 +12,8 @@ use self::Direction::{Get, Set};
 use super::abi::{self, FmiStatus, Handle};
 use super::component::{Component, Setup, succeeded};
 use super::error::FmiError;
-use super::library::{Fmi2Functions, Library, OwnFunctions, StateFunctions, Transfer};
+use super::library::{Accessor, Fmi2Functions, Library, OwnFunctions, StateFunctions};
+use super::messages;
 use super::ports::{Arrays, Ports};
 use super::variable::{Kind, Port, Value};
 use crate::os::restore_float_mode;
@@ -36,6 +38,8 @@ pub struct NativeInstance {
     setup: Setup,
     /// The seconds in a unit of its own time.
     time_unit: f64,
+    /// Whether its next step may change the mode of arithmetic.
+    may_change_float_mode: Cell<bool>,
 }
 
 /// How a step ended.
@@ -60,7 +64,13 @@ impl NativeInstance {
     pub fn new(library: &Library, name: &str, setup: Setup) -> Result<Self, FmiError> {
         let (component, time_unit) =
             (Rc::new(Component::new(&library.0, name)?), library.0.binary.time_unit);
-        let mut instance = Self { component, written: Arrays::new(), setup, time_unit };
+        let mut instance = Self {
+            component,
+            written: Arrays::new(),
+            setup,
+            may_change_float_mode: Cell::new(true),
+            time_unit,
+        };
         instance.set_up().map(|()| instance)
     }
 
@@ -103,6 +113,15 @@ impl NativeInstance {
     #[inline(always)]
     fn own_length(&self, seconds: f64) -> f64 {
         if self.time_unit == 1.0 { seconds } else { divided(seconds, self.time_unit) }
+    }
+
+    /// Looking costs a few nanoseconds, so it ends with the first step that needs none. A later trap
+    /// crashes the run, and in the repeat of a failed run every step is looked at.
+    #[inline(always)]
+    fn mend_float_mode(&self) {
+        if self.may_change_float_mode.get() {
+            self.may_change_float_mode.set(restore_float_mode() || messages::logs_everything());
+        }
     }
 
     fn stopped_at(&self, own_time: f64) -> Stepped {
@@ -226,7 +245,7 @@ impl NativeInstance {
     }
 
     #[inline]
-    fn function(&self, direction: Direction, kind: Kind) -> Transfer {
+    fn function(&self, direction: Direction, kind: Kind) -> Accessor {
         let functions = &self.component.library.functions;
         match direction {
             Get => functions.get[kind as usize],
@@ -243,7 +262,7 @@ impl NativeInstance {
     ) -> Result<(), FmiError> {
         let name = format!("{direction:?}{}", abi::suffix(self.component.version(), kind));
         match self.function(direction, kind) {
-            Transfer::Missing => Err(self.component.lacks(&name)),
+            Accessor::Missing => Err(self.component.lacks(&name)),
             _ => self.component.check(status, &name),
         }
     }
@@ -256,7 +275,7 @@ impl NativeInstance {
             OwnFunctions::Fmi2(own) => {
                 // SAFETY: the instance is live.
                 let status = unsafe { (own.step)(fmu.handle, time, step, NEVER_GOES_BACK.into()) };
-                restore_float_mode();
+                self.mend_float_mode();
                 if status == abi::OK { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
             }
             OwnFunctions::Fmi3(own) => {
@@ -274,7 +293,7 @@ impl NativeInstance {
                         &mut reached,
                     )
                 };
-                restore_float_mode();
+                self.mend_float_mode();
                 if status == abi::OK && stops | is_early == 0 {
                     return Ok(Stepped::Done);
                 }

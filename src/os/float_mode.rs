@@ -1,8 +1,8 @@
 //! The processor's mode of arithmetic, which an FMU must leave as it found it, and some do not.
 
-/// Turns traps off again, rounds to nearest and keeps subnormal numbers. It costs a few cycles.
+/// Turns traps off again, rounds to nearest and keeps subnormal numbers. Tells whether it had to.
 #[inline(always)]
-pub fn restore_float_mode() {
+pub fn restore_float_mode() -> bool {
     #[cfg(target_arch = "x86_64")]
     {
         const USUAL: u32 = 0x1F80;
@@ -15,6 +15,7 @@ pub fn restore_float_mode() {
                 // The x87 unit has a mode of its own, which C sets together with this one.
                 let x87: u16 = if cfg!(windows) { 0x27F } else { 0x37F };
                 std::arch::asm!("ldmxcsr [{}]", "fnclex", "fldcw [{}]", in(reg) &USUAL, in(reg) &x87);
+                return true;
             }
         }
     }
@@ -25,6 +26,8 @@ pub fn restore_float_mode() {
         std::arch::asm!("mrs {}, fpcr", out(reg) mode, options(nostack, preserves_flags));
         if mode != 0 {
             std::arch::asm!("msr fpcr, xzr", options(nostack, preserves_flags));
+            return true;
         }
     }
+    false
 }

@@ -27,7 +27,7 @@ const MIN_VERSION: (u32, u32) = (22, 5);
 /// Makes the node's folder, and removes it when its input closes or the job is cancelled. Slurm may
 /// kill it before it has, so it first removes those of the same job before it was requeued.
 /// A folder's name ends in `JOB.RESTARTS.UNIQUE`.
-const KEEPER: &str = r#"for old in "${1%.*.*}".*.*; do
+const FOLDER_STEP: &str = r#"for old in "${1%.*.*}".*.*; do
     [ "${old%.*}" != "${1%.*}" ] && [ -O "$old" ] && rm -rf "$old"
 done
 umask 077; mkdir -p "$1" && [ -O "$1" ] || exit
@@ -40,7 +40,7 @@ pub struct Slurm {
     pub tasks: usize,
     /// The scratch folder on every node.
     pub folder: PathBuf,
-    keeper: Option<(Child, Incoming, File)>,
+    folder_step: Option<(Child, Incoming, File)>,
     shipped: BTreeSet<PathBuf>,
     has_windows_program: bool,
     pub bundles: Vec<Bundle>,
@@ -78,7 +78,7 @@ impl Slurm {
             nodes,
             tasks: number("SLURM_NTASKS").or(by_cpus).unwrap_or(nodes).max(1),
             folder: Path::new(&parent).join(format!("rarefault-{job}.{restarts}.{unique}")),
-            keeper: None,
+            folder_step: None,
             shipped: BTreeSet::new(),
             has_windows_program: false,
             bundles: Vec::new(),
@@ -87,8 +87,8 @@ impl Slurm {
 
     /// Brings every node what it lacks to run `model`.
     pub fn provide(&mut self, model: &Model, scratch: &Path) -> io::Result<()> {
-        if self.keeper.is_none() {
-            self.keeper = Some(self.start_keeper(scratch)?);
+        if self.folder_step.is_none() {
+            self.folder_step = Some(self.start_folder_step(scratch)?);
             self.broadcast(&self.launch.worker, "rarefault", scratch)?;
         }
         if !self.has_windows_program
@@ -147,12 +147,12 @@ impl Slurm {
         command
     }
 
-    fn start_keeper(&self, scratch: &Path) -> io::Result<(Child, Incoming, File)> {
+    fn start_folder_step(&self, scratch: &Path) -> io::Result<(Child, Incoming, File)> {
         let log = tempfile::tempfile_in(scratch)?;
         let mut command = self.srun();
         command.args(["--overlap", "--no-kill", "--kill-on-bad-exit=0", "--ntasks-per-node=1"]);
         command.args([format!("--nodes={}", self.nodes), format!("--ntasks={}", self.nodes)]);
-        command.args(["/bin/sh", "-c", KEEPER, "keeper"]).arg(&self.folder);
+        command.args(["/bin/sh", "-c", FOLDER_STEP, "folder"]).arg(&self.folder);
         command.stderr(log.try_clone()?);
         let (mut child, stream, orders) = os::spawn_connected(command)?;
         let (mut inbox, mut ready, began) = (Inbox::default(), 0, Instant::now());
@@ -192,7 +192,7 @@ impl Slurm {
 
 impl Drop for Slurm {
     fn drop(&mut self) {
-        if let Some((mut child, stream, orders)) = self.keeper.take() {
+        if let Some((mut child, stream, orders)) = self.folder_step.take() {
             drop((stream, orders));
             end_within(&mut child, Duration::from_secs(5));
         }
@@ -257,14 +257,14 @@ mod tests {
 
     #[cfg(unix)]
     #[test]
-    fn a_keeper_removes_its_own_folder_and_those_from_before_a_requeue() {
+    fn the_folder_step_removes_its_own_folder_and_those_from_before_a_requeue() {
         let node = tempfile::tempdir().unwrap();
         let folder = |end: &str| node.path().join(format!("rarefault-{end}"));
         let others = [("8.0.a", false), ("8.1.b", true), ("80.0.c", true), ("9.0.d", true)];
         others.iter().for_each(|(end, _)| std::fs::create_dir(folder(end)).unwrap());
-        let keeper =
-            Command::new("sh").args(["-c", KEEPER, "keeper"]).arg(folder("8.1.e")).output();
-        assert_eq!(keeper.unwrap().stdout, b"ready\n");
+        let folder_step =
+            Command::new("sh").args(["-c", FOLDER_STEP, "folder"]).arg(folder("8.1.e")).output();
+        assert_eq!(folder_step.unwrap().stdout, b"ready\n");
         assert!(others.iter().all(|(end, stays)| folder(end).exists() == *stays));
         assert!(!folder("8.1.e").exists());
     }

@@ -79,7 +79,8 @@ impl Weights {
             (self.estimate(), self.relative_error(), self.largest_share());
         let quantile = -normal_quantile(confidence.complement().0 / 2.0);
         let spread = error.max(1.0 / self.effective_size().sqrt());
-        let upward = (1.0 + share) * libm::exp(quantile * spread.hypot(share) / (1.0 + share));
+        let upward =
+            (1.0 + share) * libm::exp(quantile * libm::hypot(spread, share) / (1.0 + share));
         (estimate > 0.0 && error.is_finite()).then(|| Interval {
             estimate: Some(estimate.min(1.0)),
             low: estimate.min(1.0) * libm::exp(-quantile * error),
@@ -94,7 +95,7 @@ impl Weights {
     fn skewness(&self) -> f64 {
         let (runs, mean) = (self.runs as f64, self.estimate());
         let (second, third) = (self.sum(2) / runs / mean / mean, self.sum(3) / runs / mean.powi(3));
-        (third - 3.0 * second + 2.0) / (second - 1.0).powf(1.5)
+        (third - 3.0 * second + 2.0) / libm::pow(second - 1.0, 1.5)
     }
 
     /// The shape of a generalised Pareto law fitted to the largest weights, by Zhang and Stephens's

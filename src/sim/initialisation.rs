@@ -4,6 +4,7 @@
 //! until they agree, since loops need that, and some FMUs depend on more than they say. Last the FMUs
 //! leave the mode, sources first, since some compute their first outputs only then.
 
+use itertools::Itertools;
 use petgraph::algo::tarjan_scc;
 use petgraph::graphmap::DiGraphMap;
 
@@ -32,6 +33,9 @@ struct Link {
     /// The signal of its input.
     input: usize,
     conversion: Option<Conversion>,
+    has_own_start: bool,
+    /// Whether its output may depend on a connected input.
+    has_feedthrough: bool,
 }
 
 /// Variables that are read or written together, in one call for each FMU and type.
@@ -72,11 +76,19 @@ impl Initialisation {
                     to,
                     input,
                     conversion,
+                    has_own_start,
+                    has_feedthrough: false,
                 });
                 unconnected.extend(has_own_start.then_some(to));
             } else if wiring.fmu_ports[*fmu].inputs.contains(&slot) {
                 unconnected.push(to);
             }
+        }
+        let inputs = Vec::from_iter(links.iter().map(|link| link.to));
+        for Link { from, has_feedthrough, .. } in &mut links {
+            let mut own = inputs.iter().filter(|input| input.fmu == from.fmu);
+            *has_feedthrough =
+                own.any(|input| model.fmus[from.fmu].binary.may_depend(from.port, input.port));
         }
         let mut feeds = DiGraphMap::<usize, ()>::new();
         (0..model.fmus.len()).for_each(|fmu| _ = feeds.add_node(fmu));
@@ -107,17 +119,19 @@ impl Initialisation {
         for wave in waves {
             wave.looped.write(instances, values, buffer)?;
             wave.outputs.read(instances, values, buffer)?;
-            wave.links.iter().for_each(|&link| _ = links[link].pass(values));
+            wave.links.iter().for_each(|&link| _ = links[link].pass_early(values));
             wave.inputs.write(instances, values, buffer)?;
         }
         let (mut moving, mut first_pass) = (Vec::new(), None);
         for _ in 0..MAX_PASSES {
             whole.outputs.read(instances, values, buffer)?;
-            if first_pass.is_none() && links.iter().any(|link| link.is_behind(values)) {
+            if first_pass.is_none()
+                && links.iter().any(|link| link.has_come(values) && link.is_behind(values))
+            {
                 first_pass = Some(values.to_vec());
             }
             moving = Vec::from_iter(
-                links.iter().filter(|link| link.pass(values)).map(|link| link.input),
+                links.iter().filter(|link| link.pass_early(values)).map(|link| link.input),
             );
             if moving.is_empty() {
                 break;
@@ -139,22 +153,27 @@ impl Initialisation {
         wiring: &mut Wiring,
         values: &mut [f64],
     ) -> Result<Vec<usize>, FmiError> {
-        let (mut has_left, mut late) = (vec![false; instances.len()], Vec::new());
+        let (mut turns, mut late) = (vec![(usize::MAX, 0); instances.len()], Vec::new());
         let links_from = |fmu| self.links.iter().filter(move |link| link.from.fmu == fmu);
-        for group in &self.groups {
-            // On a loop, an FMU that has given only zeros is likely to have computed nothing yet.
-            let has_computed = |fmu| links_from(fmu).any(|link| values[link.from.slot] != 0.0);
-            let mut group = group.clone();
-            group.sort_by_cached_key(|&fmu| has_computed(fmu));
-            for fmu in group {
+        for (place, group) in self.groups.iter().enumerate() {
+            // On a loop, an FMU that has given only zeros is likely to have computed nothing yet, so it
+            // goes early: first of all if it needs no input. Where nothing tells two apart, they leave together.
+            for &fmu in group {
+                let has_computed = links_from(fmu).any(|link| values[link.from.slot] != 0.0);
+                let needs_input = links_from(fmu).any(|link| link.has_feedthrough);
+                turns[fmu] = (place, if has_computed { 2 } else { u8::from(needs_input) });
+            }
+            for &fmu in group.iter().sorted_by_key(|&&fmu| turns[fmu]) {
                 let ports = &mut wiring.fmu_ports[fmu];
                 instances[fmu].exit_initialization()?;
                 instances[fmu].get(&mut ports.reads, &mut values[ports.newest.clone()])?;
-                has_left[fmu] = true;
                 for link in links_from(fmu) {
                     let Terminal { fmu: reader, port, slot } = link.to;
-                    if has_left[reader] {
-                        late.extend(link.is_behind(values).then_some(link.input));
+                    if turns[reader] <= turns[fmu] {
+                        let is_provided_for = link.has_own_start && link.has_come(values);
+                        late.extend(
+                            (link.is_behind(values) && !is_provided_for).then_some(link.input),
+                        );
                     } else if link.pass(values) {
                         instances[reader].set(&mut Ports::new(&[port]), &[values[slot]])?;
                     }
@@ -223,6 +242,16 @@ impl Link {
     fn is_behind(&self, values: &[f64]) -> bool {
         let differs = |value: f64| (value - values[self.to.slot]).abs() > SETTLED * value.abs();
         self.offered(values).is_some_and(differs)
+    }
+
+    /// In initialisation mode a zero may mean that nothing is computed yet, so it does not replace a
+    /// start value that the study gives.
+    fn has_come(&self, values: &[f64]) -> bool {
+        !self.has_own_start || values[self.from.slot] != 0.0
+    }
+
+    fn pass_early(&self, values: &mut [f64]) -> bool {
+        self.has_come(values) && self.pass(values)
     }
 
     /// Tells whether that changed anything.

@@ -139,10 +139,14 @@ impl RunNotes {
             self.unsettled_inputs.split_at(self.unsettled_inputs.len().min(MAX_NAMED));
         let more =
             if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
-        (!named.is_empty()).then(|| format!(
-            "the connections form a loop whose values did not settle in initialisation mode, so the \
-             first point depends on the order of the FMUs: see {}{more}", named.join(", ")
-        ))
+        (!named.is_empty()).then(|| {
+            format!(
+                "the connections form a loop whose values did not settle in initialisation mode. \
+             These inputs did not start with their outputs' values: {}{more}. \
+             A connection's `start` says what its input starts with",
+                named.join(", ")
+            )
+        })
     }
 }
 

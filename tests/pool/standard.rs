@@ -146,3 +146,19 @@ fn a_pending_status_and_traps_are_no_failures() {
         assert_eq!(Bench::new(switches).runs(30, settings).results(), expected, "{switches:?}");
     }
 }
+
+#[test]
+fn late_outputs_on_a_loop_are_told_of_and_can_be_given_a_start() {
+    let late = Fmu::fmi2().with(LateOutputs).with(KeepsFirstInput);
+    let more =
+        "inputs.'other.u' = 20\nconnections = { 'm.u' = 'other.y', 'other.float64_in' = 'm.y' }";
+    let bench = pair(late.clone(), late, more);
+    let plain = bench.run("simulate study.toml --stop 0");
+    assert!(
+        plain.column("m.x") == [0.0] && plain.stderr.contains("`m.u` from `other.y`"),
+        "{plain:?}"
+    );
+    let given =
+        bench.run("simulate study.toml --stop 0 --set connections.m.u={from='other.y',start=19}");
+    assert!(given.column("m.x") == [19.0] && !given.stderr.contains("`m.u`"), "{given:?}");
+}

@@ -6,7 +6,7 @@
 use ciborium::Value;
 use serde::{Deserialize, Serialize};
 
-use self::Layout::*;
+use self::FrozenLayout::*;
 use crate::clock::Point;
 use crate::os::MappedFloats;
 use crate::os::link::encode;
@@ -17,7 +17,7 @@ use crate::pool::packed::Packed;
 const WITHOUT_EFFECT: &[&str] = &[];
 
 #[derive(Clone, Copy)]
-enum Layout {
+enum FrozenLayout {
     Nothing,
     Flag,
     Count,
@@ -28,63 +28,63 @@ enum Layout {
     Sha256,
     Formula,
     Series,
-    Maybe(&'static Layout),
-    List(&'static Layout),
-    Map(&'static [Layout; 2]),
-    Tuple(&'static [Layout]),
-    Struct(&'static [(&'static str, Layout)]),
-    Enum(&'static [(&'static str, Layout)]),
+    Maybe(&'static FrozenLayout),
+    List(&'static FrozenLayout),
+    Map(&'static [FrozenLayout; 2]),
+    Tuple(&'static [FrozenLayout]),
+    Struct(&'static [(&'static str, FrozenLayout)]),
+    Enum(&'static [(&'static str, FrozenLayout)]),
     /// An enum whose variants hold nothing.
     Names(&'static str),
 }
 
 #[rustfmt::skip]
 mod layouts {
-    use super::Layout::{self, *};
+    use super::FrozenLayout::{self, *};
 
-    const PAIR: Layout = Tuple(&[Real, Real]);
-    const PORT: Layout = Struct(&[
+    const PAIR: FrozenLayout = Tuple(&[Real, Real]);
+    const PORT: FrozenLayout = Struct(&[
         ("kind", Names("Float64 Float32 Int8 UInt8 Int16 UInt16 Int32 UInt32 Int64 UInt64 Enumeration Boolean String Binary")),
         ("length", Count), ("reference", Count), ("element", Count),
     ]);
-    const LAW: Layout = Enum(&[
+    const LAW: FrozenLayout = Enum(&[
         ("Uniform", PAIR), ("Normal", Struct(&[("mean", Real), ("sigma", Real)])), ("Exponential", Struct(&[("mean", Real)])),
     ]);
-    const SETTING: Layout = Enum(&[("Fixed", Enum(&[("Number", Real), ("Text", Text)])), ("Drawn", LAW), ("Seed", Nothing)]);
-    const FMU: Layout = Struct(&[
+    const SETTING: FrozenLayout = Enum(&[("Fixed", Enum(&[("Number", Real), ("Text", Text)])), ("Drawn", LAW), ("Seed", Nothing)]);
+    const FMU: FrozenLayout = Struct(&[
         ("name", Text), ("binary", Sha256), ("step", Real), ("pace", Enum(&[("Substeps", Count), ("Every", Count)])),
         ("saves_state", Flag), ("parameters", List(&Struct(&[("name", Text), ("port", PORT), ("setting", SETTING)]))),
     ]);
-    const FEED: Layout = Enum(&[
+    const FEED: FrozenLayout = Enum(&[
         ("Start", Real), ("Constant", Real), ("Series", Series),
         ("Wire", Struct(&[("from", Count), ("start", Real)])),
     ]);
-    const ORIGIN: Layout = Enum(&[
+    const ORIGIN: FrozenLayout = Enum(&[
         ("Time", Nothing), ("Fault", Count), ("Operand", Nothing),
         ("Read", Struct(&[("fmu", Count), ("port", PORT), ("is_output", Flag)])),
         ("Input", Struct(&[("fmu", Count), ("port", PORT), ("feed", FEED)])),
         ("Tunable", Struct(&[("fmu", Count), ("port", PORT), ("start", Real)])),
     ]);
-    const BOUNDS: Layout = Struct(&[("text", Text), ("from", Real), ("to", Real), ("open_end", Flag)]);
-    pub const OPERATOR: Layout = Enum(&[
+    const BOUNDS: FrozenLayout = Struct(&[("text", Text), ("from", Real), ("to", Real), ("open_end", Flag)]);
+    pub const OPERATOR: FrozenLayout = Enum(&[
         ("Arithmetic", Names("Add Subtract Multiply Divide Min Max")), ("Compare", Names("Equal Unequal Less AtMost Greater AtLeast")),
         ("Abs", Nothing), ("Not", Nothing), ("And", Nothing), ("Or", Nothing), ("Implies", Text), ("Next", Nothing),
         ("Eventually", BOUNDS), ("Always", BOUNDS), ("Until", BOUNDS),
     ]);
-    pub const LEAF: Layout = Enum(&[("Number", Real), ("Slot", Count)]);
-    pub const EFFECT: Layout = Maybe(&Enum(&[
+    pub const LEAF: FrozenLayout = Enum(&[("Number", Real), ("Slot", Count)]);
+    pub const EFFECT: FrozenLayout = Maybe(&Enum(&[
         ("StuckAt", Real), ("Freeze", Nothing), ("Offset", Real), ("Gain", Real), ("Drift", Real), ("Noise", Real),
         ("Negate", Nothing), ("Abs", Nothing), ("Saturate", PAIR), ("Quantize", Real), ("BitFlip", Count), ("Drop", Real),
         ("Delay", Real), ("RandomDelay", Real), ("Expression", Formula),
     ]));
-    const RECOVERY: Layout = Enum(&[
+    const RECOVERY: FrozenLayout = Enum(&[
         ("Never", Nothing),
         ("After", Struct(&[
             ("duration", Enum(&[("Fixed", Real), ("Exponential", Real), ("Uniform", PAIR)])), ("overlap", Names("Ignore Extend Queue")),
         ])),
         ("Repair", Struct(&[("rate", Real), ("crews", Count), ("when", Maybe(&Formula)), ("all", Flag)])),
     ]);
-    const FAULT: Layout = Struct(&[
+    const FAULT: FrozenLayout = Struct(&[
         ("name", Text),
         ("arrival", Enum(&[
             ("Poisson", Real), ("Weibull", Struct(&[("scale", Real), ("shape", Real)])), ("At", List(&Real)), ("Always", Nothing),
@@ -92,32 +92,32 @@ mod layouts {
         ("count", Count), ("when", Maybe(&Formula)), ("recovery", RECOVERY), ("rate_range", Maybe(&PAIR)),
         ("effect", EFFECT), ("targets", List(&Count)),
     ]);
-    pub const MODEL: [(&str, Layout); 7] = [
+    pub const MODEL: [(&str, FrozenLayout); 7] = [
         ("clock", Enum(&[("Stepped", Real), ("Continuous", Nothing)])), ("fmus", List(&FMU)), ("in_turn", Flag),
         ("signals", List(&Struct(&[("name", Text), ("aliases", List(&Text)), ("origin", ORIGIN)]))),
         ("on_stop", Names("Error Hold")), ("faults", List(&FAULT)), ("formulas", List(&Formula)),
     ];
 
-    const OF: Layout = Maybe(&Count);
-    const FEATURE: Layout = Enum(&[
+    const OF: FrozenLayout = Maybe(&Count);
+    const FEATURE: FrozenLayout = Enum(&[
         ("Load", OF), ("Arrivals", OF), ("Drawn", Count), ("Elapsed", Nothing), ("SinceArrival", OF), ("SinceRecovery", OF),
         ("BeforeEnd", OF), ("BeforeClear", Count), ("Variate", Nothing),
     ]);
-    const TREE: Layout = List(&Enum(&[
+    const TREE: FrozenLayout = List(&Enum(&[
         ("Leaf", Real), ("Split", Struct(&[("feature", FEATURE), ("key", Count), ("threshold", Real), ("above", Count)])),
     ]));
-    const PROPOSAL: Layout = Enum(&[
+    const PROPOSAL: FrozenLayout = Enum(&[
         ("Nominal", Nothing), ("Trees", Struct(&[("trees", List(&Tuple(&[TREE, Real]))), ("pace", TREE), ("patience", Count)])),
         ("ByState", Struct(&[("table", Map(&[List(&Count), List(&Real)])), ("elsewhere", List(&Real)), ("jumps_only", Flag)])),
     ]);
-    const EVENT: Layout = Struct(&[
+    const EVENT: FrozenLayout = Struct(&[
         ("at", Time), ("process", Count), ("change", Enum(&[("Fires", Nothing), ("Drawn", Real), ("Gate", Flag)])),
     ]);
-    const SCRIPT: Layout = Struct(&[
+    const SCRIPT: FrozenLayout = Struct(&[
         ("run", Struct(&[("seed", Count), ("index", Count)])), ("events", List(&EVENT)), ("end", Time),
         ("background", Enum(&[("Alone", Nothing), ("Forced", Nothing), ("Natural", Count)])),
     ]);
-    pub const TASK: Layout = Struct(&[
+    pub const TASK: FrozenLayout = Struct(&[
         ("seed", Count),
         ("sampling", Enum(&[
             ("MonteCarlo", Nothing), ("Tilted", Struct(&[("parts", List(&Tuple(&[Real, PROPOSAL])))])), ("Scripts", List(&SCRIPT)),
@@ -129,7 +129,7 @@ mod layouts {
 pub fn model_key(model: &Value, horizon: Point) -> Option<ContentKey> {
     let model = &with_random_delays(model.clone())?;
     Struct(&layouts::MODEL).write(model, &mut Vec::new())?;
-    let write = |parts: &[(&str, Layout)], of: &Value, out: &mut Vec<u8>| {
+    let write = |parts: &[(&str, FrozenLayout)], of: &Value, out: &mut Vec<u8>| {
         parts.iter().try_for_each(|(name, layout)| layout.write(field(of, name)?, out))
     };
     let (mut seen, mut rest) = (Vec::new(), Vec::new());
@@ -224,7 +224,7 @@ fn is_unset(value: &Value) -> bool {
     is_zero || is_blank(value) || parts.is_some_and(|parts| parts.iter().all(|p| is_unset(&p.1)))
 }
 
-impl Layout {
+impl FrozenLayout {
     fn write(self, value: &Value, out: &mut Vec<u8>) -> Option<()> {
         fn put(value: impl Serialize, out: &mut Vec<u8>) -> Option<()> {
             encode(&value, out);

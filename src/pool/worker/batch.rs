@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::connection::Interruption;
-use super::context::Refusal;
+use super::context::NoOutcome;
 use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
 use super::handle::{ExecutorHandle, TimeLimits};
 use super::repeatability::{Repeater, wall_second};
@@ -179,12 +179,12 @@ impl Batch<'_> {
                     None
                 }
                 Some(BatchEnd::Spent) => None,
-                Some(BatchEnd::Refusal(Refusal::Failed(_))) => Some(runs.start),
-                Some(BatchEnd::Refusal(Refusal::UnfitStart(_))) => {
+                Some(BatchEnd::NoOutcome(NoOutcome::Failed(_))) => Some(runs.start),
+                Some(BatchEnd::NoOutcome(NoOutcome::UnfitStart(_))) => {
                     self.retained.unfit_starts.push(way.start);
                     None
                 }
-                Some(BatchEnd::Refusal(Refusal::UnfitBranch(_))) => {
+                Some(BatchEnd::NoOutcome(NoOutcome::UnfitBranch(_))) => {
                     self.retained.unfit_branches.extend(way.branch);
                     None
                 }

@@ -10,7 +10,7 @@ use crate::sim::{Outcome, Renewal, Simulator, Snapshot};
 
 /// Why the next run has no outcome. The executor is of no more use.
 #[derive(Serialize, Deserialize)]
-pub enum Refusal {
+pub enum NoOutcome {
     /// The run failed, which may be the fault of the way in which it was made.
     Failed(String),
     /// With these FMUs, runs cannot be started in this way.
@@ -45,33 +45,33 @@ impl RunContext<'_> {
     }
 
     /// As [`Simulator::begin`]. New instances find the static memory of their libraries as it was when loaded.
-    pub fn begin(&mut self, index: Option<u64>, renewal: Renewal) -> Result<(), Refusal> {
+    pub fn begin(&mut self, index: Option<u64>, renewal: Renewal) -> Result<(), NoOutcome> {
         if std::mem::replace(&mut self.is_used, true)
             && renewal == Renewal::Instantiate
             && let Some(statics) = &mut self.statics
         {
             self.simulator.free_instances();
-            statics.renew(|| self.simulator.reload(self.scratch)).map_err(Refusal::UnfitStart)?;
+            statics.renew(|| self.simulator.reload(self.scratch)).map_err(NoOutcome::UnfitStart)?;
         }
         self.simulator.begin(index, renewal);
         Ok(())
     }
 
     /// Saved states are relied on only while static memory stays as it was at the first of them.
-    pub fn save(&mut self) -> Result<Box<Snapshot>, Refusal> {
-        let snapshot = self.simulator.save().map_err(Refusal::UnfitBranch)?;
+    pub fn save(&mut self) -> Result<Box<Snapshot>, NoOutcome> {
+        let snapshot = self.simulator.save().map_err(NoOutcome::UnfitBranch)?;
         self.ensure_as_marked().map(|()| Box::new(snapshot))
     }
 
-    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Refusal> {
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), NoOutcome> {
         self.ensure_as_marked()?;
-        self.simulator.restore(snapshot).map_err(Refusal::UnfitBranch)
+        self.simulator.restore(snapshot).map_err(NoOutcome::UnfitBranch)
     }
 
-    fn ensure_as_marked(&self) -> Result<(), Refusal> {
+    fn ensure_as_marked(&self) -> Result<(), NoOutcome> {
         self.statics
             .iter()
             .try_for_each(StaticMemory::ensure_as_marked)
-            .map_err(Refusal::UnfitBranch)
+            .map_err(NoOutcome::UnfitBranch)
     }
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::context::{Refusal, RunContext};
+use super::context::{NoOutcome, RunContext};
 use super::counters::ProgressCounters;
 use super::fork_server::ForkServer;
 use super::golden_run::{GoldenRun, Savings};
@@ -96,7 +96,7 @@ pub enum BatchEnd {
         sample: Option<(u64, Outcome)>,
     },
     Spent,
-    Refusal(Refusal),
+    NoOutcome(NoOutcome),
 }
 
 /// The body of an executor that was spawned in its folder. Its first message tells the rest.
@@ -224,8 +224,8 @@ impl Executor<'_> {
             let steps = self.context.steps();
             let outcome = match self.run(index).and_then(|outcome| self.vouch_for(outcome)) {
                 Ok(outcome) => outcome,
-                Err(refusal) => {
-                    ending = Some(BatchEnd::Refusal(refusal));
+                Err(no_outcome) => {
+                    ending = Some(BatchEnd::NoOutcome(no_outcome));
                     break;
                 }
             };
@@ -247,10 +247,10 @@ impl Executor<'_> {
     }
 
     /// A failure counts only in a fresh process, or where there is no FMU to be marked by a run.
-    fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, Refusal> {
+    fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, NoOutcome> {
         match &outcome.failure {
             Some(_) if self.assignment.is_fresh() => os::flush_c_streams(),
-            Some(failure) if self.has_fmus => return Err(Refusal::Failed(failure.cause.clone())),
+            Some(failure) if self.has_fmus => return Err(NoOutcome::Failed(failure.cause.clone())),
             _ => {}
         }
         Ok(outcome)
@@ -275,7 +275,7 @@ impl Executor<'_> {
             || self.golden_run.as_ref().is_some_and(GoldenRun::is_worn_out)
     }
 
-    fn run(&mut self, index: u64) -> Result<Outcome, Refusal> {
+    fn run(&mut self, index: u64) -> Result<Outcome, NoOutcome> {
         if self.assignment.way.start == Start::Fork && self.pristine.is_none() {
             let run = |context: &mut RunContext, index| {
                 context.simulator.begin(Some(index), Renewal::Instantiate);
@@ -284,7 +284,7 @@ impl Executor<'_> {
                 outcome
             };
             self.pristine =
-                Some(ForkServer::here(&mut self.context, run).map_err(Refusal::UnfitStart)?);
+                Some(ForkServer::here(&mut self.context, run).map_err(NoOutcome::UnfitStart)?);
         }
         let Some(branch) = self.assignment.way.branch else { return self.run_whole(index) };
         let FirstFault::At(first_fault) = self.context.simulator.first_fault(index) else {
@@ -303,10 +303,10 @@ impl Executor<'_> {
             (golden_run, Some(length)) => {
                 golden_run.insert(
                     GoldenRun::begin(&mut self.context, renewal, branch, length).map_err(
-                        |refusal| match refusal {
+                        |no_outcome| match no_outcome {
                             // A second golden run is beyond this process, but not beyond a new one.
-                            Refusal::UnfitStart(why) if self.pristine.is_some() => {
-                                Refusal::Failed(why)
+                            NoOutcome::UnfitStart(why) if self.pristine.is_some() => {
+                                NoOutcome::Failed(why)
                             }
                             other => other,
                         },
@@ -327,7 +327,7 @@ impl Executor<'_> {
             .map_or_else(|| self.run_whole(index), Ok)
     }
 
-    fn run_whole(&mut self, index: u64) -> Result<Outcome, Refusal> {
+    fn run_whole(&mut self, index: u64) -> Result<Outcome, NoOutcome> {
         if let Some(pristine) = &mut self.pristine {
             return pristine.run(&mut self.context, index);
         }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fs::File;
 use std::sync::Arc;
 
-use super::context::{Refusal, RunContext};
+use super::context::{NoOutcome, RunContext};
 use crate::os::link::{self, Inbox};
 use crate::os::{self, Footprint, Forked};
 use crate::sim::{Outcome, Task};
@@ -69,13 +69,13 @@ impl ForkServer {
         })
     }
 
-    pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, Refusal> {
+    pub fn run(&mut self, context: &mut RunContext, index: u64) -> Result<Outcome, NoOutcome> {
         let task = context.simulator.task();
         let is_new = !Arc::ptr_eq(&std::mem::replace(&mut self.task, task.clone()), task);
         let (outcome, steps): (Outcome, u64) =
             link::send(&self.orders, &(is_new.then_some(task), index))
                 .and_then(|()| self.inbox.receive(&self.replies))
-                .map_err(|_| Refusal::Failed("the run crashed".into()))?;
+                .map_err(|_| NoOutcome::Failed("the run crashed".into()))?;
         context.forked_steps += steps;
         Ok(outcome)
     }

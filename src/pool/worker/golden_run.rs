@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::context::{Refusal, RunContext};
+use super::context::{NoOutcome, RunContext};
 use super::fork_server::ForkServer;
 use crate::clock::Point;
 use crate::pool::reuse::Branch;
@@ -95,7 +95,7 @@ impl GoldenRun {
         renewal: Renewal,
         branch: Branch,
         length: Point,
-    ) -> Result<Self, Refusal> {
+    ) -> Result<Self, NoOutcome> {
         context.begin(None, renewal)?;
         if let Some(statics) = context.statics.as_mut().filter(|_| branch == Branch::State) {
             statics.mark();
@@ -127,7 +127,7 @@ impl GoldenRun {
         context: &mut RunContext,
         index: u64,
         mut first_fault: Point,
-    ) -> Result<Option<Outcome>, Refusal> {
+    ) -> Result<Option<Outcome>, NoOutcome> {
         while self.end.is_none() && self.forgone.is_none() && self.next_stop() <= first_fault {
             self.extend(context)?;
             // A condition may have opened on the way.
@@ -201,7 +201,7 @@ impl GoldenRun {
         self.warmup + self.snapshots.len() as Point * self.spacing
     }
 
-    fn extend(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
+    fn extend(&mut self, context: &mut RunContext) -> Result<(), NoOutcome> {
         self.return_to_head(context)?;
         let stop = self.next_stop();
         if context.simulator.advance(stop, context.counters.progress()) {
@@ -216,13 +216,13 @@ impl GoldenRun {
         Ok(())
     }
 
-    fn keep_snapshot(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
+    fn keep_snapshot(&mut self, context: &mut RunContext) -> Result<(), NoOutcome> {
         self.snapshots.push(match self.branch {
             Branch::State => BranchPoint::Saved(context.save()?),
             Branch::End => BranchPoint::Passed,
             Branch::Fork => BranchPoint::ForkServer(
                 ForkServer::here(context, |context, run| context.finish(run))
-                    .map_err(Refusal::UnfitBranch)?,
+                    .map_err(NoOutcome::UnfitBranch)?,
             ),
         });
         self.has_grown = true;
@@ -234,14 +234,14 @@ impl GoldenRun {
         Ok(())
     }
 
-    fn return_to_head(&mut self, context: &mut RunContext) -> Result<(), Refusal> {
+    fn return_to_head(&mut self, context: &mut RunContext) -> Result<(), NoOutcome> {
         if std::mem::replace(&mut self.is_at_head, true) {
             return Ok(());
         }
         match (&self.end, self.snapshots.last().or(self.cold.as_ref())) {
             (Some(GoldenEnd { state: Some(state), .. }), _)
             | (None, Some(BranchPoint::Saved(state))) => match self.branch {
-                Branch::End => context.simulator.restore(state).map_err(Refusal::UnfitBranch),
+                Branch::End => context.simulator.restore(state).map_err(NoOutcome::UnfitBranch),
                 _ => context.restore(state),
             },
             _ => Ok(()),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::connection::Interruption;
-use super::context::Refusal;
+use super::context::NoOutcome;
 use super::executor::{Answer, Assignment, BatchEnd, ExecutorOrder};
 use super::handle::TimeLimits;
 use super::repeatability::{Repeater, wall_second};
@@ -196,10 +196,10 @@ impl Probe<'_, '_> {
                 Err(loss) if may_retry && loss.is_blameless() => return self.find_flaw(way, false),
                 Err(loss) if loss.death.is_none() => return Ok(Some("a run hung".into())),
                 Err(loss) => return Ok(Some(loss.cause)),
-                Ok(Answer { ending: Some(BatchEnd::Refusal(refusal)), .. }) => {
-                    let (Refusal::Failed(reason)
-                    | Refusal::UnfitStart(reason)
-                    | Refusal::UnfitBranch(reason)) = refusal;
+                Ok(Answer { ending: Some(BatchEnd::NoOutcome(no_outcome)), .. }) => {
+                    let (NoOutcome::Failed(reason)
+                    | NoOutcome::UnfitStart(reason)
+                    | NoOutcome::UnfitBranch(reason)) = no_outcome;
                     return Ok(Some(reason));
                 }
                 Ok(Answer { done, .. }) => {
