@@ -18,7 +18,7 @@ pub fn section(report: &Report) -> Markup {
                 h3 { (name) }
                 .figures {
                     figure {
-                        table {
+                        table.sheet {
                             thead { tr { @for (title, _) in &table.columns { th { (title) } } } }
                             tbody {
                                 @for (cells, _) in &table.rows {
