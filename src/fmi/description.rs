@@ -135,7 +135,9 @@ impl Description {
                 once_per_process: flag("canBeInstantiatedOnlyOncePerProcess"),
                 variable_step: flag("canHandleVariableCommunicationStepSize"),
                 saves_state: flag("canGetAndSetFMUstate") || flag("canGetAndSetFMUState"),
-                needs_tool: flag("needsExecutionTool"),
+                // These bring their own package, and are given the user's Python.
+                needs_tool: flag("needsExecutionTool")
+                    && !text("generationTool").is_some_and(|tool| tool.starts_with("PythonFMU")),
             },
             variables,
             counts,

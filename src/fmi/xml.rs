@@ -51,6 +51,18 @@ impl<'a> XmlFile<'a> {
         Ok(Self { name, text, warning })
     }
 
+    /// Declares the prefixes that the file uses without a declaration, as some tools' annotations do.
+    pub fn declare_prefixes(&mut self) {
+        const MAX_PREFIXES: usize = 8;
+        for _ in 0..MAX_PREFIXES {
+            let Err(roxmltree::Error::UnknownNamespace(prefix, _)) = Document::parse(&self.text) else { return };
+            let mut tags = self.text.match_indices(" xmlns").chain(self.text.match_indices(" version="));
+            let start = self.text.find("?>").unwrap_or(0);
+            let Some((at, _)) = tags.find(|(at, _)| *at > start) else { return };
+            self.text.insert_str(at, &format!(" xmlns:{prefix}=\"{prefix}\""));
+        }
+    }
+
     pub fn parse(&self) -> Result<Document<'_>, Diagnostic> {
         let document = Document::parse(&self.text).map_err(|error| {
             use roxmltree::Error::{UnclosedRootNode, UnexpectedEndOfStream};

@@ -154,7 +154,8 @@ impl Location {
     ) -> Result<T, Diagnostic> {
         let (bytes, name) =
             (text::read_bytes(&self.path).map_err(|it| self.renamed_in(it))?, self.name());
-        let xml = XmlFile::decode(&bytes, &name)?;
+        let mut xml = XmlFile::decode(&bytes, &name)?;
+        xml.declare_prefixes();
         let document =
             xml.parse().map_err(|error| error.help("mend the file, or export it again"))?;
         read(&SystemFile { location: self, root: document.root_element(), xml: &xml })

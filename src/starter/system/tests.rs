@@ -63,7 +63,7 @@ const SSD: &str = r#"<SystemStructureDescription version="2.0"><System name="top
   <Connection startElement="a" startConnector="ok" endElement="a" endConnector="w"><BooleanMappingTransformation><MapEntry source="true" target="false"/></BooleanMappingTransformation></Connection>
   <Connection startElement="a" startConnector="nothing" endElement="a" endConnector="w"/>
 </Connections>
-<Annotations><FixedStepAlgorithm baseStepSize="0.05"/></Annotations>
+<Annotations><osp:FixedStepAlgorithm baseStepSize="0.05"/></Annotations>
 </System><DefaultExperiment startTime="2" stopTime="6"/></SystemStructureDescription>"#;
 
 const OTHER: &str = r#"<SystemStructureDescription><System name="other">
