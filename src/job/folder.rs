@@ -151,7 +151,7 @@ impl Folder {
             let property = selection::property(design, &finding.property)?;
             let script = run.plan.script(&design.model.laws())?;
             // Where the pool has halted, the plan alone is still worth having.
-            if let Ok(recorded) = RecordedRun::scripted(design, script, property, session) {
+            if let Ok(recorded) = RecordedRun::scripted(design, script, property, true, session) {
                 let trace = self.path.join(&file).with_extension("csv");
                 recorded.save(&trace)?;
                 let (model, formula) = (&design.model, &design.model.formulas[property]);
@@ -163,7 +163,7 @@ impl Folder {
                     formula,
                     recorded.violated_from(formula),
                 ));
-                saved.trace_sha256 = Some(recorded.sha256()?);
+                saved.describe_trace(recorded.whole.clone());
             }
             run.file = Some(self.save(file, &saved)?);
         }

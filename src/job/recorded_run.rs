@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use sha2::{Digest, Sha256};
+use itertools::Itertools;
 use tempfile::{NamedTempFile, TempPath};
 
 use super::output;
@@ -19,8 +19,8 @@ use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
 use crate::report::trace::{self, PropertyVerdict};
 use crate::scenario::StoredScript;
-use crate::sim::{Halt, Runner};
-use crate::sim::{Outcome, Record, RunSeries, Task, Trace};
+use crate::sim::{Halt, Origin, Runner};
+use crate::sim::{Outcome, Record, RunSeries, Task, Trace, TraceFile, WholeTrace};
 use crate::study::Design;
 
 /// The file of a trace in the folder of `--out`.
@@ -44,6 +44,8 @@ pub struct RecordedRun<'a> {
     /// Indices of properties.
     watch: Vec<usize>,
     pub outcome: Outcome,
+    /// None if its process died.
+    pub whole: Option<WholeTrace>,
     /// For each of those, once they have been asked for.
     pub margins: Vec<Option<Margin>>,
 }
@@ -51,12 +53,24 @@ pub struct RecordedRun<'a> {
 impl<'a> RecordedRun<'a> {
     pub fn new(
         design: &'a Design,
+        choice: RunChoice,
+        session: &mut Session,
+    ) -> Result<Self, JobError> {
+        Self::record(design, choice, false, session)
+    }
+
+    fn record(
+        design: &'a Design,
         RunChoice { sampling, index, watch, until }: RunChoice,
+        is_excerpt: bool,
         session: &mut Session,
     ) -> Result<Self, JobError> {
         let Session { pool, scratch, cancel } = session;
         let file = NamedTempFile::new_in(scratch.path()).map_err(unreadable)?.into_temp_path();
-        let record = Record::Trace(file.to_path_buf());
+        let faults =
+            Trace::columns(&design.model).positions(|it| matches!(it.1.origin, Origin::Fault(_)));
+        let excerpt = is_excerpt.then(|| faults.collect());
+        let record = Record::Trace(TraceFile { path: file.to_path_buf(), excerpt });
         let task =
             Task { seed: design.analysis.seed, sampling, watch: watch.clone(), until, record };
         let mut found = None;
@@ -70,20 +84,31 @@ impl<'a> RecordedRun<'a> {
             },
         )?;
         let outcome = found.ok_or_else(|| Halt::Broken("the run gave no outcome".into()))?;
-        Ok(Self { design, file, cancel: cancel.clone(), watch, outcome, margins: Vec::new() })
+        let whole = WholeTrace::take(&file);
+        Ok(Self {
+            design,
+            file,
+            whole,
+            cancel: cancel.clone(),
+            watch,
+            outcome,
+            margins: Vec::new(),
+        })
     }
 
-    /// Follows `script` until `property` is decided.
+    /// Follows `script` until `property` is decided. An excerpt of a long run leaves rows out.
     pub fn scripted(
         design: &'a Design,
         script: Script,
         property: usize,
+        is_excerpt: bool,
         session: &mut Session,
     ) -> Result<Self, JobError> {
         let sampling = Sampling::Scripts(vec![script]);
-        Self::new(
+        Self::record(
             design,
             RunChoice { sampling, index: 0, watch: vec![property], until: None },
+            is_excerpt,
             session,
         )
     }
@@ -153,7 +178,7 @@ impl<'a> RecordedRun<'a> {
     /// counted from there.
     fn visit_stretches(&self, visit: &mut dyn FnMut(&[f64], Point)) {
         let (clock, warmup) = (self.design.model.clock, self.design.model.warmup);
-        let (mut held, mut rows, mut next) = (Vec::new(), 0, warmup);
+        let (mut held, mut point, mut next) = (Vec::new(), -1, warmup);
         let mut show = |held: &[f64], last: Point| {
             if last >= next && !held.is_empty() {
                 visit(held, last - warmup);
@@ -161,12 +186,11 @@ impl<'a> RecordedRun<'a> {
             }
         };
         self.visit_rows(&mut |time, values| {
-            let point = if clock == Clock::Continuous { clock.ticks(Seconds(time)) } else { rows };
+            point = clock.point_until(clock.ticks(Seconds(time)));
             show(&held, point.min(self.outcome.last) - 1);
             values.clone_into(&mut held);
-            rows += 1;
         });
-        show(&held, if clock == Clock::Continuous { self.outcome.last } else { rows - 1 });
+        show(&held, if clock == Clock::Continuous { self.outcome.last } else { point });
     }
 
     /// Where the stretch begins that makes the violation certain.
@@ -214,16 +238,6 @@ impl<'a> RecordedRun<'a> {
         output::write(path, |out| {
             trace::write(trace::Format::Csv, &[], self.design, self.rows()?, out)
         })
-    }
-
-    /// Of every value, row by row, as little-endian doubles.
-    pub fn sha256(&self) -> Result<String, Diagnostic> {
-        let mut hash = Sha256::new();
-        self.rows()
-            .map_err(unreadable)?
-            .flatten()
-            .for_each(|value| hash.update(value.to_le_bytes()));
-        Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
     }
 }
 

@@ -29,7 +29,7 @@ pub fn replay(
     out.map_or(Ok(()), output::create)?;
     design.warnings.iter().for_each(|warning| listener(Message::Warning(&warning.message)));
 
-    let run = RecordedRun::scripted(&design, script, property, &mut session)?;
+    let run = RecordedRun::scripted(&design, script, property, out.is_none(), &mut session)?;
     out.map_or(Ok(()), |out| run.save(&out.join(TRACE)))?;
     let (clock, judgement) = (design.model.clock, run.outcome.judgements.first());
     let outcome = match judgement.and_then(|judgement| judgement.holds) {
@@ -37,7 +37,10 @@ pub fn replay(
         Some(false) => ReplayOutcome::Violated,
         None => ReplayOutcome::RunFailed,
     };
-    let (end, sha256) = (judgement.map_or(run.outcome.last, |it| it.at), run.sha256()?);
+    let (end, sha256) = (
+        judgement.map_or(run.outcome.last, |it| it.at),
+        run.whole.clone().map(|whole| whole.sha256),
+    );
     Ok(Replayed {
         on_error: design.analysis.on_error,
         unit: TimeUnit::of(&design.resolved),
@@ -45,7 +48,7 @@ pub fn replay(
         formula: design.properties[property].formula.clone(),
         outcome,
         time: clock.time_of(end),
-        identical: saved.trace_sha256.as_ref().map(|recorded| *recorded == sha256),
+        identical: saved.trace_sha256.as_ref().map(|recorded| Some(recorded) == sha256.as_ref()),
         changes: saved.changes(&design),
         timeline: tell(&design.model, &run.outcome.events, clock.tick_of(end)),
         error: run.failed_run(None).filter(|_| outcome == ReplayOutcome::RunFailed),

@@ -11,6 +11,7 @@ use crate::report::json::Stored;
 use crate::report::replay::RunEnding;
 use crate::report::{Difference, ResultId, VERSION};
 use crate::scenario::StoredScript;
+use crate::sim::WholeTrace;
 use crate::study::{BUILTIN, Design, Loader, Override, Study, UsedFile};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -29,6 +30,9 @@ pub struct SavedRun {
     pub plan: StoredScript,
     /// Of every value of its trace, row by row, as little-endian doubles.
     pub trace_sha256: Option<String>,
+    /// How many rows the trace beside this file leaves out, to bound its size.
+    #[serde(default)]
+    rows_left_out: u64,
     /// Where the study's files were: as seen from this file, and from the root.
     folders: Vec<String>,
     files: Vec<UsedFile>,
@@ -66,9 +70,16 @@ impl SavedRun {
             ending,
             plan: plan.clone(),
             trace_sha256: None,
+            rows_left_out: 0,
             folders: folders.map(|folder| os::portable(&folder)).collect(),
             files: design.files.clone(),
             resolved: design.resolved.clone(),
+        }
+    }
+
+    pub fn describe_trace(&mut self, whole: Option<WholeTrace>) {
+        if let Some(WholeTrace { sha256, rows, kept_rows }) = whole {
+            (self.trace_sha256, self.rows_left_out) = (Some(sha256), rows - kept_rows);
         }
     }
 

@@ -31,4 +31,4 @@ pub use samples::{Samples, Series};
 pub use simulator::{FirstFault, Simulator, Snapshot};
 #[allow(unused_imports)]
 pub use task::{Detection, Failure, Outcome, Record, RunNotes, RunSeries, Task};
-pub use trace::Trace;
+pub use trace::{Trace, TraceFile, WholeTrace};

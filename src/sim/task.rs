@@ -1,12 +1,12 @@
 //! What is asked of a series of runs, and what each run answers.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::Model;
+use super::trace::TraceFile;
 use crate::clock::Point;
 use crate::faults::{Event, Sampling};
 
@@ -37,7 +37,7 @@ pub enum Record {
     /// A digest of every output at every point.
     Digest,
     /// Every signal at every point, in this file: see [`super::Trace`]. For local workers only.
-    Trace(PathBuf),
+    Trace(TraceFile),
     /// The events of every run.
     Events,
     /// The events, and when each fault that has come is detected. A run that violates ends early
