@@ -55,8 +55,12 @@ impl<'a> XmlFile<'a> {
     pub fn declare_prefixes(&mut self) {
         const MAX_PREFIXES: usize = 8;
         for _ in 0..MAX_PREFIXES {
-            let Err(roxmltree::Error::UnknownNamespace(prefix, _)) = Document::parse(&self.text) else { return };
-            let mut tags = self.text.match_indices(" xmlns").chain(self.text.match_indices(" version="));
+            let Err(roxmltree::Error::UnknownNamespace(prefix, _)) = Document::parse(&self.text)
+            else {
+                return;
+            };
+            let mut tags =
+                self.text.match_indices(" xmlns").chain(self.text.match_indices(" version="));
             let start = self.text.find("?>").unwrap_or(0);
             let Some((at, _)) = tags.find(|(at, _)| *at > start) else { return };
             self.text.insert_str(at, &format!(" xmlns:{prefix}=\"{prefix}\""));

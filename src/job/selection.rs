@@ -8,6 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::os::loader::Platform;
 use crate::report::DesignRecord;
 use crate::report::FmuRecord;
+use crate::report::outline::Outline;
 use crate::report::shell::option;
 use crate::sim::Fmu;
 use crate::study::{Design, Loader, Override, Study};
@@ -141,6 +142,7 @@ impl Selection {
             arguments: named.chain(sets.map(|set| option("--set", &set))).flatten().collect(),
             resolved: design.resolved.clone(),
             files: design.files.clone(),
+            outline: Outline::of(&design.model),
             fmus: design.model.fmus.iter().map(record_of).collect(),
         };
         let properties = property_indices(&design, &self.properties);

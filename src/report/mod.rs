@@ -12,6 +12,7 @@ pub mod junit;
 mod layout;
 pub mod markdown;
 pub mod measures;
+pub mod outline;
 mod overview;
 mod proof;
 pub mod replay;
@@ -87,6 +88,9 @@ pub struct DesignRecord {
     /// The design as a study of its own, with every override laid over it.
     pub resolved: serde_json::Value,
     pub files: Vec<UsedFile>,
+    /// For the page alone.
+    #[serde(skip)]
+    pub outline: outline::Outline,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fmus: Vec<FmuRecord>,
 }

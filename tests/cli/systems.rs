@@ -138,3 +138,38 @@ fn a_long_table_gives_the_values_of_its_rows_and_its_items() {
     assert_eq!(ran.column("p.u"), [0, 1000 * 1000 % 1009, 2000 * 2000 % 1009].map(f64::from));
     assert_eq!(ran.column("q.enumeration_in"), [1.0, 1.0, 4.0]);
 }
+
+#[test]
+fn the_page_draws_the_system_and_where_its_faults_strike() {
+    let dir = pair(
+        "connections = { 'q.u' = 'p.y', 'p.u' = 'q.y' }
+         faults.'<b>' = { target = 'q.u', effect.offset = 1, rate = 1 }
+         properties.low.formula = 'G[0,1] q.y < 1'",
+    );
+    dir.run("estimate study.toml --method mc --runs 20 --out out").exits(0);
+    let page = dir.read("out/report.html");
+    assert!(
+        page.contains("<g class=\"struck\"><title>p.y → q.u</title>")
+            && page.contains("<title>q.y → p.u</title>")
+    );
+    assert!(
+        page.contains("&lt;b&gt;: input u</text>") && page.matches("class=\"struck\"").count() == 1
+    );
+}
+
+#[test]
+fn the_saved_trace_of_a_long_run_is_bounded_and_replay_gives_all_of_it() {
+    let faults = String::from_iter((0..60).map(|k| format!("faults.f{k}.at = {}\n", 19 + k)));
+    let dir = Dir::with(
+        "study.toml",
+        format!("step = 0.001\n{faults}properties.p.formula = 'G[0,90] fault.f1 * time < 1'"),
+    );
+    dir.run("estimate study.toml --method mc --runs 2 --out out").exits(0);
+    let saved = "out/counterexamples/study-base-p";
+    let left_out = dir.json(&format!("{saved}.json"))["rows_left_out"].as_u64().unwrap();
+    let replayed = dir.run(&format!("replay {saved}.json --out whole --json")).json();
+    let (excerpt, whole) = (dir.read(&format!("{saved}.csv")), dir.read("whole/trace.csv"));
+    assert_eq!((&replayed["identical"], whole.lines().count()), (&true.into(), 20_002));
+    assert!(left_out > 0 && excerpt.lines().count() + left_out as usize == 20_002);
+    assert!(excerpt.lines().rev().zip(whole.lines().rev()).take(1000).all(|(a, b)| a == b));
+}

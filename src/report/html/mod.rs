@@ -11,6 +11,7 @@ mod record;
 mod result;
 mod scale;
 mod sweep;
+mod system;
 #[cfg(test)]
 mod tests;
 
@@ -71,6 +72,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                     }
                     (campaign::sections(report))
                     (measures::section(report))
+                    (system::section(report))
                     (record::section(report))
                 }
             }
