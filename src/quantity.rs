@@ -56,6 +56,8 @@ pub fn time_symbol(word: &str) -> Option<&'static str> {
     spelt.or_else(|| TIME_UNITS.iter().map(|(symbol, ..)| *symbol).find(|symbol| is_it(symbol)))
 }
 
+pub const HOUR: Seconds = Seconds(3600.0);
+
 /// One FIT is one failure in 10⁹ hours.
 const SECONDS_PER_FIT: f64 = 3600.0 * 1e9;
 

@@ -33,6 +33,7 @@ pub enum WarningCode {
     NeedsTool,
     NewFault,
     NoEffect,
+    NoLife,
     NoViolation,
     NotCompared,
     NotDeterministic,

@@ -3,6 +3,7 @@
 use super::assess::{Assessment, Basis, assess, begin_proof};
 use super::case::{Case, Purpose, Request};
 use super::finding::{Comparison, Finding, Standing};
+use super::life::{Lives, is_of_life};
 use super::monte_carlo::SequentialTest;
 use super::proof::Proof;
 use super::ratio;
@@ -31,13 +32,24 @@ struct Contender<'d> {
 /// The findings for each request. The first request that has a property is its reference.
 pub fn compare(
     source: &mut RunSource,
+    lives: &mut Lives,
     requests: &[Request],
     results_in_job: usize,
 ) -> Vec<Vec<Finding>> {
     let mut families: Vec<(Vec<u8>, RateFamily)> = Vec::new();
+    let mut entries = Vec::new();
     for (index, request) in requests.iter().enumerate() {
         for &property in &request.properties {
-            let case = Case::new(&request.design, property, Purpose::Comparison, results_in_job);
+            let mut case =
+                Case::new(&request.design, property, Purpose::Comparison, results_in_job);
+            if is_of_life(&request.design, property) {
+                entries.extend(lives.assess(source, &mut case).map(|finding| Contender {
+                    request: index,
+                    assessment: Assessment { case, finding, basis: Basis::Other },
+                    seen: None,
+                }));
+                continue;
+            }
             let key = likeness(&case);
             match families.iter_mut().find(|family| !key.is_empty() && family.0 == key) {
                 Some(family) => family.1.push((index, case)),
@@ -45,7 +57,7 @@ pub fn compare(
             }
         }
     }
-    let (mut entries, mut responses, mut loners) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut responses, mut loners) = (Vec::new(), Vec::new());
     for (_, mut family) in families {
         if family.len() == 1 {
             loners.extend(family.pop().map(|(request, case)| (request, case.subject.formula)));
@@ -87,7 +99,8 @@ pub fn compare(
                 Some(_) => Standing::CannotTell,
             },
             sweep: requests[entry.request].sweep.clone(),
-            reweighted: entry.seen.as_ref().is_some_and(|(_, seen)| seen.ratios.is_some()),
+            reweighted: entry.seen.as_ref().is_some_and(|(_, seen)| seen.ratios.is_some())
+                || (finding.life_figures().is_some() && finding.details.shared_runs.is_some()),
         });
         findings[entry.request].push(finding);
     }
@@ -212,10 +225,10 @@ impl Contender<'_> {
     /// Designs with no estimate rank by their lower bound.
     fn score(&self) -> f64 {
         let finding = &self.assessment.finding;
-        let has_figures =
-            finding.runs > 0 && finding.error.as_ref().is_none_or(|error| !error.aborted);
+        let has_figures = (finding.runs > 0 || finding.life.is_some())
+            && finding.error.as_ref().is_none_or(|error| !error.aborted);
         if has_figures {
-            finding.failure.estimate.unwrap_or(finding.failure.low)
+            finding.figure().estimate.unwrap_or(finding.figure().low)
         } else {
             f64::INFINITY
         }

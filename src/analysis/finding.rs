@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::life_figures::LifeFigures;
 use super::proof::Proven;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::rare::WeightDiagnostics;
@@ -21,6 +22,11 @@ pub struct Finding {
     pub study: String,
     pub design: String,
     pub property: String,
+    /// The requirement's own name and wording, from the study.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
     pub formula: String,
     /// The method that gave the result: `ce` where `auto` turned to it.
     pub method: Method,
@@ -31,8 +37,15 @@ pub struct Finding {
     /// Null where there is no threshold, or no verdict was asked for.
     pub verdict: Option<Verdict>,
     pub expected: Verdict,
-    /// The probability that the property is violated.
+    /// The probability that the property is violated. With the method `life`, it is the life's
+    /// `probability`, or its `pfd` where that is what the property limits.
     pub failure: Interval,
+    /// The time that `failure` is for: the formula's horizon, a mission or the life. Null only in
+    /// the report of an earlier release.
+    #[serde(default)]
+    pub time: Option<Seconds>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub life: Option<LifeFigures>,
     /// Null only in the report of an earlier release.
     #[serde(default)]
     pub proven: Option<Proven>,
@@ -83,6 +96,17 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// Those of the life, if `failure` is one of them.
+    pub fn life_figures(&self) -> Option<&LifeFigures> {
+        self.life.as_ref().filter(|_| self.method == Method::Life)
+    }
+
+    /// What results are ranked and compared by: `failure`, or for a life its rate.
+    pub fn figure(&self) -> &Interval {
+        let life = self.life_figures().filter(|life| life.max_pfd.is_none());
+        life.map_or(&self.failure, |life| &life.per_hour)
+    }
+
     /// What a comparison with another job can rest on, if anything.
     pub fn measured(&self) -> Option<Measured> {
         if self.error.as_ref().is_some_and(|error| error.aborted) {
@@ -99,7 +123,8 @@ impl Finding {
         }
         let is_reliable =
             self.warnings.iter().all(|warning| warning.code != WarningCode::Unreliable);
-        let (estimate, relative_error) = self.failure.estimate.zip(self.failure.relative_error)?;
+        let (estimate, relative_error) =
+            self.figure().estimate.zip(self.figure().relative_error)?;
         is_reliable.then_some(Measured::Weighted { estimate, relative_error })
     }
 }

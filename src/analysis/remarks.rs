@@ -17,11 +17,15 @@ use crate::warning::{Warning, WarningCode};
 impl Finding {
     /// A result that is not settled, and has no verdict yet.
     pub(super) fn new(case: &Case, failure: Interval) -> Self {
-        let (design, own) = (case.design, case.property());
+        let (design, own, model) = (case.design, case.property(), &case.subject.model);
         Self {
             study: design.study.clone(),
             design: design.name.clone(),
             property: own.name.clone(),
+            id: own.id.clone(),
+            description: design.resolved["properties"][&own.name]["description"]
+                .as_str()
+                .map(String::from),
             formula: own.formula.clone(),
             method: case.method,
             threshold: own.max_failure.map(Probability::complement),
@@ -31,6 +35,10 @@ impl Finding {
             evidence: None,
             expected: own.expected,
             failure,
+            time: Some(
+                model.clock.time_of(model.formulas[case.subject.formula].horizon(model.clock)),
+            ),
+            life: None,
             runs: 0,
             violations: 0,
             errors: 0,
@@ -55,6 +63,7 @@ impl Finding {
 
     /// For runs that turn out not to be independent: all that is left is what they showed.
     pub fn withdraw_figures(&mut self) {
+        self.life = None;
         self.failure =
             Interval { estimate: None, low: 0.0, high: 1.0, relative_error: None, ..self.failure };
         (self.verdict, self.settled) = (self.verdict.map(|_| Verdict::Inconclusive), false);

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::baseline::Earlier;
-use super::campaign;
 use super::folder::Folder;
 use super::inquiry::Inquiry;
 use super::run_table::RunTable;
 use super::selection::{self, Chosen, Selection};
 use super::session::{Execution, JobError, Listener, Message, Session};
+use super::{campaign, date};
 use crate::analysis::{Analyst, Request};
 use crate::diagnostic::Diagnostic;
 use crate::pool::Checkpoint;
@@ -140,7 +140,7 @@ fn empty_report(order: &JobOrder, chosen: &[Chosen]) -> Report {
         measures: Vec::new(),
         baseline: None,
         designs: chosen.iter().map(|one| one.record.clone()).collect(),
-        timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0 },
+        timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0, date: date::now() },
     }
 }
 
@@ -232,8 +232,12 @@ impl Driver<'_> {
     /// Brings the report up to date with its results, and writes it.
     fn refresh(&mut self) -> Result<(), Diagnostic> {
         let (seconds, pool) = (self.began.elapsed().as_secs_f64(), &self.session.pool);
-        self.report.timing =
-            Timing { seconds, steps: pool.steps(), resumed_runs: pool.resumed_runs };
+        self.report.timing = Timing {
+            seconds,
+            steps: pool.steps(),
+            resumed_runs: pool.resumed_runs,
+            date: date::now(),
+        };
         let designs: Vec<_> = self.chosen.iter().map(|one| &one.request.design).collect();
         self.report.baseline = self.earlier.as_ref().map(|old| old.beside(&self.report, &designs));
         if let Some(before) = &self.earlier_campaigns {

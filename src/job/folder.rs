@@ -151,15 +151,21 @@ impl Folder {
             let property = selection::property(design, &finding.property)?;
             let script = run.plan.script(&design.model.laws())?;
             // Where the pool has halted, the plan alone is still worth having.
-            if let Ok(recorded) = RecordedRun::scripted(design, script, property, true, session) {
+            if let Ok(recorded) =
+                RecordedRun::scripted(design, script.clone(), property, true, session)
+            {
                 let trace = self.path.join(&file).with_extension("csv");
                 recorded.save(&trace)?;
-                let (model, formula) = (&design.model, &design.model.formulas[property]);
+                let formula = &design.model.formulas[property];
                 let rows = |visit: &mut dyn FnMut(f64, &[f64])| recorded.visit_rows(visit);
+                let golden = recorded.golden(script, session).ok();
+                let golden_rows = |visit: &mut dyn FnMut(f64, &[f64])| {
+                    golden.iter().for_each(|run| run.visit_rows(visit))
+                };
                 self.plots.push(Plot::new(
                     index,
-                    &rows,
-                    model,
+                    [&rows, &golden_rows],
+                    design,
                     formula,
                     recorded.violated_from(formula),
                 ));
@@ -182,7 +188,7 @@ impl Folder {
             number += 1;
             unique = format!("{name}-{number}");
         }
-        Path::new(RUNS).join(unique + ".json")
+        format!("{RUNS}/{unique}.json").into()
     }
 
     fn save(&mut self, file: PathBuf, run: &SavedRun) -> Result<PathBuf, Diagnostic> {

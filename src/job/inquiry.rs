@@ -79,6 +79,9 @@ impl Inquiry {
 
     /// Checks the requests as a whole, and tells what they will cost where that is known.
     pub(super) fn forecast(&self, requests: &[Request]) -> Result<Option<String>, Diagnostic> {
+        if let Self::Compare { .. } = self {
+            analysis::validate_comparison(requests)?;
+        }
         let Self::Campaign(options) = self else { return Ok(None) };
         let runs = words::count(campaign::campaigns(options, requests).planned_runs(requests)?);
         Ok(Some(format!(
@@ -121,7 +124,7 @@ impl Inquiry {
                 campaign::perform(options, &mut analyst.source, part, report)?
             }
         }
-        Ok(())
+        analyst.refusal()
     }
 }
 

@@ -4,6 +4,7 @@ mod analyse;
 mod baseline;
 mod campaign;
 mod changes;
+mod date;
 mod folder;
 mod inquiry;
 mod inspect;

@@ -13,7 +13,7 @@ use crate::analysis::FailedRun;
 use crate::cancel::Cancel;
 use crate::clock::{Clock, Point};
 use crate::diagnostic::Diagnostic;
-use crate::faults::{Sampling, Script};
+use crate::faults::{Arrival, Sampling, Script};
 use crate::logic::{Expr, Margin, MarginMonitor, Monitor};
 use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
@@ -109,6 +109,20 @@ impl<'a> RecordedRun<'a> {
             design,
             RunChoice { sampling, index: 0, watch: vec![property], until: None },
             is_excerpt,
+            session,
+        )
+    }
+
+    /// The run of `script`, which this one followed, as far again but with no random fault.
+    pub fn golden(&self, mut script: Script, session: &mut Session) -> Result<Self, JobError> {
+        let (model, laws) = (&self.design.model, self.design.model.laws());
+        let is_always_on = |fault: usize| model.faults[fault].arrival == Arrival::Always;
+        script.events.retain(|event| laws.processes[event.process].fault.is_none_or(is_always_on));
+        let (sampling, until) = (Sampling::Scripts(vec![script]), Some(self.outcome.last));
+        Self::record(
+            self.design,
+            RunChoice { sampling, index: 0, watch: Vec::new(), until },
+            true,
             session,
         )
     }

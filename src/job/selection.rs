@@ -139,6 +139,7 @@ impl Selection {
             study: design.study.clone(),
             design: design.name.clone(),
             path: design.path.display().to_string().into(),
+            sha256: study.sha256.clone(),
             arguments: named.chain(sets.map(|set| option("--set", &set))).flatten().collect(),
             resolved: design.resolved.clone(),
             files: design.files.clone(),

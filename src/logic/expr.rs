@@ -185,6 +185,29 @@ impl Expr {
         slots
     }
 
+    /// Each number with which it compares a slot as it is, and that slot.
+    pub fn limits(&self) -> Vec<(usize, f64)> {
+        let number = |id: NodeId| match &self.0[id] {
+            ExprNode::Number(number) => Some(*number),
+            // A negative number is written as a difference.
+            ExprNode::Apply(Op::Arithmetic(Arithmetic::Subtract), both) => {
+                match [&self.0[both[0]], &self.0[both[1]]] {
+                    [ExprNode::Number(one), ExprNode::Number(other)] => Some(one - other),
+                    _ => None,
+                }
+            }
+            _ => None,
+        };
+        let comparisons = self.0.iter().filter(|node| matches!(node.op(), Some(Op::Compare(_))));
+        let sides = comparisons
+            .flat_map(|node| [[0, 1], [1, 0]].map(|order| order.map(|side| node.operands()[side])));
+        let limit = |[one, other]: [NodeId; 2]| match self.0[one] {
+            ExprNode::Slot(slot) => Some((slot, number(other)?)),
+            _ => None,
+        };
+        sides.filter_map(limit).collect()
+    }
+
     /// The first slot that it reads outside every temporal operator, and so at the first point only.
     pub fn slot_read_once(&self) -> Option<usize> {
         self.for_each_node(|node, first: &[Option<usize>]| match node {

@@ -78,7 +78,7 @@ fn case(report: &Report, finding: &Finding) -> TestCase {
     let compared = report.compared(finding);
     let detail = match &finding.error {
         Some(run) if run.aborted => run.cause.clone(),
-        _ => story::figures(finding),
+        _ => story::figures(report, finding),
     };
     let message = format!("{}: {detail}", words::verdict(report, finding));
     let mut lines = vec![words::one_line(&finding.formula), message.clone()];
@@ -91,7 +91,7 @@ fn case(report: &Report, finding: &Finding) -> TestCase {
     TestCase {
         class: format!("{}.{}", finding.study, finding.design),
         name: finding.property.clone(),
-        id: None,
+        id: finding.id.clone(),
         grade: report.grade(finding),
         message,
         lines,

@@ -10,6 +10,7 @@ pub mod inspection;
 pub mod json;
 pub mod junit;
 mod layout;
+mod life;
 pub mod markdown;
 pub mod measures;
 pub mod outline;
@@ -82,6 +83,9 @@ pub struct DesignRecord {
     pub design: String,
     /// The study file, as the command named it.
     pub path: PathBuf,
+    /// Of that file.
+    #[serde(default)]
+    pub sha256: String,
     /// The options with which `simulate` runs this design of that file.
     #[serde(default)]
     pub arguments: Vec<String>,
@@ -109,7 +113,7 @@ pub struct FmuRecord {
     pub tolerance: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Timing {
     pub seconds: f64,
     /// The communication steps that were simulated.
@@ -117,6 +121,9 @@ pub struct Timing {
     /// The runs that `--resume` took from the checkpoint.
     #[serde(default)]
     pub resumed_runs: u64,
+    /// When the report was written, in UTC.
+    #[serde(default)]
+    pub date: String,
 }
 
 /// This job beside an earlier one.

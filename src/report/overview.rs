@@ -1,8 +1,9 @@
 //! The results as tables, for the terminal and for Markdown.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::layout::{Column, Table};
+use super::life::{self, FigureScale};
 use super::units::RateUnit;
 use super::words::{self, NONE};
 use super::{Question, Report, proof, usable_failure};
@@ -37,9 +38,9 @@ pub fn tables(report: &Report) -> Vec<(Option<String>, Table)> {
             Question::Compare => Some(&finding.property),
             _ => Some(&finding.study).filter(|_| has_several_studies),
         };
-        groups.entry(caption).or_default().push(finding);
+        groups.entry((caption, FigureScale::of(report, finding).name)).or_default().push(finding);
     }
-    let table = |(caption, mut findings): (Option<&String>, Vec<&Finding>)| {
+    let table = |((caption, _), mut findings): ((Option<&String>, _), Vec<&Finding>)| {
         // A sweep reads best in its own order.
         findings.sort_by_key(|it| {
             it.comparison.as_ref().filter(|it| it.sweep.is_empty()).map(|it| it.rank)
@@ -58,7 +59,26 @@ pub fn tables(report: &Report) -> Vec<(Option<String>, Table)> {
 
 /// How to read the tables.
 pub fn legend(report: &Report) -> String {
-    let mut legend = String::from("P(fail) is the probability that a run violates the property.");
+    let mut spans = IndexMap::<_, IndexSet<String>>::new();
+    for finding in &report.results {
+        spans
+            .entry(FigureScale::of(report, finding).name)
+            .or_default()
+            .extend(life::span(report, finding));
+    }
+    let meaning = |(name, spans): (&str, IndexSet<String>)| {
+        let span = Vec::from_iter(spans).join(", or ");
+        match name {
+            "rate" => format!(
+                "The rate is the probability of a violation in {span}, divided by its length."
+            ),
+            "PFDavg" => {
+                format!("PFDavg is the probability that a mission violates, averaged over {span}.")
+            }
+            _ => format!("P(fail) is the probability of a violation in {span}."),
+        }
+    };
+    let mut legend = Vec::from_iter(spans.into_iter().map(meaning)).join(" ");
     let is_approximate = |finding: &Finding| finding.failure.guarantee == Guarantee::Asymptotic;
     if report.question == Question::Limit {
         legend += " It is measured afresh at the limit.";
@@ -76,11 +96,15 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     let design = source("design", Name, |finding| Some(finding.design.clone()));
     let property = source("property", Name, |finding| Some(finding.property.clone()));
     let verdict = |title| source(title, Graded, |finding| Some(words::verdict(report, finding)));
-    let estimate = source("P(fail)", Text, |finding| usable_failure(finding).map(words::estimate));
-    let allowed = source("allowed", Text, |finding| Some(finding.max_failure?.to_string()));
+    let scale = |finding: &Finding| FigureScale::of(report, finding);
+    let estimate = source(scale(findings[0]).name, Text, move |finding| {
+        Some(scale(finding).estimate(usable_failure(finding)?))
+    });
+    let allowed =
+        source("allowed", Text, move |finding| Some(scale(finding).show(finding.max_failure?.0)));
     let runs = source("runs", Number, |finding| Some(words::count(finding.runs)));
     let method = source("method", Text, |finding| Some(finding.method.to_string()));
-    let interval = interval(findings);
+    let interval = interval(report, findings);
     let basis = source("rests on", Text, |finding| proof::brief(finding).map(String::from));
     match report.question {
         Question::Check | Question::Campaign | Question::Measure => {
@@ -126,7 +150,7 @@ fn sources<'a>(report: &'a Report, findings: &[&Finding]) -> Vec<ColumnSource<'a
     }
 }
 
-fn interval(findings: &[&Finding]) -> ColumnSource<'static> {
+fn interval<'a>(report: &'a Report, findings: &[&Finding]) -> ColumnSource<'a> {
     let confidence = |finding: &Finding| words::percent(finding.failure.confidence);
     let shared =
         Some(confidence(findings[0])).filter(|it| findings.iter().all(|f| confidence(f) == *it));
@@ -136,7 +160,7 @@ fn interval(findings: &[&Finding]) -> ColumnSource<'static> {
         if let Some(robust) = &finding.robust {
             (failure.low, failure.high) = (robust.low, robust.high);
         }
-        let mut cell = words::bounds(&failure);
+        let mut cell = FigureScale::of(report, finding).bounds(&failure);
         if shared.is_none() {
             cell += &format!(" ({})", confidence(finding));
         }
@@ -155,7 +179,7 @@ fn swept(findings: &[&Finding]) -> Option<Vec<ColumnSource<'static>>> {
     let values = |finding: &&Finding| -> Option<Vec<String>> {
         Some(finding.comparison.as_ref()?.sweep.iter().map(|it| it.value.clone()).collect())
     };
-    let points: indexmap::IndexSet<_> = findings.iter().map(values).collect::<Option<_>>()?;
+    let points: IndexSet<_> = findings.iter().map(values).collect::<Option<_>>()?;
     let keys = findings[0].comparison.as_ref()?.sweep.iter().enumerate();
     let columns = keys.map(|(index, swept)| {
         let short = swept.key.strip_prefix("faults.").or(swept.key.strip_prefix("fmus."));

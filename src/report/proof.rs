@@ -21,6 +21,9 @@ pub fn remark(finding: &Finding) -> Option<String> {
 }
 
 pub fn sentence(finding: &Finding) -> Option<String> {
+    if finding.life_figures().is_some() {
+        return None;
+    }
     let worst = finding.robust.as_ref().and_then(|robust| robust.proven.as_ref());
     let proven =
         worst.or(finding.proven.as_ref()).filter(|_| super::usable_failure(finding).is_some())?;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 
+use super::life::{self, FigureScale};
 use super::units::{RateUnit, TimeUnit};
 use super::{Baseline, Report, ResultId, proof, shell, words};
 use crate::analysis::{FailedRun, FaultRate, Finding};
@@ -34,17 +35,21 @@ pub fn name(report: &Report, finding: &Finding) -> String {
 }
 
 /// A result's figures in one sentence.
-pub fn figures(finding: &Finding) -> String {
+pub fn figures(report: &Report, finding: &Finding) -> String {
+    let scale = FigureScale::of(report, finding);
+    let span = life::span(report, finding).map(|span| format!(" for {span}")).unwrap_or_default();
     let Finding { failure, method, .. } = finding;
-    let allowed = finding.max_failure.map(|limit| format!(", where {limit} is allowed"));
+    let allowed =
+        finding.max_failure.map(|limit| format!(", where {} is allowed", scale.show(limit.0)));
     let worst = finding.robust.as_ref().map(|robust| {
         format!(", and up to {} within the ranges of rates", words::probability(robust.high))
     });
     format!(
-        "P(fail) is {} ({} interval {}, {}){}{}; {} runs by {method}.",
-        words::estimate(failure),
+        "{} is {}{span} ({} interval {}, {}){}{}; {} runs by {method}.",
+        scale.name,
+        scale.estimate(failure),
         words::percent(failure.confidence),
-        words::bounds(failure),
+        scale.bounds(failure),
         failure.guarantee,
         worst.unwrap_or_default(),
         allowed.unwrap_or_default(),
@@ -74,14 +79,25 @@ pub fn remarks(report: &Report, finding: &Finding) -> Vec<String> {
         .map(|limit| words::limit(report, finding, limit))
         .chain(robust)
         .chain(proof::remark(finding))
+        .chain(
+            life::sentence(report, finding)
+                .filter(|_| finding.comparison.as_ref().is_none_or(|own| own.sweep.is_empty())),
+        )
         .collect()
 }
 
 /// Which faults are to blame.
-pub fn causes(finding: &Finding) -> Vec<String> {
+pub fn causes(report: &Report, finding: &Finding) -> Vec<String> {
+    let of_life = finding.life.iter().flat_map(|figures| {
+        let part = move |own| {
+            format!("{} {}", life::faults(own), life::part(report, finding, figures, own))
+        };
+        figures.cut_sets.iter().map(part)
+    });
     let mut sensitivities: Vec<_> = finding.sensitivities.iter().collect();
     sensitivities.sort_by(|a, b| b.value.abs().total_cmp(&a.value.abs()));
     let lines = [
+        ("over the life, caused by", few(of_life)),
         ("caused by", few(finding.routes.iter().map(words::route))),
         (
             "% more failures for 1% more rate",
@@ -266,6 +282,11 @@ pub fn footer(report: &Report) -> String {
 /// All that tells how a result fails, for a report in `folder`.
 pub fn explanation(report: &Report, finding: &Finding, folder: &Path) -> Vec<String> {
     let replay = Vec::from_iter(replay_command(finding, folder));
-    [failure(report, finding, folder), causes(finding), counterexample(report, finding), replay]
-        .concat()
+    [
+        failure(report, finding, folder),
+        causes(report, finding),
+        counterexample(report, finding),
+        replay,
+    ]
+    .concat()
 }

@@ -65,13 +65,14 @@ fn section(title: &str, lines: &[String]) -> String {
 
 /// The worst results first. Only those that need attention, or else the first, get a timeline.
 fn explanations(report: &Report, folder: Option<&Path>) -> Vec<String> {
-    let can_explain = |it: &&Finding| it.counterexample.is_some() || !story::causes(it).is_empty();
+    let can_explain =
+        |it: &&Finding| it.counterexample.is_some() || !story::causes(report, it).is_empty();
     let mut findings: Vec<&Finding> = report.results.iter().filter(can_explain).collect();
     findings.sort_by_key(|finding| Reverse(report.grade(finding)));
     let most = if report.question == Question::Compare { 1 } else { MAX_EXPLAINED };
     let explain = |(index, finding): (usize, &&Finding)| {
         let is_told = index == 0 || report.grade(finding) >= Grade::Unexpected;
-        let mut lines = story::causes(finding);
+        let mut lines = story::causes(report, finding);
         lines.extend(story::counterexample(report, finding).into_iter().filter(|_| is_told));
         let command =
             folder.and_then(|folder| story::replay_command(finding, folder)).filter(|_| is_told);

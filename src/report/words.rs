@@ -1,5 +1,6 @@
 //! The wording that all forms of a report share. It is plain text, which each form escapes.
 
+use super::life::{self, FigureScale};
 use super::units::RateUnit;
 use super::{Change, Compared, Grade, Question, Report, ResultId};
 use crate::analysis::{CutSet, Finding, Limit, LimitOutcome, Sensitivity, Standing};
@@ -73,13 +74,24 @@ fn all_fine(report: &Report) -> String {
         }
         (Question::Limit, _) => format!("Searched for {} limits.", results.len()),
         (Question::Compare, _) => standings(report),
+        (_, [only]) if only.life_figures().is_some() => {
+            let scale = FigureScale::of(report, only);
+            let (value, span) = (scale.estimate(&only.failure), life::span(report, only));
+            format!(
+                "{} has a {} of {value} over {}.",
+                only.property,
+                scale.name,
+                span.unwrap_or_default()
+            )
+        }
         (_, [only]) => format!(
-            "{} is violated with probability {}.",
+            "{} is violated with probability {}{}.",
             only.property,
             match only.failure.estimate.filter(|estimate| *estimate > 0.0) {
                 Some(estimate) => probability(estimate),
                 None => format!("at most {}", probability(only.failure.high)),
-            }
+            },
+            life::span(report, only).map(|span| format!(" in {span}")).unwrap_or_default()
         ),
         _ => format!("Estimated {} failure probabilities.", results.len()),
     }

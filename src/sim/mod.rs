@@ -29,6 +29,5 @@ pub use model::{Feed, Fmu, Model, OnStop, Origin, Pace, Parameter, RandomValue, 
 pub use runner::{Halt, Runner};
 pub use samples::{Samples, Series};
 pub use simulator::{FirstFault, Simulator, Snapshot};
-#[allow(unused_imports)]
 pub use task::{Detection, Failure, Outcome, Record, RunNotes, RunSeries, Task};
 pub use trace::{Trace, TraceFile, WholeTrace};

@@ -1,5 +1,4 @@
 //! A validated design: what to simulate, what to check, and how.
-#![allow(dead_code)]
 
 use std::fmt;
 use std::path::PathBuf;
@@ -29,6 +28,8 @@ pub struct Design {
     pub levels: Vec<Vec<Probability>>,
     /// Each of `[signals]`, if the loader was asked for them.
     pub named_signals: Vec<(String, Expr)>,
+    /// Of the model's first signals, which are the time and the FMUs' variables.
+    pub units: Vec<Option<String>>,
     pub analysis: Analysis,
     /// The length of `simulate`: the study's `stop`, or else what its FMUs suggest.
     pub stop: Option<Seconds>,
@@ -155,6 +156,8 @@ pub enum Method {
     Ceil,
     Cesva,
     His,
+    /// No study asks for it by name: `[life]` does.
+    Life,
 }
 
 impl Method {
@@ -175,6 +178,6 @@ impl Method {
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMES[*self as usize])
+        f.pad(Self::NAMES.get(*self as usize).unwrap_or(&"life"))
     }
 }

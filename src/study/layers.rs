@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use sha2::{Digest, Sha256};
+
 use super::keys::{self, DESIGN};
 use super::overrides::Override;
 use super::tree::{Entries, Node, Toml, toml_document};
@@ -20,6 +22,8 @@ const MAX_BYTES: usize = 16 << 20;
 pub struct Study {
     pub(super) name: String,
     pub path: PathBuf,
+    /// Of the file.
+    pub sha256: String,
     pub(super) warnings: Vec<Warning>,
     /// Whether an FMU gets the tolerance of its default experiment. Release 0.1.0 passed none.
     pub has_default_tolerances: bool,
@@ -43,6 +47,10 @@ impl Study {
         }
         let decoded = text::read(path)?;
         let mut study = Self::from_text(&decoded.text, path)?;
+        // Its bytes differ from its text where it has another encoding. A pipe can be read only once.
+        if let Some(Ok(bytes)) = path.is_file().then(|| std::fs::read(path)) {
+            study.sha256 = sha256(&bytes);
+        }
         let note = decoded
             .note
             .map(|note| Warning::new(WarningCode::File, format!("`{shown}` was {note}")));
@@ -97,6 +105,7 @@ impl Study {
         Ok(Self {
             name: name.into(),
             path: path.into(),
+            sha256: sha256(source.text.as_bytes()),
             warnings: vec![],
             has_default_tolerances: true,
             folder,
@@ -183,4 +192,8 @@ impl Layers<'_> {
     ) -> impl Iterator<Item = &'a str> + use<'a> {
         self.root.section(section).map(|(other, _)| other).filter(move |other| *other != name)
     }
+}
+
+fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }

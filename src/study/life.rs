@@ -6,6 +6,7 @@ use crate::clock::{Clock, Point};
 use crate::diagnostic::Diagnostic;
 use crate::faults::{Fault, Recovery};
 use crate::quantity::Probability;
+use crate::warning::{Warning, WarningCode};
 
 const UPKEEP_KEYS: [&str; 2] = ["mend_after", "proof_test"];
 
@@ -29,6 +30,27 @@ pub fn read(root: &Node, clock: Clock, horizon: Point) -> Result<Option<Life>, D
         mission: mission.map(Node::time),
         place: table.key.clone(),
     }))
+}
+
+/// Tells a study whose figures are for one run that its faults seem meant for a life.
+pub fn caution(root: &Node, faults: &[Fault]) -> Option<Warning> {
+    let is_in_fit =
+        |rate: &Node| rate.as_text().is_some_and(|text| text.to_lowercase().contains("fit"));
+    let is_for_life = |table: &Node| {
+        let mut rates =
+            ["rate", "rate_range"].iter().filter_map(|key| table.get(key)).flat_map(Node::items);
+        rates.any(is_in_fit) || UPKEEP_KEYS.iter().any(|key| table.get(key).is_some())
+    };
+    let lasting =
+        root.section("faults").zip(faults).filter(|own| matches!(own.1.recovery, Recovery::Never));
+    let (name, _) =
+        lasting.map(|own| own.0).find(|own| root.get("life").is_none() && is_for_life(own.1))?;
+    let message = format!(
+        "these figures are for one run that starts with no fault. `{name}` never ends, and over the \
+         years such faults pile up unnoticed, so scaling them to a rate per hour can be wrong by \
+         many orders of magnitude; add a [life] table, and require a `max_rate`"
+    );
+    Some(Warning::new(WarningCode::NoLife, message))
 }
 
 /// One for each fault. A common cause is mended and tested as its first member is.

@@ -137,6 +137,7 @@ impl Loader {
             measures,
         };
         warnings.extend(cautions::of_schedules(&model));
+        warnings.extend(life::caution(root, &model.faults));
         for (property, formula) in properties.iter_mut().zip(&model.formulas) {
             property.warnings = cautions::of_property(property, formula, &model);
         }
@@ -150,6 +151,7 @@ impl Loader {
             properties,
             levels,
             named_signals,
+            units: scope.signals.units(),
             analysis,
             stop: root.get("stop").map(Node::time).or_else(suggested),
             resolved,

@@ -36,7 +36,6 @@ mod tests;
 mod tree;
 
 pub use connections::can_wire;
-#[allow(unused_imports)]
 pub use design::{
     Analysis, Design, LearningSchedule, LifeLimit, Method, OnError, Property, UsedFile,
 };

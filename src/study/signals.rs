@@ -256,6 +256,12 @@ impl<'a> Signals<'a> {
         }
         signals
     }
+
+    /// The unit of each of those, as its FMU names it.
+    pub fn units(&self) -> Vec<Option<String>> {
+        let kept = self.kept.iter().flat_map(|kept| kept.values());
+        [None].into_iter().chain(kept.map(|own| own.variable.unit.clone())).collect()
+    }
 }
 
 /// What an input holds while nothing feeds it.

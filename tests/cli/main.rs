@@ -6,11 +6,13 @@ pub mod common;
 pub mod fmus;
 
 mod baseline;
+mod campaign;
 mod check;
 mod decide;
 mod effects;
 mod files;
 mod library;
+mod life;
 mod manual;
 mod names;
 mod operation;

@@ -18,7 +18,7 @@ use crate::faults::{RunId, Script};
 use crate::quantity::Seconds;
 use crate::sim::Record;
 
-/// Finding boundaries may take as many runs as an order's plan, or this many if that is more.
+/// Finding boundaries may take twice the runs of an order's plan, or of this if that is more.
 const REFINEMENT_RUNS: u64 = 100_000;
 
 /// Above order 1, a boundary is found to this part of its distance from the first fault.
@@ -167,10 +167,34 @@ impl Explorer<'_, '_> {
         let violating = self.found.violating();
         let is_listed =
             |&set: &usize| !self.found.holds_cut_set(&self.found.sets[set].faults, &violating);
-        touched.extend((first..self.found.sets.len()).filter(is_listed));
+        let own = (first..self.found.sets.len()).filter(is_listed).collect_vec();
+        touched.extend(&own);
         let later: u64 = plan.orders[order..].iter().map(|order| order.1).sum();
         let spare = self.found.budget.runs_left().saturating_sub(later) / 2;
-        self.refine(&touched, spare.min(plan.orders[order - 1].1.max(REFINEMENT_RUNS)))
+        let allowed = spare.min(2 * plan.orders[order - 1].1.max(REFINEMENT_RUNS));
+        let spent = self.fill_in(&own, allowed / 2)?;
+        self.refine(&touched, allowed - spent)
+    }
+
+    /// Where an order had few lines, gives the usual ones to those of these sets that violate at
+    /// some onsets only, since their shares depend on it. Returns the runs that this took.
+    fn fill_in(&mut self, sets: &[usize], allowed: u64) -> Result<u64, Stopped> {
+        let mut wanted = Vec::new();
+        for &index in sets {
+            let set = &mut self.found.sets[index];
+            let is_mixed = set.violates() && !set.always_violates();
+            let lines = if is_mixed { self.plan.usual_lines(set) } else { Vec::new() };
+            let runs: usize = lines.iter().map(|line| line.1.len()).sum();
+            if runs > 0 && (wanted.len() + runs) as u64 <= allowed {
+                // The first lines were what showed it to violate, so they are no fair sample.
+                set.lines.iter_mut().for_each(|line| line.weight *= f64::EPSILON);
+                for (line, onsets) in lines {
+                    wanted.extend(onsets.into_iter().map(|onset| (index, set.lines.len(), onset)));
+                    set.lines.push(line);
+                }
+            }
+        }
+        self.run("refining", &wanted).map(|()| wanted.len() as u64)
     }
 
     fn run(&mut self, stage: &'static str, wanted: &[Wanted]) -> Result<(), Stopped> {

@@ -110,6 +110,8 @@ impl<'a> Campaigns<'a> {
         let wants_all = matches!(options.onsets, Some(OnsetChoice::All));
         summary.judge(&mut campaign, plan.candidates.len() < faults.count(), wants_all);
         campaign.warnings.extend(summary.found.budget.cautions(&design.model.formulas[property]));
+        // A campaign is about what each fault does, for which it needs no life.
+        campaign.warnings.retain(|own| own.code != WarningCode::NoLife);
         // A campaign that was cut short has not met its budget.
         campaign.warnings.retain(|own| source.halt.is_none() || own.code != WarningCode::Budget);
         Ok(campaign)

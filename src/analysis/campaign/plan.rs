@@ -70,6 +70,8 @@ pub struct Plan<'d> {
     /// Whether the budget allows all that was asked for.
     pub is_whole: bool,
     repeats: Option<usize>,
+    /// Whether a number or a list of onsets was asked for.
+    has_own_onsets: bool,
     /// Whether chance has a part in the golden run.
     pub has_random_background: bool,
 }
@@ -95,6 +97,7 @@ impl<'d> Plan<'d> {
             orders: Vec::new(),
             is_whole: true,
             repeats: options.repeats,
+            has_own_onsets: !matches!(options.onsets, None | Some(OnsetChoice::All)),
             has_random_background: !model.random.is_empty()
                 || model.parameters().any(|own| !matches!(own.setting, Setting::Fixed(_))),
         };
@@ -290,6 +293,16 @@ impl<'d> Plan<'d> {
             };
             Some(format!("`{}` has no end of distinct runs: {why}", fault.name))
         })
+    }
+
+    /// The usual lines for a set whose order has had fewer for the sake of time.
+    pub fn usual_lines(&self, set: &FaultSet) -> Vec<(Line, Vec<Onset>)> {
+        match self.orders[set.faults.len() - 1].0 {
+            Density::Spread(..USUAL_ONSETS) if set.faults.len() > 1 && !self.has_own_onsets => {
+                self.ladders(&set.faults, USUAL_ONSETS, 1)
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// The set's lines, each with the onsets of its last fault. None of them has been run.

@@ -22,6 +22,9 @@ use crate::warning::{Warning, WarningCode};
 /// A fault whose class changes more often is mapped by the worst class in each of so many stretches.
 const MAX_STRETCHES: usize = 400;
 
+/// A larger share of onsets that have no time to do harm is worth a warning.
+const MAX_LATE_SHARE: f64 = 0.1;
+
 pub struct Summary<'a> {
     pub plan: &'a Plan<'a>,
     pub found: &'a Explored,
@@ -205,6 +208,7 @@ impl Summary<'_> {
             let message = format!("order {order} is not exhaustive: {}", self.obstacle(order));
             campaign.warnings.push(Warning::new(WarningCode::NotExhaustive, message));
         }
+        campaign.warnings.extend(self.late_onsets(campaign));
         let Some(least) = campaign.min_order else { return };
         let has_fewer = campaign.cut_sets.iter().any(|cut_set| cut_set.order < least);
         campaign.doubt = if has_fewer {
@@ -219,6 +223,25 @@ impl Summary<'_> {
             None => Verdict::Pass,
             Some(_) => Verdict::Inconclusive,
         });
+    }
+
+    /// A fault that is safe only where the run ends too soon after it makes the metrics look good.
+    fn late_onsets(&self, campaign: &Campaign) -> Option<Warning> {
+        let (injector, window) = (&self.plan.injector, campaign.window.0);
+        let end = self.plan.grid().clock.time_of(injector.last - injector.model.warmup).0;
+        let mode = campaign.faults.iter().find(|mode| {
+            let dangerous =
+                mode.onsets.iter().rfind(|own| own.class.is_some_and(FaultClass::is_dangerous));
+            dangerous.zip(mode.time_to_violation).is_some_and(|(last, time)| {
+                last.to.0 < (1.0 - MAX_LATE_SHARE) * window && last.to.0 + 1.1 * time.max.0 >= end
+            })
+        })?;
+        let message = format!(
+            "late onsets of `{}` seem safe only because the run ends first, which flatters the \
+             shares and the metrics; let the formula look beyond a shorter `life.mission`",
+            mode.name
+        );
+        Some(Warning::new(WarningCode::LateFault, message))
     }
 
     /// What keeps an order from being exhaustive.

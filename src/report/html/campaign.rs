@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 
 use super::campaign_maps::{onset_map, pair_matrix};
+use super::dossier;
 use super::markup::{grade_tone, prose};
 use crate::analysis::{Campaign, FailureMode, FaultClass, MinimalCutSet};
 use crate::report::campaign::{self as wording, tables};
@@ -21,6 +22,7 @@ pub fn sections(report: &Report) -> Markup {
             article.campaign.(if is_plain { "plain" } else { grade_tone(grade) }) id={ "campaign-" (index) } {
                 .opening {
                     h3 { (wording::name(report, campaign)) " " span.badge { (wording::verdict(campaign)) } }
+                    (dossier::requirement(report, &campaign.study, &campaign.design, &campaign.property))
                     pre { (words::one_line(&campaign.formula)) }
                     @if campaign.error.is_some() { pre { (wording::failure(campaign).join("\n")) } }
                     (facts(campaign))

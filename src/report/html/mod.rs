@@ -1,8 +1,11 @@
 //! `report.html`: one file that needs no network and no script.
 
+mod bars;
 mod campaign;
 mod campaign_maps;
 mod chart;
+mod dossier;
+mod life;
 mod markup;
 mod measures;
 mod overview;
@@ -27,7 +30,9 @@ const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src dat
 const STYLE: &str = concat!(include_str!("style.css"), include_str!("campaign.css"));
 
 pub fn render(report: &Report, plots: &[Plot]) -> String {
-    let mut studies: Vec<_> = report.designs.iter().map(|record| record.study.as_str()).collect();
+    let titles =
+        report.designs.iter().map(|own| own.resolved["title"].as_str().unwrap_or(&own.study));
+    let mut studies: Vec<_> = titles.collect();
     studies.dedup();
     let question = match report.question {
         Question::Check => "check",
@@ -57,6 +62,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                     p.note {
                         (words::count(report.runs())) " runs · "
                         (words::duration(Seconds(report.timing.seconds))) " · seed " (report.seed)
+                        " · " (report.timing.date.replace('T', " ").replace('Z', " UTC"))
                         " · " a.figure href="#repeat" { "how to repeat it" }
                     }
                 }
@@ -73,6 +79,7 @@ pub fn render(report: &Report, plots: &[Plot]) -> String {
                     (campaign::sections(report))
                     (measures::section(report))
                     (system::section(report))
+                    (dossier::section(report))
                     (record::section(report))
                 }
             }

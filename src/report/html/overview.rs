@@ -7,6 +7,7 @@ use super::chart;
 use super::markup::{badge, prose, tone, warning_codes};
 use super::scale::Scale;
 use crate::analysis::{Finding, Standing};
+use crate::report::life::{FigureScale, span};
 use crate::report::{Report, ResultId, words};
 use crate::stats::{Interval, Ratio};
 
@@ -23,51 +24,70 @@ fn link(report: &Report, index: usize) -> Markup {
     html! { a href={ "#result-" (index) } { (subject) } }
 }
 
+/// A table for each kind of figure.
 pub fn verdicts(report: &Report) -> Markup {
-    let results = &report.results;
+    let mut kinds = IndexMap::<_, Vec<_>>::new();
+    for (index, finding) in report.results.iter().enumerate() {
+        let figure = FigureScale::of(report, finding);
+        kinds
+            .entry((figure.name, figure.unit().map(String::from)))
+            .or_default()
+            .push((index, finding));
+    }
+    html! { #verdicts { @for rows in kinds.values() { (verdicts_of(report, rows)) } } }
+}
+
+fn verdicts_of(report: &Report, rows: &[(usize, &Finding)]) -> Markup {
+    let (results, figure) =
+        (Vec::from_iter(rows.iter().map(|row| row.1)), |own| FigureScale::of(report, own));
+    let heading = match (figure(results[0]).name, figure(results[0]).unit()) {
+        ("PFDavg", _) => "PFDavg",
+        (_, Some(_)) => "Failure rate",
+        _ => "Failure probability",
+    };
     let before = |finding| report.compared(finding).and_then(|compared| compared.before.estimate);
-    let scale = Scale::log(results.iter().flat_map(|finding| {
+    let scale = Scale::log(results.iter().flat_map(|&finding| {
         let robust = finding.robust.iter().flat_map(|robust| [robust.low, robust.high]);
         let threshold = finding.max_failure.map(|threshold| threshold.0);
-        extent(&finding.failure).into_iter().chain(robust).chain(threshold).chain(before(finding))
+        let values = extent(&finding.failure).into_iter().chain(robust).chain(threshold);
+        values.chain(before(finding)).map(move |value| figure(finding).amount(value))
     }));
-    let any = |test: fn(&Finding) -> bool| results.iter().any(test);
+    let any = |test: fn(&Finding) -> bool| results.iter().copied().any(test);
     let has_threshold = any(|finding| finding.max_failure.is_some());
     html! {
-        @if !results.is_empty() {
-            table.rows #verdicts {
-                thead { tr {
-                    th { "Result" } th { "Design and property" } th { "Failure probability" }
-                    @if has_threshold { th { "Allowed" } }
-                    th.plot { (chart::axis(&scale)) }
-                } }
-                tbody {
-                    @for (index, finding) in results.iter().enumerate() {
-                        tr.(tone(report, finding)) {
-                            td { (badge(report, finding)) }
-                            td.name { (link(report, index)) (caution(finding)) }
-                            td.figure {
-                                b { (words::estimate(&finding.failure)) } " "
-                                small { (words::bounds(&finding.failure)) }
-                            }
-                            @if has_threshold {
-                                td.figure data-label="allowed" {
-                                    (finding.max_failure.map_or(words::NONE.into(), |p| p.to_string()))
-                                }
-                            }
-                            td.plot { (interval(&scale, finding, before(finding))) }
+        table.rows {
+            thead { tr {
+                th { "Result" } th { "Design and property" } th { (heading) }
+                @if has_threshold { th { "Allowed" } }
+                th.plot { (chart::axis(&scale)) }
+            } }
+            tbody {
+                @for &(index, finding) in rows {
+                    tr.(tone(report, finding)) {
+                        td { (badge(report, finding)) }
+                        td.name { @if let Some(id) = &finding.id { b { (id) } " " } (link(report, index)) (caution(finding)) }
+                        td.figure {
+                            b { (figure(finding).estimate(&finding.failure)) } " "
+                            small { (figure(finding).bounds(&finding.failure)) } " "
+                            @if let Some(span) = span(report, finding) { small { "for " (span) } }
                         }
+                        @if has_threshold {
+                            td.figure data-label="allowed" {
+                                (finding.max_failure.map_or(words::NONE.into(), |limit| figure(finding).show(limit.0)))
+                            }
+                        }
+                        td.plot { (interval(&scale, &figure(finding), finding, before(finding))) }
                     }
                 }
             }
-            p.legend {
-                (chart::key("dot", "estimate")) (chart::key("interval", "confidence interval"))
-                @if has_threshold { (chart::key("threshold", "the most that is allowed")) }
-                @if any(|finding| finding.robust.is_some()) {
-                    (chart::key("robust", "over all rates in their ranges"))
-                }
-                @if report.baseline.is_some() { (chart::key("before", "baseline")) }
+        }
+        p.legend {
+            (chart::key("dot", "estimate")) (chart::key("interval", "confidence interval"))
+            @if has_threshold { (chart::key("threshold", "the most that is allowed")) }
+            @if any(|finding| finding.robust.is_some()) {
+                (chart::key("robust", "over all rates in their ranges"))
             }
+            @if report.baseline.is_some() { (chart::key("before", "baseline")) }
         }
     }
 }
@@ -103,23 +123,23 @@ pub fn warnings(report: &Report) -> Markup {
     }
 }
 
-fn interval(scale: &Scale, finding: &Finding, before: Option<f64>) -> Markup {
-    let failure = &finding.failure;
+fn interval(scale: &Scale, figure: &FigureScale, finding: &Finding, before: Option<f64>) -> Markup {
+    let (failure, at) = (&finding.failure, |value| figure.amount(value));
     let marks = html! {
         @if let Some(threshold) = finding.max_failure {
-            (chart::shade("beyond", scale, threshold.0, 1.0))
-            (chart::upright("threshold", scale, threshold.0))
+            (chart::shade("beyond", scale, at(threshold.0), at(1.0)))
+            (chart::upright("threshold", scale, at(threshold.0)))
         }
         @if let Some(robust) = &finding.robust {
             (chart::level("robust", scale, robust.low, robust.high))
         }
-        (chart::level("interval", scale, failure.low, failure.high))
-        @if let Some(before) = before.filter(|p| *p > 0.0) { (chart::point("before", scale, before)) }
+        (chart::level("interval", scale, at(failure.low), at(failure.high)))
+        @if let Some(before) = before.filter(|p| *p > 0.0) { (chart::point("before", scale, at(before))) }
         @if let Some(estimate) = failure.estimate.filter(|p| *p > 0.0) {
-            (chart::point("dot", scale, estimate))
+            (chart::point("dot", scale, at(estimate)))
         }
     };
-    chart::strip(scale, &words::bounds(failure), marks)
+    chart::strip(scale, &figure.bounds(failure), marks)
 }
 
 /// A result's failure probability over another's.

@@ -9,7 +9,8 @@ use super::scale::Scale;
 use crate::logic::Expr;
 use crate::quantity::Seconds;
 use crate::report::units::TimeUnit;
-use crate::sim::{Model, Origin};
+use crate::sim::Origin;
+use crate::study::Design;
 
 /// About one for each pixel of a wide page.
 const BUCKETS: f64 = 800.0;
@@ -24,8 +25,16 @@ pub struct Plot {
     end: f64,
     violated_from: Option<f64>,
     /// Those that the formula reads, then those that faults act on, then the others that change.
-    signals: Vec<Curve>,
+    signals: Vec<Panel>,
     faults: Vec<Curve>,
+}
+
+struct Panel {
+    curve: Curve,
+    /// The same signal with no fault, where that differs.
+    golden: Option<Curve>,
+    /// What the formula compares it with.
+    limits: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -97,14 +106,15 @@ impl Curve {
 type Rows<'a> = &'a dyn Fn(&mut dyn FnMut(f64, &[f64]));
 
 impl Plot {
-    /// For `results[result]`, from a run that violates `formula`.
+    /// For `results[result]`, from a run that violates `formula`, and the same run with no fault.
     pub fn new(
         result: usize,
-        rows: Rows,
-        model: &Model,
+        [rows, golden_rows]: [Rows; 2],
+        design: &Design,
         formula: &Expr,
         violated_from: Option<f64>,
     ) -> Self {
+        let model = &design.model;
         let is_fault = |slot: usize| matches!(model.signals[slot].origin, Origin::Fault(_));
         let (mut first, mut end) = (violated_from.unwrap_or(f64::INFINITY), 0.0);
         rows(&mut |time, values| {
@@ -118,17 +128,22 @@ impl Plot {
         let start = if first < end && start > end / 4.0 { start } else { 0.0 };
 
         let named = |name: &String| Curve { name: name.clone(), ..Curve::default() };
-        let mut curves: Vec<_> = model.signals.iter().map(|signal| named(&signal.name)).collect();
-        rows(&mut |time, values| {
-            for (curve, &value) in curves.iter_mut().zip(values) {
-                if time <= start {
-                    curve.bucket = None;
+        let thinned = |rows: Rows| {
+            let mut curves: Vec<_> =
+                model.signals.iter().map(|signal| named(&signal.name)).collect();
+            rows(&mut |time, values| {
+                for (curve, &value) in curves.iter_mut().zip(values) {
+                    if time <= start {
+                        curve.bucket = None;
+                    }
+                    let time = time.max(start);
+                    curve.add((BUCKETS * (time - start) / (end - start)).floor(), (time, value));
                 }
-                let time = time.max(start);
-                curve.add((BUCKETS * (time - start) / (end - start)).floor(), (time, value));
-            }
-        });
-        curves.iter_mut().for_each(Curve::close);
+            });
+            curves.iter_mut().for_each(Curve::close);
+            curves
+        };
+        let (mut curves, mut golden) = (thinned(rows), thinned(golden_rows));
 
         let struck = |slot: usize| match model.signals[slot].origin {
             Origin::Fault(fault) if !curves[slot].stretches(end).is_empty() => Some(fault),
@@ -153,7 +168,18 @@ impl Plot {
             Origin::Fault(_) => curve.points.iter().any(|point| point.1 > 1.0),
             _ => !curve.points.is_empty(),
         };
-        let take = |slot| Some(mem::take(&mut curves[slot])).filter(|curve| is_drawn(slot, curve));
+        let limits = formula.limits();
+        let take = |slot| {
+            let mut curve =
+                Some(mem::take(&mut curves[slot])).filter(|curve| is_drawn(slot, curve))?;
+            if let Some(Some(unit)) = design.units.get(slot) {
+                curve.name += &format!(" ({unit})");
+            }
+            let differs = |own: &Curve| !own.points.is_empty() && own.points != curve.points;
+            let own = limits.iter().filter(|limit| limit.0 == slot && limit.1.is_finite());
+            let golden = Some(mem::take(&mut golden[slot])).filter(differs);
+            Some(Panel { curve, golden, limits: own.map(|limit| limit.1).collect() })
+        };
         let signals = order.into_iter().filter_map(take).collect();
         Self { result, start, end, violated_from, signals, faults }
     }
@@ -173,14 +199,20 @@ impl Plot {
             g.faint { @for fault in &self.faults { (lane(fault, from)) } (violation) }
         };
         let signals = &self.signals[..self.signals.len().min(MAX_SIGNALS)];
-        let values = |curve: &Curve| Scale::linear(curve.points.iter().map(|point| point.1), 2.0);
+        let values = |Panel { curve, golden, limits }: &Panel| {
+            let points = golden.iter().chain([curve]).flat_map(|own| &own.points);
+            Scale::linear(points.map(|point| point.1).chain(limits.iter().copied()), 2.0)
+        };
         let charts: Vec<_> =
-            signals.iter().map(|curve| Chart { x: time.clone(), y: values(curve) }).collect();
+            signals.iter().map(|panel| Chart { x: time.clone(), y: values(panel) }).collect();
         let margin = chart::margin(charts.iter().map(|chart| &chart.y));
-        let mut panels = signals.iter().zip(&charts).map(|(curve, chart)| {
+        let mut panels = signals.iter().zip(&charts).map(|(Panel { curve, golden, limits }, chart)| {
             let last = curve.points.last().filter(|point| point.1.is_finite());
             let marks = html! {
-                (shades) (chart.line(curve.steps()))
+                (shades)
+                @for &limit in limits { (chart.threshold(limit)) }
+                @if let Some(golden) = golden { g.golden.muted { (chart.line(golden.steps())) } }
+                (chart.line(curve.steps()))
                 @if let Some(&(time, value)) = last { (chart.dot(time, value)) }
             };
             html! { .lane { code { (curve.name) } (chart.frame(&curve.name, marks)) } }
@@ -201,6 +233,8 @@ impl Plot {
             p.legend {
                 @if !self.faults.is_empty() { (chart::key("fault", "a fault is active")) }
                 (chart::key("violation", "the stretch that violates the property"))
+                @if signals.iter().any(|panel| panel.golden.is_some()) { (chart::key("golden muted", "the golden run, with no fault")) }
+                @if signals.iter().any(|panel| !panel.limits.is_empty()) { (chart::key("ceiling", "a limit in the formula")) }
                 @if self.start > 0.0 { span { "The time before the first fault is cut short." } }
             }
             @if signals.len() > FIRST_SIGNALS {

@@ -64,6 +64,7 @@ fn study(designs: &[&DesignRecord]) -> Markup {
     };
     html! {
         dl.facts {
+            dt { "study" } dd { (designs[0].path.display()) small { "SHA-256 " code { (designs[0].sha256) } } }
             @for (key, file, sha256) in files {
                 dt { (key) } dd { (file) small { "SHA-256 " code { (sha256) } } }
             }

@@ -5,16 +5,18 @@ use std::path::Path;
 use indexmap::IndexMap;
 use maud::{Markup, html};
 
+use super::bars::{Bar, bars};
 use super::chart::{self, Chart};
 use super::markup::{badge, prose, tone, warning_codes};
 use super::plot::Plot;
-use super::record;
-use super::scale::{Scale, range};
+use super::scale::Scale;
+use super::{dossier, life, record};
 use crate::analysis::{
     Counterexample, FailedRun, FailureByTime, FaultRate, Finding, Limit, Milestone, Round,
 };
 use crate::logic::{self, Syntax};
 use crate::quantity::significant;
+use crate::report::life::{FigureScale, span};
 use crate::report::units::{RateUnit, TimeUnit};
 use crate::report::{Report, ResultId, proof, shell, story, words};
 use crate::scenario::Moment;
@@ -30,6 +32,7 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
         article.(tone(report, finding)) id={ "result-" (index) } {
             .opening {
                 h3 { (words::subject(report, &ResultId::of(finding))) " " (badge(report, finding)) }
+                (dossier::requirement(report, &finding.study, &finding.design, &finding.property))
                 (formula(report, finding))
                 @if let Some(error) = &finding.error { (failed_run(error)) }
                 @if let Some(found) = &finding.limit { (limit(report, finding, found)) }
@@ -38,16 +41,17 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
             .figures {
                 @if finding.violations > 0 && !finding.by_time.is_empty() { (by_time(finding, unit)) }
                 @if finding.convergence.len() > 1 { (convergence(finding)) }
-                @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
+                @if let Some(figures) = &finding.life { (life::cut_sets(report, finding, figures)) }
                 @if !finding.sensitivities.is_empty() { (sensitivities(finding)) }
                 @if !finding.routes.is_empty() { (routes(finding)) }
             }
             @if let Some(example) = &finding.counterexample { (counterexample(example, plot, unit)) }
             @let entries = record::flatten(&serde_json::json!(finding.details));
-            @if !entries.is_empty() {
+            @if !entries.is_empty() || !finding.rounds.is_empty() {
                 details {
                     summary { "Details of the method" }
                     (record::settings(&entries))
+                    @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
                 }
             }
         }
@@ -88,24 +92,28 @@ fn facts(report: &Report, finding: &Finding) -> Markup {
     };
     html! {
         dl.facts {
-            dt { "Failure probability" }
-            dd {
-                b { (words::estimate(failure)) }
-                @if let Some(error) = failure.relative_error {
-                    ", with a relative error of " (significant(100.0 * error, 2)) "%"
+            @if finding.life_figures().is_none() {
+                dt { "Failure probability" }
+                dd {
+                    b { (words::estimate(failure)) }
+                    @if let Some(span) = span(report, finding) { " in " (span) }
+                    @if let Some(error) = failure.relative_error {
+                        ", with a relative error of " (significant(100.0 * error, 2)) "%"
+                    }
+                    @if finding.limit.is_some() { ", measured afresh at the limit" }
                 }
-                @if finding.limit.is_some() { ", measured afresh at the limit" }
-            }
-            dt { (words::percent(failure.confidence)) " interval" }
-            dd {
-                (words::bounds(failure)) " "
-                span.note {
-                    @match failure.guarantee {
-                        Guarantee::Exact => "(exact: its coverage is proven)",
-                        Guarantee::Asymptotic => "(asymptotic: by a normal approximation)",
+                dt { (words::percent(failure.confidence)) " interval" }
+                dd {
+                    (words::bounds(failure)) " "
+                    span.note {
+                        @match failure.guarantee {
+                            Guarantee::Exact => "(exact: its coverage is proven)",
+                            Guarantee::Asymptotic => "(asymptotic: by a normal approximation)",
+                        }
                     }
                 }
             }
+            @if let Some(figures) = &finding.life { (life::facts(report, finding, figures)) }
             @if let Some(sentence) = proof::sentence(finding) {
                 dt { "Evidence" } dd { (sentence) }
             }
@@ -118,13 +126,13 @@ fn facts(report: &Report, finding: &Finding) -> Markup {
                 }
             }
             @if let Some(allowed) = finding.max_failure {
-                dt { "Allowed" } dd { "at most " (allowed) }
+                dt { "Allowed" } dd { "at most " (FigureScale::of(report, finding).show(allowed.0)) }
             }
             dt { "Runs" }
             dd {
                 (words::count(finding.runs)) " by " code { (finding.method) } " with seed "
                 (finding.seed) "; " (words::count(finding.violations)) " violated"
-                @if finding.weighted { ", each weighted back to its true probability" }
+                @if finding.weighted && finding.life_figures().is_none() { ", each weighted back to its true probability" }
                 @if finding.errors > 0 { "; " (words::count(finding.errors)) " not completed" }
                 @if finding.early_stops > 0 {
                     "; " (words::count(finding.early_stops)) " ended by an FMU"
@@ -272,7 +280,8 @@ fn rounds(rounds: &[Round]) -> Markup {
             }
         }
     };
-    let title = "Rates learned, per second";
+    let title =
+        "The raised rates at which runs were drawn, per second. They are not failure rates.";
     html! {
         figure {
             figcaption { (title) }
@@ -282,37 +291,6 @@ fn rounds(rounds: &[Round]) -> Markup {
                     (chart::key(&chart::series(index), name))
                 }
             }
-        }
-    }
-}
-
-/// A value with its standard error, both as numbers and as the text beside them.
-struct Bar {
-    name: String,
-    value: f64,
-    error: f64,
-    text: String,
-}
-
-fn bars(title: &str, meaning: &str, bars: impl Iterator<Item = Bar>) -> Markup {
-    let bars: Vec<_> = bars.collect();
-    let ends = |bar: &Bar| [bar.value, bar.value + bar.error.copysign(bar.value)];
-    let (low, high) = range(bars.iter().flat_map(ends).chain([0.0, 1.0])).unwrap_or_default();
-    let scale = Scale::between(low, high);
-    html! {
-        figure.plain {
-            figcaption { (title) }
-            .bars {
-                @for Bar { name, value, error, text } in &bars {
-                    span { (name) }
-                    (chart::strip(&scale, text, html! {
-                        (chart::level("bar", &scale, 0.0, *value))
-                        (chart::level("whisker", &scale, value - error, value + error))
-                    }))
-                    span.figure { (text) }
-                }
-            }
-            p.note { (meaning) }
         }
     }
 }

@@ -1,0 +1,129 @@
+//! One weighted life, as it stands at the start of a mission.
+
+use itertools::Itertools;
+use smallvec::SmallVec;
+
+use super::missions::{DrawId, MissionEnding, MissionStart};
+use super::parts::Parts;
+use super::regime::Regime;
+use crate::faults::Stream;
+
+/// Takes up the rounding error of a time that is a whole number of missions.
+const SLACK: f64 = 1e-6;
+
+#[derive(Clone, Default)]
+pub struct Particle {
+    /// Replicas are followed independently, and their spread gives the error.
+    pub replica: usize,
+    pub weight: f64,
+    /// The missions that are over.
+    pub time: f64,
+    pub parameters: DrawId,
+    pub down: SmallVec<[DownChannel; 2]>,
+    /// For each channel that wears, has been mended and is up: when it was new.
+    renewals: SmallVec<[(usize, u64); 1]>,
+}
+
+#[derive(Clone, Copy)]
+pub struct DownChannel {
+    pub fault: usize,
+    draw: DrawId,
+    is_detected: bool,
+    /// The first mission that is without it.
+    until: f64,
+}
+
+impl Particle {
+    pub fn regime(&self, parts: &Parts) -> Regime {
+        let down = self.down.iter().map(|channel| (channel.fault, channel.draw)).sorted().collect();
+        let latent = self.down.iter().filter(|channel| !channel.is_detected);
+        Regime {
+            start: MissionStart { parameters: self.parameters, down },
+            latent: latent.map(|channel| channel.fault).sorted().dedup().collect(),
+            piece: parts.wear_piece.map_or(0, |length| (self.time / length) as u64),
+            renewals: self.renewals.iter().copied().sorted().collect(),
+        }
+    }
+
+    /// The missions until its regime ends by the calendar.
+    pub fn stay(&self, parts: &Parts) -> f64 {
+        let piece = parts.wear_piece.map(|length| ((self.time / length).floor() + 1.0) * length);
+        let ends = self.down.iter().map(|channel| channel.until).chain(piece);
+        ends.fold(parts.missions, f64::min) - self.time
+    }
+
+    /// Moves on to mission `time`, and mends what is due by then.
+    pub fn advance(&mut self, parts: &Parts, time: f64) {
+        self.time = time;
+        self.down.retain(|channel| {
+            let is_mended = channel.until <= time;
+            if is_mended && parts.all[channel.fault].wears() {
+                self.renewals.push((channel.fault, time as u64));
+            }
+            !is_mended
+        });
+    }
+
+    /// Itself with one more channel down since its present mission: as a failure that the next proof
+    /// test finds, and as one that none does, each with its part of the weight.
+    pub fn failed(
+        self,
+        parts: &Parts,
+        fault: usize,
+        draw: DrawId,
+    ) -> impl Iterator<Item = Self> + use<> {
+        let part = &parts.all[fault];
+        let (every, coverage) = part.proof_test.unwrap_or((f64::INFINITY, 0.0));
+        let test = ((((self.time + SLACK) / every).floor() + 1.0) * every - SLACK).ceil();
+        let draw = if part.is_drawn { draw } else { 0 };
+        let fates = [(coverage, test), (1.0 - coverage, f64::INFINITY)].into_iter();
+        fates.filter(|fate| fate.0 > 0.0).map(move |(share, until)| {
+            let mut own = Self { weight: self.weight * share, ..self.clone() };
+            own.down.push(DownChannel { fault, draw, is_detected: false, until });
+            own
+        })
+    }
+
+    /// What becomes of it in its present mission, which has this `ending`. The last detection came
+    /// after the share `passed` of it.
+    pub fn after(
+        mut self,
+        parts: &Parts,
+        ending: &MissionEnding,
+        (draw, passed): (DrawId, f64),
+        chance: &mut Stream,
+    ) -> Vec<Self> {
+        for &fault in ending.arrived.iter().filter(|&&fault| parts.all[fault].wears()) {
+            self.pick_worn(parts, fault, chance);
+        }
+        let (time, mut all) = (self.time, vec![self]);
+        for &fault in &ending.arrived {
+            all = all.into_iter().flat_map(|own| own.failed(parts, fault, draw)).collect();
+        }
+        for own in &mut all {
+            let latent = own.down.iter_mut().filter(|channel| !channel.is_detected);
+            for channel in latent.filter(|channel| ending.detected.contains(&channel.fault)) {
+                let delay = parts.all[channel.fault].mend_after.unwrap_or(0.0);
+                (channel.is_detected, channel.until) =
+                    (true, (time + passed + delay - SLACK).ceil());
+            }
+            own.advance(parts, time + 1.0);
+        }
+        all
+    }
+
+    /// Decides which channel of `fault` has failed, by their hazards, and forgets its age.
+    fn pick_worn(&mut self, parts: &Parts, fault: usize, chance: &mut Stream) {
+        let groups = self.regime(parts).hazards(parts, fault);
+        let mut rest = chance.uniform() * groups.iter().map(|own| own.1 * own.2).sum::<f64>();
+        let struck = groups.iter().filter(|own| own.1 > 0.0).find_or_last(|own| {
+            rest -= own.1 * own.2;
+            rest < 0.0
+        });
+        if let Some(place) =
+            struck.and_then(|own| self.renewals.iter().position(|&it| it == (fault, own.0)))
+        {
+            self.renewals.remove(place);
+        }
+    }
+}
