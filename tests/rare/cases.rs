@@ -157,7 +157,7 @@ pub fn within(rate: f64, time: f64) -> f64 {
 }
 
 /// The chance that at least `least` of some independent events happen.
-fn at_least(least: usize, chances: impl Iterator<Item = f64>) -> f64 {
+pub fn at_least(least: usize, chances: impl Iterator<Item = f64>) -> f64 {
     let mut counts = vec![0.0; least + 1];
     counts[0] = 1.0;
     for chance in chances {
@@ -339,7 +339,7 @@ fn wear_out() -> Case {
 }
 
 /// The chance that a standard normal variable exceeds `z`.
-fn beyond(z: f64) -> f64 {
+pub fn beyond(z: f64) -> f64 {
     libm::erfc(z / std::f64::consts::SQRT_2) / 2.0
 }
 

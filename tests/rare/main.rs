@@ -11,6 +11,7 @@ mod decisions;
 mod estimates;
 mod heated_tank;
 mod operation;
+mod search;
 mod verdicts;
 
 use common::Dir;

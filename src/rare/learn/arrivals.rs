@@ -1,7 +1,4 @@
-//! The component that needs no learning: the faults of a cut set arrive, evenly over the horizon.
-//!
-//! It comes near the nominal law given that they do. So it is all but perfect where only their
-//! arrival matters, and elsewhere it tries the timings that a fit has ruled out.
+//! The components that need no learning: they make the faults of a cut set arrive.
 
 use crate::faults::{Feature, Groups, Proposal, Tree};
 use crate::scenario::TimeScales;
@@ -10,7 +7,12 @@ use crate::scenario::TimeScales;
 const HALVINGS: i32 = 6;
 /// Beyond so many arrivals, one rate for all does as well.
 const MAX_COUNTED: u32 = 4;
+/// What is left of a repair's rate while the next fault of a cascade is awaited.
+const HELD: f64 = 0.15;
 
+/// Near the nominal law given that they arrive. So it is all but perfect where only their arrival
+/// matters, and elsewhere it tries the timings that a fit has ruled out.
+///
 /// `needed` has sets of faults, each with the arrivals that it must have.
 pub fn given_arrivals(
     scales: &TimeScales,
@@ -49,6 +51,36 @@ pub fn given_arrivals(
             ),
         };
         own.into_iter().for_each(|process| trees[groups.of[process]].0 = tree.clone());
+    }
+    Proposal::Trees { groups, trees, pace: Tree::flat(1.0), patience: u32::MAX, pulse: None }
+}
+
+/// For faults whose conditions let them in one after another: each is hurried once the one before
+/// has come, and that one is seldom mended until then.
+pub fn cascade(scales: &TimeScales, groups: Groups, faults: &[usize]) -> Proposal {
+    let (laws, mut trees) = (&*scales.laws, vec![(Tree::flat(1.0), 0.0); groups.first.len()]);
+    let until = |fault: usize, before: Tree| {
+        Tree::split(Feature::Arrivals(Some(fault)), 0.5, before, Tree::flat(1.0))
+    };
+    let share = scales.horizon / faults.len() as f64;
+    let wait = |before: &usize| scales.mean_length(*before).map_or(share, |mean| mean.min(share));
+    let slack = scales.horizon - faults[..faults.len() - 1].iter().map(wait).sum::<f64>();
+    for (place, &fault) in faults.iter().enumerate() {
+        let (law, before) = (&laws.faults[fault], place.checked_sub(1).map(|at| faults[at]));
+        let hurried = Tree::flat(
+            (scales.horizon / scales.expected(law.arrival) / before.as_ref().map_or(slack, wait))
+                .max(1.0),
+        );
+        let turn = match before {
+            Some(before) => {
+                Tree::split(Feature::Arrivals(Some(before)), 0.5, Tree::flat(1.0), hurried)
+            }
+            None => hurried,
+        };
+        trees[groups.of[law.arrival]].0 = until(fault, turn);
+        if let Some((repair, &next)) = law.recovery.zip(faults.get(place + 1)) {
+            trees[groups.of[repair]].0 = until(next, Tree::flat(HELD));
+        }
     }
     Proposal::Trees { groups, trees, pace: Tree::flat(1.0), patience: u32::MAX, pulse: None }
 }

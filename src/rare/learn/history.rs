@@ -107,7 +107,10 @@ impl History {
 
     /// Keeps memory bounded, without bias.
     pub fn thin(&mut self, chance: &mut Stream) {
-        let chances = keep_chances(&self.weighted(), MAX_KEPT_RUNS, MAX_KEPT_EVENTS);
+        // By a root of the weights, so that a mode which is still far too light keeps its runs.
+        let mut runs = self.weighted();
+        runs.iter_mut().for_each(|run| run.1 = libm::pow(run.1, 0.25));
+        let chances = keep_chances(&runs, MAX_KEPT_RUNS, MAX_KEPT_EVENTS);
         let mut chances = chances.into_iter();
         self.violations.retain_mut(|violation| {
             let share = chances.next().unwrap_or(1.0);

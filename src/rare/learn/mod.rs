@@ -15,6 +15,8 @@ mod table;
 
 use std::ops::ControlFlow;
 
+use indexmap::IndexSet;
+
 use self::history::{History, Shares, WeightedRuns};
 use self::modes::{FailureMode, ModeStanding, attribute};
 use self::proposals::{Fitter, effective_size, temper, total};
@@ -273,6 +275,16 @@ impl Learner {
         let events = &cut_sets.known[find.cut_set].events;
         let needed =
             Vec::from_iter(self.faults_of(&find).into_iter().zip(events.values().copied()));
+        let occurrences =
+            scales.editable(&find.path).occurrences.into_iter().filter(|own| own.is_random(laws));
+        let in_turn =
+            Vec::from_iter(IndexSet::<usize>::from_iter(occurrences.map(|own| own.fault)));
+        let arrival = |fault: &usize| &laws.processes[laws.faults[*fault].arrival];
+        if in_turn.iter().any(|own| arrival(own).is_conditional())
+            && in_turn.iter().all(|own| arrival(own).is_random())
+        {
+            guides.push(arrivals::cascade(scales, fitter.groups.clone(), &in_turn));
+        }
         if needed.len() == events.len() {
             guides.push(arrivals::given_arrivals(scales, fitter.groups, &needed));
         }
@@ -418,7 +430,7 @@ impl Learner {
                 && (mode.has_noise || (2..=FREE_MODES).contains(&self.modes.len()));
             let is_open = mode.is_open(standings[place], self.estimate, self.effort);
             if runs.len() > 1 && (is_open || (has_learned && size >= KNOWN_MODE)) {
-                temper(&mut runs, MIN_MODE_LEADERS);
+                temper(&mut runs, MIN_MODE_LEADERS.max(3.0 * needed[place].len() as f64));
                 let segments =
                     if mode.has_noise { pulses::fit_segments(&laws, &runs) } else { Vec::new() };
                 let pulse = self.pulse(&mode.find, segments, &runs);

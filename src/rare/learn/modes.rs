@@ -67,8 +67,13 @@ impl FailureMode {
 
     /// Whether its weight is still unknown, and could be much of `estimate`.
     pub fn is_lost(&self, estimate: f64, effort: f64) -> bool {
-        self.standing.effective_size < KNOWN_MODE * effort
-            && self.promise(self.standing) > estimate / 2.0
+        let ModeStanding { runs, effective_size, .. } = self.standing;
+        let is_wild = runs as f64 > WILD * effective_size;
+        let at_worst = ModeStanding {
+            effective_size: if is_wild { 1.0 } else { effective_size },
+            ..self.standing
+        };
+        effective_size < KNOWN_MODE * effort && self.promise(at_worst) > estimate / 2.0
     }
 
     /// Whether it deserves a further round beside `estimate`. `effort` scales what counts as known.
