@@ -27,6 +27,10 @@ mkdir "$WINEPREFIX"
 TMPDIR=$scratch wineserver --persistent
 TMPDIR=$scratch wine wineboot --init 2>/dev/null
 
+results() {
+    python -c 'import json, sys; print(json.dumps(json.load(sys.stdin)["results"], indent=1))'
+}
+
 echo "--- the main job gives the same results, and each system replays the other's counterexample"
 mkdir "$scratch/modèle 日本"
 cp fault_models/ffcs.toml "$scratch/modèle 日本"
@@ -34,16 +38,32 @@ cp fault_models/ffcs.toml "$scratch/modèle 日本"
     cd "$scratch/modèle 日本" || exit
     rarefault check ffcs.toml --quiet --out "on Linux" >/dev/null
     "$scratch/rarefault" check ffcs.toml --quiet --out "on Windows" >/dev/null
-    results() { python -c 'import json, sys; print(json.dumps(json.load(sys.stdin)["results"], indent=1))' <"$1/report.json"; }
-    diff <(results "on Linux") <(results "on Windows")
+    diff <(results <"on Linux/report.json") <(results <"on Windows/report.json")
     saved=counterexamples/ffcs-base-no_stall.json
     { rarefault replay "on Windows/$saved" || true; } | grep 'is still violated'
     { "$scratch/rarefault" replay "on Linux/$saved" || true; } | grep 'is still violated'
 )
 
+echo "--- a job that is interrupted, and one that is killed, resume to the same results"
+job=(estimate fault_models/ffcs.toml --design base --method mc --runs 4000 --no-shortcuts --quiet --json)
+rarefault "${job[@]}" | results >"$scratch/unbroken"
+for signal in INT KILL; do
+    # A job in the background of a script would ignore SIGINT.
+    env --default-signal=INT "$scratch/rarefault" "${job[@]}" --out "$scratch/$signal" >/dev/null &
+    until [[ $(stat --format %s "$scratch/$signal/checkpoint" 2>/dev/null) -gt 8000 ]]; do
+        kill -0 $!
+        sleep 0.1
+    done
+    kill -$signal $!
+    wait $! || test $? -gt 128
+    "$scratch/rarefault" "${job[@]}" --out "$scratch/$signal" --resume | tee "$scratch/resumed" | results |
+        diff "$scratch/unbroken" -
+    grep '"resumed_runs": [1-9]' "$scratch/resumed"
+done
+
 echo "--- the tests of commands and workers"
-mapfile -t skipped < <(sed '/^#/d; /^$/d; s/^/--skip=/' ci/not-under-wine.txt)
-RAREFAULT_UNDER_WINE=$scratch/rarefault cargo test --locked --test cli --test pool -- "${skipped[@]}"
+mapfile -t chosen < <(sed '/^#/d; /^$/d' ci/under-wine.txt)
+RAREFAULT_UNDER_WINE=$scratch/rarefault cargo test --locked --test cli --test pool -- "${chosen[@]}"
 
 echo "--- no folder is left"
 test -z "$(find "$WINEPREFIX/drive_c" -name 'rarefault-*')"
