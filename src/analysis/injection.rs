@@ -111,6 +111,11 @@ impl Injector {
         }
     }
 
+    /// The point by which the formula is decided at the latest.
+    pub fn horizon(&self) -> Point {
+        self.model.warmup + self.model.formulas[self.formula].horizon(self.model.clock)
+    }
+
     /// Equal for two injectors whose runs are the same.
     pub fn key(&self) -> Vec<u8> {
         postcard::to_stdvec(&(&self.model, self.formula, self.grid.last, self.last))

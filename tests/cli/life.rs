@@ -199,6 +199,40 @@ fn what_sampled_runs_could_have_missed_keeps_a_verdict_open() {
 }
 
 #[test]
+fn faults_that_come_too_late_to_do_harm_give_no_pass() {
+    // Each arrival violates after 1 s, so the true rate is that of the fault. A run of 2 s shows 55%.
+    let study = "fmus.m.file = 'm.fmu'\nlife.length = '10000 h'\n\
+        faults.a = { target = 'm.u', effect.offset = 1, rate = '100 FIT', detected = 'fault.a' }\n\
+        properties.p = { formula = 'G[0,2] m.x < 0.95', max_rate = '80 FIT' }";
+    let dir = Dir::with("study.toml", study);
+    Fmu::fmi2().write(dir.path("m.fmu"));
+    let truth = down(1e-7, LIFE) / LIFE;
+    dir.run("check study.toml").exits(3).prints("[late-fault]");
+    assert_encloses(&life(&dir, "")["per_hour"], truth);
+    dir.run("check study.toml --set life.mission=2").exits(0).prints("[late-fault]");
+    // A fault that is still there in the next mission does its harm then.
+    for set in ["life.mission=1", "faults.a.mend_after=1h"] {
+        assert_pins(&life(&dir, &format!("--set {set}"))["per_hour"], truth);
+        assert!(
+            !dir.run(&format!("check study.toml --set {set}")).exits(1).stdout.contains("late-")
+        );
+    }
+}
+
+#[test]
+fn the_limit_of_a_fault_that_adds_little_has_ends_that_hold() {
+    let dir = without_fmus(
+        "faults.a.rate = '1000 FIT'\nfaults.b.rate = '990 FIT'\nproperties.p.max_rate = '1000 FIT'",
+        "fault.a || fault.b",
+    );
+    let found =
+        dir.run("limit study.toml --json --fault a").exits(0).json()["results"][0]["limit"].take();
+    assert_encloses(&found, (-(-1e-6 * LIFE).ln_1p() / LIFE - 990e-9) / 3600.0);
+    dir.run(&format!("check study.toml --set faults.a.rate={}", found["low"])).exits(0);
+    dir.run(&format!("check study.toml --set faults.a.rate={}", found["high"])).exits(1);
+}
+
+#[test]
 fn a_probability_for_one_run_is_not_left_to_pass_for_a_rate() {
     let study = "step = 1\nfaults.a = { rate = '100 FIT', count = 2 }\n\
         properties.p = { formula = 'G[0,60] fault.a < 2', max_failure = 1e-9 }";

@@ -67,6 +67,8 @@ pub struct Reckoning {
     pub unseen: f64,
     unseen_draws: f64,
     pub left_out: f64,
+    /// What faults would add that come too late in their run to do harm.
+    pub cut_off: f64,
 }
 
 impl LifeFigure {
@@ -224,6 +226,10 @@ impl Stakes {
                 heaviest = heaviest.max(stake.missions * figure.worst(parts, kind) / runs);
             }
         }
+        let cut_off = |(kind, stake): (&MissionKind, &KindStake)| {
+            let share = kind.violations() as f64 / f64::from(kind.runs.max(1));
+            stake.missions * figure.worth(parts) * share * missions.cut_off(parts, kind)
+        };
         let z = -normal_quantile(confidence.complement().0 / 2.0);
         // Student's quantile, by the first terms of its expansion in the degrees of freedom.
         let freedom = count - 1.0;
@@ -256,6 +262,7 @@ impl Stakes {
             unseen,
             unseen_draws: misses * self.heaviest_draw,
             left_out: self.left_out,
+            cut_off: missions.kinds.iter().zip(&self.kinds).map(cut_off).sum(),
         }
     }
 }
@@ -264,6 +271,17 @@ impl Reckoning {
     /// How many runs' worth of the figure could go unseen.
     fn misses(confidence: f64) -> f64 {
         -log((1.0 - confidence) / 2.0)
+    }
+
+    /// Where the study does not say how long a mission is, the system may well run on after it, so the
+    /// interval allows for what is cut off. No further runs would lessen that.
+    pub fn widened(mut self, parts: &Parts) -> Self {
+        if !parts.has_own_mission {
+            let high = self.interval.high;
+            self.interval.high = (high + self.cut_off).min(1.0);
+            self.unseen += self.interval.high - high;
+        }
+        self
     }
 
     /// Whether no part of the uncertainty is above what `effort` wants of it.

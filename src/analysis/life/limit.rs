@@ -18,6 +18,11 @@ const MAX_STEPS: usize = 30;
 /// The figure is at the limit once it lies within this of it, or within its own error.
 const NEAR: f64 = 0.003;
 
+/// An end of the limit's interval that gets no verdict moves this much further out, on the
+/// logarithmic scale, and so many ends are tried.
+const WIDENING: f64 = 1.6;
+const MAX_WIDENINGS: usize = 6;
+
 /// The outcome, and the factor on the rates with its bounds, as far as they are known.
 pub struct LifeLimitAnswer {
     pub outcome: LimitOutcome,
@@ -63,15 +68,22 @@ pub fn search(
         let is_near =
             log(estimate / limit.0).abs() <= seen.relative_error.unwrap_or(0.0).clamp(NEAR, 0.02);
         if (is_near && step > 0) || above < below * (1.0 + NEAR) {
-            // What runs could have missed grows no faster than the rates.
-            let at = |value: f64, slope: f64| factor * pow(limit.0 / value, 1.0 / slope);
-            let high = Some(at(seen.low, slope / 1.2)).filter(|high| high.is_finite());
-            let (found, low) = (at(estimate, slope), at(seen.high, slope.min(1.0)));
-            return answer(
-                LimitOutcome::Found,
-                [Some(found), Some(low.min(found)), high.map(|high| high.max(found))],
-                found,
-            );
+            let at = |value: f64| factor * pow(limit.0 / value, 1.0 / slope);
+            let found = at(estimate);
+            // The slope flattens where other faults make most of the figure, so each end is put to the test.
+            let mut end = |guess: f64, verdict| {
+                let further =
+                    std::iter::successors(Some(guess / found), |ratio| Some(pow(*ratio, WIDENING)));
+                let mut factors = further.take(MAX_WIDENINGS).map(|ratio| found * ratio);
+                factors.find(|&factor| {
+                    factor.is_finite()
+                        && scaled(factor).overload().is_none()
+                        && look(factor).is_some_and(|seen| seen.verdict(limit) == verdict)
+                })
+            };
+            let low = end(at(seen.high).min(found) / (1.0 + NEAR), Verdict::Pass).unwrap_or(0.0);
+            let high = end(at(seen.low).max(found) * (1.0 + NEAR), Verdict::Fail);
+            return answer(LimitOutcome::Found, [Some(found), Some(low), high], found);
         }
         *(if estimate > limit.0 { &mut above } else { &mut below }) = factor;
         if step == 0

@@ -39,6 +39,8 @@ pub struct MissionKind {
     /// The number of its distinct runs, if they have an end. They are made in turn.
     pub distinct: Option<u32>,
     pub endings: Vec<MissionEnding>,
+    /// Over its violating runs: the latest last arrival, and the longest time from that to the violation.
+    harm: Option<(Tick, Tick)>,
     /// Where its runs begin in the sequences that spread onsets and draws.
     shift: u32,
 }
@@ -138,6 +140,7 @@ impl Missions {
             runs: 0,
             distinct,
             endings,
+            harm: None,
             shift,
         });
         self.kinds.len() - 1
@@ -187,7 +190,12 @@ impl Missions {
         let passed = times.into_iter().max().map_or(0, |at| grid.clock.tick_of(at) - grid.tick(0));
         let run = (own.runs, (grid.clock.seconds(passed).0 / parts.mission.0).min(1.0) as f32);
 
+        let last = (0..own.arriving.len()).map(|place| self.onset(own, own.runs, place)).max();
+        let harm =
+            last.zip(seen.violated_at).map(|(last, at)| (last, grid.clock.tick_of(at) - last));
+
         let (own, violates) = (&mut self.kinds[kind], seen.violated_at.is_some());
+        own.harm = own.harm.into_iter().chain(harm).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)));
         own.runs += 1;
         let is_alike = |it: &&mut MissionEnding| {
             (it.violates, &it.arrived, &it.detected) == (violates, &arrived, &detected)
@@ -197,6 +205,22 @@ impl Missions {
             None => {
                 own.endings.push(MissionEnding { violates, arrived, detected, runs: vec![run] })
             }
+        }
+    }
+
+    /// For each violation of a kind, how many more there would be if the formula looked further. That
+    /// takes arrivals after the last that violated to be as harmful as those before, if the run may
+    /// have ended too soon for them and the next mission would not show them either.
+    pub fn cut_off(&self, parts: &Parts, kind: &MissionKind) -> f64 {
+        let (Some((latest, delay)), grid) = (kind.harm, &self.injector.grid) else { return 0.0 };
+        // The longest delay that was seen is itself cut off by the run's end.
+        let is_near_end = latest + 2 * delay >= grid.clock.tick_of(self.injector.horizon());
+        let mut present = kind.start.down.iter().map(|channel| &channel.0).chain(&kind.arriving);
+        let is_gone_by_next = present.any(|&fault| parts.all[fault].may_end_with_mission());
+        if is_near_end && is_gone_by_next {
+            (grid.tick(grid.last) - latest) as f64 / (latest - grid.tick(0)) as f64
+        } else {
+            0.0
         }
     }
 

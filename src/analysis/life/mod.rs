@@ -35,6 +35,9 @@ use crate::stats::{Interval, Verdict};
 use crate::study::{Design, LifeLimit, Method, OnError};
 use crate::warning::{Warning, WarningCode};
 
+/// A larger share of a figure that the end of the runs cuts off is worth a warning.
+const MAX_CUT_OFF: f64 = 0.03;
+
 /// The missions that a job has simulated. Designs that differ only in rates and upkeep share them.
 #[derive(Default)]
 pub struct Lives {
@@ -109,6 +112,10 @@ impl Lives {
             && let Some(own) = self.assess(source, case).filter(|own| own.error.is_none())
         {
             finding.life = own.life;
+            let late = own.warnings.into_iter().filter(|own| own.code == WarningCode::LateFault);
+            finding
+                .warnings
+                .extend(late.filter(|own| !finding.warnings.contains(own)).collect::<Vec<_>>());
         }
     }
 
@@ -236,8 +243,12 @@ fn conclude(
                 || failure.relative_error.is_some_and(|error| error <= case.precision())
         }
     };
-    if !finding.settled && !case.budget.has_failed() {
-        finding.warnings.push(shortfall(if figure == LifeFigure::Pfd { &all.0 } else { &first.0 }));
+    let reckoning = if figure == LifeFigure::Pfd { &all.0 } else { &first.0 };
+    let late = late_arrivals(reckoning);
+    let is_explained = late.is_some() && !parts.has_own_mission;
+    finding.warnings.extend(late);
+    if !finding.settled && !case.budget.has_failed() && !is_explained {
+        finding.warnings.push(shortfall(reckoning));
     }
     let as_run =
         |script: &Script| explain::as_run(script, &missions.injector.laws, &case.subject.laws);
@@ -247,6 +258,16 @@ fn conclude(
     budget.first_error.iter_mut().for_each(|failed| failed.script = as_run(&failed.script));
     finding.account(case, &budget);
     finding
+}
+
+fn late_arrivals(reckoning: &Reckoning) -> Option<Warning> {
+    let share = reckoning.cut_off / reckoning.interval.estimate?;
+    let message = format!(
+        "faults that come late in a mission seem safe only because the run ends first, and with time \
+         to do harm they would add about {}%; let the formula look beyond a shorter `life.mission`",
+        significant(100.0 * share, 2)
+    );
+    (share > MAX_CUT_OFF).then(|| Warning::new(WarningCode::LateFault, message))
 }
 
 /// Names the widest part of an interval that has not settled its result.

@@ -29,6 +29,8 @@ pub struct Parts {
     pub all: Vec<Part>,
     pub missions: f64,
     pub mission: Seconds,
+    /// Whether the study says how long a mission is.
+    pub has_own_mission: bool,
     /// What every mission has: channels that are down from its start, and arrivals at set times.
     pub always_on: Vec<usize>,
     pub scheduled: Vec<(usize, Tick)>,
@@ -68,6 +70,10 @@ impl Part {
         self.shape != 1.0
     }
 
+    pub fn may_end_with_mission(&self) -> bool {
+        !self.stays || (self.is_detectable && self.mend_after.unwrap_or(0.0) < 1.0)
+    }
+
     /// Of one channel in one mission, on average between two ages.
     pub fn hazard(&self, from: f64, to: f64) -> f64 {
         let worn = |age: f64| pow(age.max(0.0), self.shape);
@@ -99,6 +105,7 @@ impl Parts {
             all: Vec::new(),
             missions: (life.length.0 / mission.0).round().max(1.0),
             mission,
+            has_own_mission: life.mission.is_some(),
             always_on: Vec::new(),
             scheduled: Vec::new(),
             is_noisy: !model.random.is_empty()

@@ -94,7 +94,7 @@ impl Pursuit<'_, '_> {
                 is_precise || stakes.is_starved && next.particles == effort.particles
             };
             if is_done || (is_stalled && !is_precise) || self.is_over() || passes.next().is_none() {
-                return (reckoning, stakes);
+                return (reckoning.widened(parts), stakes);
             }
             effort = next;
         }
