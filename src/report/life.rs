@@ -107,10 +107,9 @@ pub fn evidence(report: &Report, finding: &Finding, life: &LifeFigures) -> Strin
     let unseen = match life.unseen_per_hour {
         0.0 => "Each kind of mission that could hide a violation was run at every distinct onset."
             .into(),
-        unseen => format!(
-            "Its upper end allows {} for what sampled runs could have missed.",
-            rate(unseen)
-        ),
+        unseen => {
+            format!("Its upper end allows {} for what the runs could have missed.", rate(unseen))
+        }
     };
     format!(
         "An estimate: missions were simulated, and lives followed through them. The interval covers \
@@ -121,6 +120,10 @@ pub fn evidence(report: &Report, finding: &Finding, life: &LifeFigures) -> Strin
 
 pub fn faults(cut_set: &LifeCutSet) -> String {
     if cut_set.faults.is_empty() { "no fault".into() } else { cut_set.faults.join(" + ") }
+}
+
+pub fn is_latent(cut_set: &LifeCutSet) -> bool {
+    cut_set.latent_share > 0.5
 }
 
 /// A cut set's part of the figure that is required.
@@ -134,5 +137,5 @@ pub fn part(
         Some(_) => Probability(cut_set.pfd).to_string(),
         None => per_hour(report, finding, cut_set.per_hour),
     };
-    if cut_set.latent_share > 0.5 { format!("{amount} (latent)") } else { amount }
+    if is_latent(cut_set) { format!("{amount} (latent)") } else { amount }
 }

@@ -80,9 +80,10 @@ pub fn legend(report: &Report) -> String {
     };
     let mut legend = Vec::from_iter(spans.into_iter().map(meaning)).join(" ");
     let is_approximate = |finding: &Finding| finding.failure.guarantee == Guarantee::Asymptotic;
-    if report.question == Question::Limit {
+    let is_of_life = report.results.iter().any(|finding| finding.life_figures().is_some());
+    if report.question == Question::Limit && !is_of_life {
         legend += " It is measured afresh at the limit.";
-    } else if report.results.iter().any(is_approximate) {
+    } else if report.question != Question::Limit && report.results.iter().any(is_approximate) {
         legend += &format!(" {APPROXIMATE} rests on a normal approximation.");
     }
     if report.results.iter().any(|finding| finding.robust.is_some()) {

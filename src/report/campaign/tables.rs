@@ -34,6 +34,21 @@ const FMEA_COLUMNS: [&str; 19] = [
 const CUT_SET_COLUMNS: [&str; 9] =
     ["study", "design", "property", "id", "faults", "order", "share", "probability", "command"];
 
+/// With more faults, the most dangerous come first.
+pub const MANY_FAULTS: usize = 30;
+
+/// The faults as people read them.
+pub fn in_order(campaign: &Campaign) -> Vec<&FailureMode> {
+    let mut modes = Vec::from_iter(&campaign.faults);
+    if modes.len() > MANY_FAULTS {
+        modes.sort_by(|one, other| {
+            let by_pairs = other.in_dual_point_failure.cmp(&one.in_dual_point_failure);
+            other.dangerous().total_cmp(&one.dangerous()).then(by_pairs)
+        });
+    }
+    modes
+}
+
 /// A class that was seen has a share, however few onsets it stands for.
 pub fn class_share(mode: &FailureMode, class: FaultClass) -> String {
     let is_seen = mode.examples.iter().any(|example| example.class == class);
@@ -60,7 +75,7 @@ pub fn fmea(report: &Report, campaign: &Campaign) -> Table {
     let figures = titles.map(|title| (title, Column::Number));
     Table {
         columns: [("fault".into(), Column::Name)].into_iter().chain(figures).collect(),
-        rows: campaign.faults.iter().map(row).collect(),
+        rows: in_order(campaign).into_iter().map(row).collect(),
     }
 }
 

@@ -159,9 +159,14 @@ pub fn gate(campaign: &Campaign) -> Option<String> {
 pub fn metrics(campaign: &Campaign) -> Option<String> {
     let [coverage, spfm, lfm] =
         [campaign.diagnostic_coverage, campaign.spfm, campaign.lfm].map(metric);
+    let need = if campaign.orders.len() < 2 {
+        " LFM needs `--order 2`, and the coverage may change with it."
+    } else {
+        ""
+    };
     campaign
         .spfm
-        .map(|_| format!("By rate: diagnostic coverage {coverage}, SPFM {spfm}, LFM {lfm}."))
+        .map(|_| format!("By rate: diagnostic coverage {coverage}, SPFM {spfm}, LFM {lfm}.{need}"))
 }
 
 pub fn top_event(campaign: &Campaign) -> Option<String> {

@@ -18,21 +18,21 @@ pub fn sections(report: &Report) -> Markup {
     html! {
         @for (index, campaign) in report.campaigns.iter().enumerate() {
             @let grade = Grade::of(campaign);
+            @let record = report.record(&campaign.study, &campaign.design);
             @let is_plain = grade == Grade::Fine && campaign.verdict.is_none();
             article.campaign.(if is_plain { "plain" } else { grade_tone(grade) }) id={ "campaign-" (index) } {
                 .opening {
                     h3 { (wording::name(report, campaign)) " " span.badge { (wording::verdict(campaign)) } }
-                    (dossier::requirement(report, &campaign.study, &campaign.design, &campaign.property))
-                    pre { (words::one_line(&campaign.formula)) }
+                    (dossier::requirement(record, &campaign.property, &campaign.formula))
                     @if campaign.error.is_some() { pre { (wording::failure(campaign).join("\n")) } }
-                    (facts(campaign))
+                    (facts(campaign, record.is_some_and(|own| !own.resolved["warmup"].is_null())))
                 }
                 @for warning in &campaign.warnings {
                     p.notice.unsure { b { (warning.code) } " " (prose(&warning.message)) }
                 }
                 @if !campaign.faults.is_empty() {
                     h4 { "Each fault alone" } (fmea(report, campaign))
-                    h4 { "Class by onset" } (onset_map(campaign))
+                    h4 { "Class by onset" } (folded(campaign, |modes| onset_map(campaign, modes)))
                     (examples(campaign))
                 }
                 @if campaign.orders.len() > 1 { h4 { "Pairs" } (pair_matrix(campaign)) }
@@ -42,7 +42,19 @@ pub fn sections(report: &Report) -> Markup {
     }
 }
 
-fn facts(campaign: &Campaign) -> Markup {
+/// Shows the first faults, and folds the others away.
+fn folded(campaign: &Campaign, show: impl Fn(&[&FailureMode]) -> Markup) -> Markup {
+    let modes = tables::in_order(campaign);
+    let (first, rest) = modes.split_at(modes.len().min(tables::MANY_FAULTS));
+    html! {
+        (show(first))
+        @if !rest.is_empty() {
+            details { summary { (rest.len()) " more faults, none of them more dangerous" } (show(rest)) }
+        }
+    }
+}
+
+fn facts(campaign: &Campaign, has_warm_up: bool) -> Markup {
     html! {
         dl.facts {
             dt { "Minimal cut sets" }
@@ -58,7 +70,10 @@ fn facts(campaign: &Campaign) -> Markup {
             }
             dt { "What was covered" }
             dd {
-                div { "Onsets from 0 to " (brief(campaign.window)) "." }
+                div {
+                    "Onsets from 0 to " (brief(campaign.window))
+                    @if has_warm_up { " after the warm-up; the times in commands include the warm-up" } "."
+                }
                 @for order in &campaign.orders { div { (wording::coverage(order)) } }
             }
         }
@@ -91,16 +106,21 @@ fn fmea(report: &Report, campaign: &Campaign) -> Markup {
             }
         }
     };
-    html! {
-        table.sheet.fmea {
-            thead { tr {
-                th { "Fault" } th { "Rate" }
-                @for class in FaultClass::ALL { th { (wording::class_name(class)) } }
-                th { "Detected in" } th { "Violates in" }
-                @if campaign.unprotected.is_some() { th { "FTTI" } th { "Margin" } }
-            } }
-            tbody { @for mode in &campaign.faults { (row(mode)) } }
+    let table = |modes: &[&FailureMode]| {
+        html! {
+            table.sheet.fmea {
+                thead { tr {
+                    th { "Fault" } th { "Rate" }
+                    @for class in FaultClass::ALL { th { (wording::class_name(class)) } }
+                    th { "Detected in" } th { "Violates in" }
+                    @if campaign.unprotected.is_some() { th { "FTTI" } th { "Margin" } }
+                } }
+                tbody { @for mode in modes { (row(mode)) } }
+            }
         }
+    };
+    html! {
+        (folded(campaign, table))
         p.note {
             "Shares are of the onsets, by time. Times count from the onset."
             @if let Some(design) = &campaign.unprotected {

@@ -10,7 +10,7 @@ use maud::{Markup, html};
 use super::chart;
 use super::scale::Scale;
 use crate::analysis::{Campaign, FailureMode, FaultClass, OnsetStretch};
-use crate::report::campaign as wording;
+use crate::report::campaign::{self as wording, tables::MANY_FAULTS};
 use crate::report::units::brief;
 
 /// In percent of the window, so that a single dangerous point is seen.
@@ -20,14 +20,11 @@ const NARROWEST: f64 = 0.5;
 const MAX_WHOLE: usize = 24;
 const MAX_IN_MATRIX: usize = 48;
 
-/// Above this many faults, rows are drawn thinner.
-const MANY: usize = 30;
-
 fn class_style(class: Option<FaultClass>) -> String {
     class.map_or("barred".into(), |class| wording::class_initials(class).to_lowercase())
 }
 
-pub fn onset_map(campaign: &Campaign) -> Markup {
+pub fn onset_map(campaign: &Campaign, modes: &[&FailureMode]) -> Markup {
     let time = Scale::between(0.0, campaign.window.0.max(f64::MIN_POSITIVE));
     let stretch = |own: &OnsetStretch, until: f64| {
         let left = time.percent(own.from.0).min(100.0 - NARROWEST);
@@ -48,8 +45,7 @@ pub fn onset_map(campaign: &Campaign) -> Markup {
             span.note { (classes) }
         }
     };
-    let is_barred =
-        campaign.faults.iter().flat_map(|mode| &mode.onsets).any(|own| own.class.is_none());
+    let is_barred = modes.iter().flat_map(|mode| &mode.onsets).any(|own| own.class.is_none());
     html! {
         p.legend.classes {
             @for class in FaultClass::ALL {
@@ -57,8 +53,8 @@ pub fn onset_map(campaign: &Campaign) -> Markup {
             }
             @if is_barred { (chart::key("barred", "it cannot arrive")) }
         }
-        .onset-map.dense[campaign.faults.len() > MANY] {
-            @for mode in &campaign.faults { (lane(mode)) }
+        .onset-map.dense[modes.len() > MANY_FAULTS] {
+            @for mode in modes { (lane(mode)) }
             span {} div { (chart::axis(&time)) .axis-title { "onset (s)" } }
         }
     }
@@ -94,6 +90,8 @@ pub fn pair_matrix(campaign: &Campaign) -> Markup {
             Some(&(style, share)) => {
                 (style, format!("{} of onsets violate", wording::share(share)))
             }
+            // Most faults cannot occur twice, so the diagonal shows only those that violate so.
+            None if one.name == other.name => return html! {},
             None if is_moot => ("su", "one of them violates alone".into()),
             None => ("clear", "no violation was seen".into()),
         };

@@ -5,6 +5,7 @@ use maud::{Markup, html};
 use serde_json::Value;
 
 use super::markup::prose;
+use crate::logic::{self, Syntax};
 use crate::report::units::as_written;
 use crate::report::{DesignRecord, Report, words};
 
@@ -37,15 +38,38 @@ const ASSUMPTIONS: [&str; 3] = [
     "Faults of design and of software count only as far as the model holds them.",
 ];
 
-/// A property's `id` and `description`.
-pub fn requirement(report: &Report, study: &str, design: &str, property: &str) -> Markup {
-    let table = report
-        .record(study, design)
-        .map_or(&Value::Null, |own| &own.resolved["properties"][property]);
+/// A property's `id`, `description` and formula.
+pub fn requirement(record: Option<&DesignRecord>, property: &str, text: &str) -> Markup {
+    let table = record.map_or(&Value::Null, |own| &own.resolved["properties"][property]);
     let [id, description] = ["id", "description"].map(|key| table[key].as_str());
     html! {
         @if id.or(description).is_some() {
             p.requirement { @if let Some(id) = id { b { (id) } " " } (description.unwrap_or_default()) }
+        }
+        (formula(record, text))
+    }
+}
+
+/// The formula, and the study's named signals that it rests on.
+fn formula(record: Option<&DesignRecord>, text: &str) -> Markup {
+    let definition = |name: &str| record?.resolved["signals"][name].as_str();
+    let mut texts = IndexMap::from([(None, text)]);
+    let mut next = 0;
+    while let Some((_, text)) = texts.get_index(next) {
+        for (name, _) in logic::parse(text).iter().flat_map(Syntax::names) {
+            texts.extend(definition(name).map(|text| (Some(name.to_owned()), text)));
+        }
+        next += 1;
+    }
+    html! {
+        pre {
+            @for (name, text) in &texts {
+                @if let Some(name) = name {
+                    "\n" span.note { "where " (name) " is " (words::one_line(text)) }
+                } @else {
+                    (words::one_line(text))
+                }
+            }
         }
     }
 }

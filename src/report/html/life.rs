@@ -35,9 +35,11 @@ pub fn cut_sets(report: &Report, finding: &Finding, figures: &LifeFigures) -> Ma
         error: 0.0,
         text: life::part(report, finding, figures, own),
     });
-    let mut meaning = String::from(
-        "Latent: mostly, one of its faults had been there undetected since an earlier mission.",
-    );
+    let mut meaning = String::from("Each bar is the part that these faults cause together.");
+    if all.iter().any(|own| life::is_latent(own)) {
+        meaning +=
+            " Latent: mostly, one of them had been there undetected since an earlier mission.";
+    }
     if all.len() > MAX_CUT_SETS {
         meaning += &format!(" The JSON report has {} more.", all.len() - MAX_CUT_SETS);
     }

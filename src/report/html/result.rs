@@ -14,7 +14,6 @@ use super::{dossier, life, record};
 use crate::analysis::{
     Counterexample, FailedRun, FailureByTime, FaultRate, Finding, Limit, Milestone, Round,
 };
-use crate::logic::{self, Syntax};
 use crate::quantity::significant;
 use crate::report::life::{FigureScale, span};
 use crate::report::units::{RateUnit, TimeUnit};
@@ -32,8 +31,7 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
         article.(tone(report, finding)) id={ "result-" (index) } {
             .opening {
                 h3 { (words::subject(report, &ResultId::of(finding))) " " (badge(report, finding)) }
-                (dossier::requirement(report, &finding.study, &finding.design, &finding.property))
-                (formula(report, finding))
+                (dossier::requirement(report.record(&finding.study, &finding.design), &finding.property, &finding.formula))
                 @if let Some(error) = &finding.error { (failed_run(error)) }
                 @if let Some(found) = &finding.limit { (limit(report, finding, found)) }
                 (facts(report, finding))
@@ -52,31 +50,6 @@ pub fn section(report: &Report, index: usize, plot: Option<&Plot>) -> Markup {
                     summary { "Details of the method" }
                     (record::settings(&entries))
                     @if !finding.rounds.is_empty() { (rounds(&finding.rounds)) }
-                }
-            }
-        }
-    }
-}
-
-/// The formula, and the study's named signals that it rests on.
-fn formula(report: &Report, finding: &Finding) -> Markup {
-    let record = report.record(&finding.study, &finding.design);
-    let definition = |name: &str| record?.resolved["signals"][name].as_str();
-    let mut texts = IndexMap::from([(None, finding.formula.as_str())]);
-    let mut next = 0;
-    while let Some((_, text)) = texts.get_index(next) {
-        for (name, _) in logic::parse(text).iter().flat_map(Syntax::names) {
-            texts.extend(definition(name).map(|text| (Some(name.to_owned()), text)));
-        }
-        next += 1;
-    }
-    html! {
-        pre {
-            @for (name, text) in &texts {
-                @if let Some(name) = name {
-                    "\n" span.note { "where " (name) " is " (words::one_line(text)) }
-                } @else {
-                    (words::one_line(text))
                 }
             }
         }
