@@ -166,7 +166,7 @@ mod tests {
         assert_eq!(Seconds::parse("1/60 s"), Some(Seconds(1.0 / 60.0)));
         assert_eq!(Seconds::parse("2h"), Some(Seconds(7200.0)));
         assert_eq!(Seconds::parse("1 y"), Seconds::parse("365 d"));
-        for bad in ["", "ms", "1,5 s", "3 days", "1/0 s", "nan", "1e999"] {
+        for bad in ["", "ms", "1,5 s", "3 weeks", "1/0 s", "nan", "1e999"] {
             assert_eq!(Seconds::parse(bad), None, "{bad}");
         }
     }

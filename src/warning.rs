@@ -1,4 +1,4 @@
-//! Reasons to read a result with care. `docs/reports.md` explains each code.
+//! Reasons to read a result with care. `docs/warnings.md` explains each code.
 
 use std::fmt;
 

@@ -190,7 +190,7 @@ impl<M: Model> Instance<M> {
         if time + step > self.stop_time {
             format!("a step to {} s passes the stop time, {} s", time + step, self.stop_time)
         } else {
-            format!("the step starts at {time} s, but the unit is at {} s", self.time)
+            format!("the step starts at {time} s, but the FMU is at {} s", self.time)
         }
     }
 }

@@ -8,10 +8,12 @@ use serde_json::{Map, Value};
 
 use super::life_figures::LifeFigures;
 use super::proof::Proven;
+use crate::clock::Clock;
 use crate::quantity::{Probability, Rate, Seconds};
 use crate::rare::WeightDiagnostics;
 pub use crate::rare::{FailureByTime, Round};
 use crate::scenario::{Moment, StoredScript};
+use crate::sim::Failure;
 use crate::stats::{Evidence, Guarantee, Interval, Measured, Ratio, Tally, Verdict};
 use crate::study::Method;
 use crate::warning::{Warning, WarningCode};
@@ -314,4 +316,20 @@ pub struct FailedRun {
     pub log: String,
     #[serde(skip)]
     pub plan: StoredScript,
+}
+
+impl FailedRun {
+    /// One that ends its job, and has no plan to save. `run` is its index, if it is a Monte Carlo one.
+    pub fn new(run: Option<u64>, failure: &Failure, clock: Clock) -> Self {
+        Self {
+            run,
+            time: failure.at.map(|point| clock.time_of(point)),
+            cause: failure.cause.clone(),
+            active_faults: failure.active_faults.clone(),
+            aborted: true,
+            file: None,
+            log: failure.log.clone(),
+            plan: StoredScript::default(),
+        }
+    }
 }

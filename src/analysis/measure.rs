@@ -11,7 +11,6 @@ use super::finding::FailedRun;
 use crate::experiment::{Budget, RunSource};
 use crate::faults::{Fault, Process, Sampling};
 use crate::quantity::significant;
-use crate::scenario::StoredScript;
 use crate::sim::{Outcome, Record, RunSeries, Setting, Task};
 use crate::stats::Guarantee;
 use crate::stats::sample::{self, Bin, Moments, ValueInterval};
@@ -114,16 +113,7 @@ impl Sample<'_> {
         source.keep_to(&self.budget);
         let _halted = source.run(&series, range, |index, outcome, progress| {
             if let Some(failure) = &outcome.failure {
-                self.error = Some(FailedRun {
-                    run: Some(index),
-                    time: failure.at.map(|point| model.clock.time_of(point)),
-                    cause: failure.cause.clone(),
-                    active_faults: failure.active_faults.clone(),
-                    aborted: true,
-                    file: None,
-                    log: failure.log.clone(),
-                    plan: StoredScript::default(),
-                });
+                self.error = Some(FailedRun::new(Some(index), failure, model.clock));
                 return ControlFlow::Break(());
             }
             self.values.iter_mut().zip(&outcome.measures).for_each(|(own, &value)| own.push(value));

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 
 use super::exit::Ending;
+use super::flags::{OF_CAMPAIGN, hide_unless};
 use super::shared::SharedArgs;
 use crate::analysis::{CampaignOptions, OnsetChoice};
 use crate::job::{Inquiry, JobOrder};
@@ -25,7 +26,7 @@ Examples:
 
 /// Inject each fault, and each set of faults, at many onsets: an FMEA, and the minimal cut sets
 #[derive(clap::Args)]
-#[command(after_help = AFTER_HELP)]
+#[command(after_help = AFTER_HELP, mut_args = |arg| hide_unless(OF_CAMPAIGN, arg))]
 pub struct CampaignArgs {
     /// The study file
     study: PathBuf,

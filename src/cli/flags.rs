@@ -42,6 +42,30 @@ const TABLES: [(&str, &str); 9] = [
 /// The keys that bear on a single run.
 const OF_ONE_RUN: [&str; 3] = ["seed", "run_timeout", "on_stop"];
 
+/// Those that bear on a campaign, and on measures.
+pub const OF_CAMPAIGN: &[&str] =
+    &["seed", "max_runs", "max_time", "run_timeout", "on_stop", "on_error"];
+pub const OF_MEASURES: &[&str] = &[
+    "seed",
+    "confidence",
+    "relative_error",
+    "runs",
+    "max_runs",
+    "max_time",
+    "run_timeout",
+    "on_stop",
+];
+
+const HEADING: &str = "Analysis (each wins over its key in [analysis])";
+
+/// Hides a flag of the analysis unless it is `used`. It is still taken, so that a script can give
+/// every command the same options.
+pub fn hide_unless(used: &[&str], arg: Arg) -> Arg {
+    let is_unused =
+        arg.get_help_heading() == Some(HEADING) && !used.contains(&arg.get_id().as_str());
+    arg.hide(is_unused)
+}
+
 /// What the command line lays over a study. `ALL` is false for a command that makes one run.
 #[derive(Default)]
 pub struct Flags<const ALL: bool> {
@@ -57,6 +81,12 @@ impl<const ALL: bool> Flags<ALL> {
             Override::flag(&format!("--{}", long(key)), &format!("analysis.{key}"), value)
         });
         sets.chain(flags).collect()
+    }
+
+    pub fn warn_unless(&self, used: &[&str], command: &str) {
+        for (key, _) in self.values.iter().filter(|(key, _)| !used.contains(key)) {
+            log::warn!("`--{}` has no effect on `{command}`", long(key));
+        }
     }
 
     /// As `KEY=VALUE`, those that are needed to repeat a run whose seed is known.
@@ -84,7 +114,7 @@ impl<const ALL: bool> clap::Args for Flags<ALL> {
                 .long(long(key).leak() as &str)
                 .allow_negative_numbers(true)
                 .hide(!ALL && !OF_ONE_RUN.contains(&key))
-                .help_heading("Analysis (each wins over its key in [analysis])")
+                .help_heading(HEADING)
         };
         let keys = KEYS.map(|(key, value, help)| {
             flag(key).value_name(value).help(help).value_parser(Offered(match key {

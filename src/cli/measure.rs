@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::exit::Ending;
+use super::flags::{OF_MEASURES, hide_unless};
 use super::shared::SharedArgs;
 use crate::job::Inquiry;
 
@@ -16,7 +17,7 @@ Examples:
 
 /// Give the mean, the quantiles and a histogram of each value in [measures]
 #[derive(clap::Args)]
-#[command(after_help = AFTER_HELP)]
+#[command(after_help = AFTER_HELP, mut_args = |arg| hide_unless(OF_MEASURES, arg))]
 pub struct MeasureArgs {
     /// The study file
     study: PathBuf,

@@ -37,7 +37,7 @@ Examples:
 
 Exit codes:
   0    done; for `check`, every verdict is as expected
-  1    a verdict is not as expected, or a regression against --baseline
+  1    a verdict is not as expected, or a result is worse than in --baseline
   2    the command line, the study or an FMU is wrong
   3    a verdict is inconclusive, or an estimate missed its precision
   4    a run could not be completed

@@ -78,7 +78,8 @@ impl ProgressLine {
             return;
         }
         self.shown = now;
-        let mut line = format!("{}{subject}: {name}, {} runs", self.place, words::count(*runs));
+        let (count, plural) = (words::count(*runs), if *runs == 1 { "" } else { "s" });
+        let mut line = format!("{}{subject}: {name}, {count} run{plural}", self.place);
         if let Some(left) =
             more.and_then(|more| time_left(now - stage.began, runs - stage.runs, more))
         {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::exit::{self, Ending, Exit};
-use super::flags::Flags;
+use super::flags::{Flags, OF_CAMPAIGN, OF_MEASURES};
 use super::progress::ProgressLine;
 use super::streams::{self, Voice};
 use super::workers::WorkerArgs;
@@ -27,7 +27,7 @@ pub struct SharedArgs {
     /// Print the report as JSON, and nothing else, on standard output
     #[arg(long, help_heading = "Output")]
     json: bool,
-    /// Write report.json, report.html, junit.xml, summary.md and counterexamples/ here
+    /// Write report.html, report.json, junit.xml, summary.md and the rest of the report here
     #[arg(short, long, value_name = "DIR", help_heading = "Output")]
     out: Option<PathBuf>,
     /// Go on from where the same job was stopped
@@ -54,6 +54,11 @@ impl SharedArgs {
             if !studies.iter().any(is_same) {
                 studies.push(study);
             }
+        }
+        match inquiry {
+            Inquiry::Campaign(_) => self.flags.warn_unless(OF_CAMPAIGN, "campaign"),
+            Inquiry::Measure { .. } => self.flags.warn_unless(OF_MEASURES, "measure"),
+            _ => {}
         }
         let selection = Selection {
             designs: self.designs.clone(),

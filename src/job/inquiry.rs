@@ -85,7 +85,7 @@ impl Inquiry {
         let Self::Campaign(options) = self else { return Ok(None) };
         let runs = words::count(campaign::campaigns(options, requests).planned_runs(requests)?);
         Ok(Some(format!(
-            "the plan has up to {runs} runs; more follow where the outcome changes between two"
+            "about {runs} runs are planned; more follow where the outcome changes between two onsets"
         )))
     }
 

@@ -18,7 +18,6 @@ use crate::logic::{Expr, Margin, MarginMonitor, Monitor};
 use crate::quantity::Seconds;
 use crate::recording::TraceVerdict;
 use crate::report::trace::{self, PropertyVerdict};
-use crate::scenario::StoredScript;
 use crate::sim::{Halt, Origin, Runner};
 use crate::sim::{Outcome, Record, RunSeries, Task, Trace, TraceFile, WholeTrace};
 use crate::study::Design;
@@ -129,16 +128,10 @@ impl<'a> RecordedRun<'a> {
 
     /// Why the run could not be completed. `run` is its index, if it is a Monte Carlo one.
     pub fn failed_run(&self, run: Option<u64>) -> Option<FailedRun> {
-        self.outcome.failure.as_ref().map(|failure| FailedRun {
-            run,
-            time: failure.at.map(|point| self.design.model.clock.time_of(point)),
-            cause: failure.cause.clone(),
-            active_faults: failure.active_faults.clone(),
-            aborted: true,
-            file: None,
-            log: failure.log.clone(),
-            plan: StoredScript::default(),
-        })
+        self.outcome
+            .failure
+            .as_ref()
+            .map(|failure| FailedRun::new(run, failure, self.design.model.clock))
     }
 
     fn rows(&self) -> io::Result<Trace> {

@@ -89,7 +89,7 @@ impl TokenCursor<'_> {
                 None if must_be_unit => {
                     return Err(self
                         .expected("a unit of time")
-                        .help("use ns, us, ms, s, min or h"));
+                        .help("use ns, us, ms, s, min, h, d or y"));
                 }
                 _ => {}
             }

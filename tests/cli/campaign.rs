@@ -187,6 +187,7 @@ fn the_gate_is_inconclusive_where_a_single_point_fault_cannot_be_ruled_out() {
         dir.run(&format!("campaign study.toml {options}")).exits(3).prints(why);
     }
     assert!(campaign(&dir, "--max-runs 30", 3)["runs"].as_u64() <= Some(30));
+    dir.run("campaign study.toml --runs 5").exits(0).says("`--runs` has no effect on `campaign`");
     dir.write("study.toml", REDUNDANT.replace("step = 0.5", ""));
     dir.run("campaign study.toml").exits(3).prints("give the study a `step`");
 }
@@ -217,7 +218,7 @@ fn conditions_common_causes_and_faults_that_are_always_on_have_their_part() {
 #[test]
 fn a_new_cut_set_fails_against_a_baseline_and_one_that_has_grown_does_not() {
     let dir = Dir::with("study.toml", REDUNDANT);
-    dir.run("campaign study.toml --order 3 --out before").exits(0).says("the plan has up to");
+    dir.run("campaign study.toml --order 3 --out before").exits(0).says("runs are planned");
     let against = |formula: &str| {
         let set = format!("properties.p.formula=G[0,10] !({formula})");
         dir.run_with(&[

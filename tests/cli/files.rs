@@ -163,7 +163,7 @@ fn colours_follow_the_meaning_and_no_number_is_nan() {
             "estimate study.toml --set faults.a.rate=0.001 --set properties.safe.threshold=0.5",
             "plain",
         ),
-        ("check study.toml --max-runs 20 --set expect=inconclusive", "unsure"),
+        ("check study.toml --method mc --runs 20 --set expect=inconclusive", "unsure"),
     ] {
         dir.run(&format!("{job} --out out")).exits(0);
         let page = dir.read("out/report.html");
@@ -176,5 +176,6 @@ fn colours_follow_the_meaning_and_no_number_is_nan() {
     dir.write("fast.toml", "faults.a = { rate = 2000, duration = 0.01 }\nproperties.p.formula = 'G[0,21] fault.a < 2 && G[21,21] fault.a'");
     let ran =
         dir.run("estimate fast.toml --method his --set analysis.his.round_runs=100 --max-runs 300");
-    assert!(ran.stdout.contains("is violated") && !ran.stdout.contains("NaN"), "{}", ran.stdout);
+    // Every weight is too small for a double.
+    assert!(!ran.prints("are worth only 0").stdout.contains("NaN"));
 }

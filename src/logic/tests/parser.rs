@@ -82,7 +82,7 @@ fn errors_point_at_the_mistake_and_say_what_to_write() {
         ("F[0,inf] p", "inf", "finite"),
         ("F[-1,1] p", "-", "not negative"),
         ("F[0,0/0] p", "0/0", "at most"),
-        ("F[0,2 days] p", "days", "min or h"),
+        ("F[0,2 weeks] p", "weeks", "h, d or y"),
         ("F[0,1,5] p", ",", "with a point"),
         ("X[0,1] p", "X", "no window"),
         ("1 < x < 2", "<", "a < x && x < b"),
