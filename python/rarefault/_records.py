@@ -76,9 +76,66 @@ class Caution(Record):
     message: str
 
 
+class FailureByTime(Record):
+    time: float
+    estimate: float | None
+    low: float
+    high: float
+
+
+class Quantile(Record):
+    level: float
+    estimate: float | None
+    low: float | None
+    high: float | None
+
+
+class Proven(Record):
+    """Exact bounds on a failure probability."""
+
+    low: float
+    high: float
+    confidence: float
+
+
 class CutSet(Record):
     faults: list[str]
     share: float
+
+
+class LifeCutSet(Record):
+    faults: list[str]
+    per_hour: float
+    pfd: float
+
+
+class LifeFigures(Record):
+    probability: Interval
+    per_hour: Interval
+    pfd: Interval
+    cut_sets: Table[LifeCutSet]
+
+
+class Limit(Record):
+    fault: str | None
+    outcome: str
+    rate: float | None
+    factor: float | None
+    low: float | None
+    high: float | None
+
+
+class Ratio(Record):
+    estimate: float | None
+    low: float
+    high: float | None
+
+
+class Comparison(Record):
+    rank: int
+    reference: str
+    ratio: Ratio | None
+    standing: str
 
 
 class Result(Record):
@@ -89,6 +146,7 @@ class Result(Record):
     property: str
     formula: str
     verdict: str | None
+    evidence: str | None
     max_failure: float | None
     failure: Interval
     settled: bool
@@ -97,33 +155,67 @@ class Result(Record):
     violations: int
     warnings: Table[Caution]
     routes: Table[CutSet]
-    proven: Record | None
-    life: Record | None
-    limit: Record | None
-    comparison: Record | None
+    by_time: Table[FailureByTime]
+    proven: Proven | None
+    life: LifeFigures | None
+    limit: Limit | None
+    comparison: Comparison | None
     counterexample: Record | None
+
+
+class TimeRange(Record):
+    min: float
+    max: float
+
+
+class FailureMode(Record):
+    """A row of an FMEA."""
+
+    name: str
+    safe_undetected: float
+    safe_detected: float
+    dangerous_detected: float
+    dangerous_undetected: float
+    time_to_detection: TimeRange | None
+    time_to_violation: TimeRange | None
+
+
+class MinimalCutSet(Record):
+    faults: list[str]
+    share: float
+    probability: float | None
 
 
 class Campaign(Record):
     design: str
     property: str
     runs: int
-    cut_sets: Table[CutSet]
-    faults: Table[Record]
+    verdict: str | None
+    exhaustive_order: int
+    diagnostic_coverage: float | None
+    spfm: float | None
+    lfm: float | None
+    cut_sets: Table[MinimalCutSet]
+    faults: Table[FailureMode]
+    warnings: Table[Caution]
 
 
 class Measure(Record):
     design: str
     name: str
     runs: int
+    min: float | None
+    max: float | None
     mean: Interval
-    quantiles: Table[Interval]
+    quantiles: Table[Quantile]
+    warnings: Table[Caution]
 
 
 class Report(Record):
     """The report of a job. As text it is the job's summary, and a notebook shows its page."""
 
     question: str
+    partial: bool
     seed: int
     results: Table[Result]
     campaigns: Table[Campaign]

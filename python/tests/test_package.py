@@ -69,9 +69,24 @@ def test_a_report_is_that_of_the_command_and_shows_itself(tmp_path):
 
 
 def test_every_declared_field_is_one_of_the_report():
-    schema = subprocess.check_output([_command.executable(), "schema", "report"], text=True)
+    schema = json.loads(subprocess.check_output([_command.executable(), "schema", "report"]))
+    parts = {**schema["definitions"], "Report": schema}
+    renamed = {"Caution": "Warning", "Measure": "Measurement", "Result": "Finding"}
     for kind in set(rarefault.Record.__subclasses__()) - {rarefault.Trace}:
-        assert all(f'"{name}": {{' in schema for name in kind.__annotations__), kind
+        fields = parts[renamed.get(kind.__name__, kind.__name__)]["properties"]
+        assert set(kind.__annotations__) <= set(fields), kind
+
+
+def test_a_life_has_typed_figures():
+    study = {
+        "life": {"length": "1000 h"},
+        "faults": {"a": {"rate": "100 FIT"}},
+        "properties": {"safe": {"formula": "G[0,1] !fault.a", "max_rate": "10 FIT"}},
+    }
+    (result,) = rarefault.check(study).results
+    assert isinstance(result.life, rarefault.LifeFigures) and result.verdict == "fail"
+    assert holds(result.life.per_hour, -math.expm1(-1e-4) / 1000)
+    assert list(result.life.cut_sets.to_pandas()["faults"]) == [["a"]]
 
 
 def test_a_dictionary_finds_its_files_in_the_working_directory(tmp_path, monkeypatch):
