@@ -82,6 +82,9 @@ impl<'a, 'f> RowStretches<'a, 'f> {
         };
         (row.time, row.line) = (time, self.table.line());
         row.error = self.columns.read(self.table, &mut row.values).err();
+        for &column in &self.spacing.float32_columns {
+            row.values[column] = f64::from(row.values[column] as f32);
+        }
         Ok(Some(row))
     }
 }

@@ -45,7 +45,7 @@ impl RowSpacing {
             singles.retain_mut(|(column, is_shown)| {
                 let Ok(value) = table.value(*column) else { return false };
                 *is_shown = *is_shown || value.fract().abs() > 0.0 && as_float32(value).is_none();
-                value.is_nan() || f64::from(value as f32) == value
+                value.is_nan() || is_widened_float32(value)
             });
         }
         let (start, end) = ends.unwrap_or((Seconds(0.0), Seconds(0.0)));
@@ -112,6 +112,13 @@ impl RowSpacing {
 /// Without the noise in the last digits of a product such as 3 × 0.1.
 pub fn tidy(time: Seconds) -> Seconds {
     format!("{:.14e}", time.0).parse().map_or(time, Seconds)
+}
+
+/// Whether it is a Float32 in full, or to the 15 or 16 digits that MATLAB and Modelica tools write.
+fn is_widened_float32(value: f64) -> bool {
+    let single = f64::from(value as f32);
+    let rounds_to_it = |decimals: usize| format!("{single:.decimals$e}").parse() == Ok(value);
+    single == value || rounds_to_it(14) || rounds_to_it(15)
 }
 
 fn significant_digits(number: &str) -> i32 {

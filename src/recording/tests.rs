@@ -191,4 +191,8 @@ fn a_column_of_words_is_compared_with_words() {
 fn a_column_of_float32_values_meets_its_limit() {
     assert_eq!(find("G f <= 0.1", "t,f\n0,0\n1,0.10000000149011612\n").verdict, Holds);
     assert_eq!(find("G f <= 0.1", "t,f\n0,0.01\n1,0.10000000149011612\n").verdict, Violated);
+    for written in ["0.100000001490116", "0.1000000014901161"] {
+        assert_eq!(find("F f == 0.1", &format!("t,f\n0,0\n1,{written}\n")).verdict, Holds);
+    }
+    assert_eq!(find("G f <= 1", "t,f\n0,0\n1,1.0000000000000002\n").verdict, Violated);
 }

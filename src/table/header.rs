@@ -26,14 +26,21 @@ pub(super) fn split_unit(heading: &str) -> Option<(&str, &str)> {
     (!is_index).then(|| (name.trim_end(), unit.trim()))
 }
 
-/// As [`split_unit`], and also for `time_ms`, `time/ms`, `time in ms`, `TimeMs` and a bare `ms`.
+/// As [`split_unit`], and also for `time_ms`, `time in ms`, `time {ms}`, `elapsedMs` and a bare `ms`;
+/// and for `Time_ms_` and `Time..ms.`, which MATLAB and R make of `Time (ms)`.
 pub(super) fn split_time_unit(heading: &str) -> Option<(&str, &str)> {
     split_unit(heading).or_else(|| {
-        let joined = heading.split_at_checked(4).filter(|it| it.0.eq_ignore_ascii_case("time"));
-        let (name, unit) = heading.rsplit_once(['_', '/', ' ']).or(joined).unwrap_or(("", heading));
-        let name = name.trim_end_matches([' ', '/', ',']);
-        // A lone `s` or `h` is more often a distance or a height.
-        let is_unit = time_unit(unit).is_some() && heading.len() > 1 && heading != "min";
+        let is_mark = |c: char| !c.is_alphanumeric();
+        let text = heading.trim_end_matches(is_mark);
+        let joined = text.split_at_checked(4).filter(|it| it.0.eq_ignore_ascii_case("time"));
+        let last_word = text.rfind(char::is_uppercase).map(|at| text.split_at(at));
+        let splits = [text.rsplit_once(is_mark), joined, Some(("", text)), last_word];
+        let (name, unit) = splits.into_iter().flatten().find(|it| time_unit(it.1).is_some())?;
+        let is_set_off = text[name.len()..].starts_with(['_', '/', ' ']);
+        let name = name.trim_end_matches(is_mark);
+        // In `h`, `tank.h` and `levelMin` it is more often a height or a least value.
+        let is_doubtful = unit.len() == 1 || unit.eq_ignore_ascii_case("min");
+        let is_unit = !is_doubtful || is_set_off || (speaks_of_time(name) && text != "timed");
         is_unit.then(|| (name.strip_suffix(" in").unwrap_or(name), unit))
     })
 }
@@ -55,12 +62,13 @@ pub(super) fn speaks_of_time(heading: &str) -> bool {
     heading.to_lowercase().contains("time")
 }
 
-/// The column named `time`, or else `t`. A capital `T` is more often a temperature.
+/// The column named `time`, or else `t`. A capital `T` is more often a temperature, and `t_min` beside
+/// `t` a least value.
 pub(super) fn time_column(headings: &[String]) -> Option<usize> {
-    let names = || {
-        headings.iter().map(|text| split_time_unit(text).map_or(text.as_str(), |(name, _)| name))
+    let named = |is_it: fn(&str) -> bool| {
+        [split_unit, split_time_unit].into_iter().find_map(|split| {
+            headings.iter().position(|text| is_it(split(text).map_or(text, |(name, _)| name)))
+        })
     };
-    names()
-        .position(|name| name.eq_ignore_ascii_case("time"))
-        .or_else(|| names().position(|name| name == "t"))
+    named(|name| name.eq_ignore_ascii_case("time")).or_else(|| named(|name| name == "t"))
 }

@@ -1,4 +1,4 @@
-//! What the lines above the numbers say of the time.
+//! What the lines around the numbers say of the time.
 
 use super::header::{speaks_of_time, split_time_unit, time_column, time_unit};
 use super::layout::Layout;
@@ -39,36 +39,42 @@ pub fn unit_of_time(layout: &Layout, file: &str) -> Result<Option<String>, Diagn
             Err(error(format!("the time is in {one} by its heading, but in {other} by this row"))
                 .help("give it one unit"))
         }
-        [] => refuse_unit_in_remarks(layout, file).map(|()| None),
+        [] => {
+            let mut remarks = layout.remarks.iter().map(|(line, text)| (*line, text.as_str()));
+            remarks
+                .try_for_each(|remark| refuse_unit_in_remark(layout, file, remark))
+                .map(|()| None)
+        }
         [unit, ..] => Ok(Some(unit.clone())),
     }
 }
 
 /// A remark such as `# times are in ms` is too loose to act on, and too plain to pass over.
-fn refuse_unit_in_remarks(layout: &Layout, file: &str) -> Result<(), Diagnostic> {
+pub fn refuse_unit_in_remark(
+    layout: &Layout,
+    file: &str,
+    (line, remark): (u64, &str),
+) -> Result<(), Diagnostic> {
     let heading = &layout.headings[layout.time];
-    for (line, remark) in &layout.remarks {
-        let lowercase = remark.to_lowercase();
-        // `/` and `^` stay within a word, so that `km/h` is not taken for hours.
-        let is_break = |c: char| !c.is_alphanumeric() && !"/^.".contains(c);
-        let words = lowercase.split(is_break).map(|word| word.trim_matches('.'));
-        let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
-        let is_about_time = words.len() == 1
-            || words.iter().any(|word| {
-                speaks_of_time(word) || word.starts_with("unit") || *word == heading.to_lowercase()
-            });
-        let stated = words.iter().enumerate().find_map(|(at, word)| {
-            // In `sample time: 10 ms` it is the unit of that number.
-            let has_amount = at > 0 && is_number(words[at - 1]);
-            let of_time = split_time_unit(word).filter(|it| it.0 == "t" || speaks_of_time(it.0));
-            time_unit(of_time.map_or(word, |(_, unit)| unit))
-                .filter(|_| !has_amount && *word != "d")
+    let lowercase = remark.to_lowercase();
+    // `/` and `^` stay within a word, so that `km/h` is not taken for hours.
+    let is_break = |c: char| !c.is_alphanumeric() && !"/^.".contains(c);
+    let words = lowercase.split(is_break).map(|word| word.trim_matches('.'));
+    let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
+    let is_about_time = words.len() == 1
+        || words.iter().any(|word| {
+            speaks_of_time(word) || word.starts_with("unit") || *word == heading.to_lowercase()
         });
-        if let Some(unit) = stated.filter(|unit| is_about_time && unit != "s") {
-            let message = format!("{file}, line {line}: this may say that the times are in {unit}");
-            let help = format!("head the column `{heading} [{unit}]`, or else `{heading} [s]`");
-            return Err(Diagnostic::new(message).help(help));
-        }
+    let stated = words.iter().enumerate().find_map(|(at, word)| {
+        // In `sample time: 10 ms` it is the unit of that number.
+        let has_amount = at > 0 && is_number(words[at - 1]);
+        let of_time = split_time_unit(word).filter(|it| it.0 == "t" || speaks_of_time(it.0));
+        time_unit(of_time.map_or(word, |(_, unit)| unit)).filter(|_| !has_amount && *word != "d")
+    });
+    if let Some(unit) = stated.filter(|unit| is_about_time && unit != "s") {
+        let message = format!("{file}, line {line}: this may say that the times are in {unit}");
+        let help = format!("head the column `{heading} [{unit}]`, or else `{heading} [s]`");
+        return Err(Diagnostic::new(message).help(help));
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::header::{time_column, time_unit};
 use super::layout::{self, Layout, cell_text};
 use super::number::{Unreadable, is_number, split_suffix};
-use super::preamble::{refuse_rival_times, unit_of_time};
+use super::preamble::{refuse_rival_times, refuse_unit_in_remark, unit_of_time};
 use crate::diagnostic::Diagnostic;
 use crate::quantity::Seconds;
 use crate::text;
@@ -191,6 +191,10 @@ impl TableReader {
             let is_blank = self.row.iter().all(|cell| cell.trim().is_empty());
             let is_comment = self.cell(0).starts_with("# ")
                 || self.cell(0).starts_with('#') && self.row.len() == 1;
+            if is_comment && self.time_unit.is_none() && self.has_units_in_cells == Some(false) {
+                let remark = Vec::from_iter(&self.row).join(" ");
+                refuse_unit_in_remark(&self.layout, &self.name, (self.line(), &remark))?;
+            }
             if self.line() > self.layout.last_line && !is_blank && !is_comment {
                 return Ok(true);
             }

@@ -38,7 +38,14 @@ fn an_element_of_an_array_is_found_however_it_is_headed() {
     assert!(read("t,a,b\n0,1,7").unwrap_err().contains("no column `u[2]`"));
 }
 
-const SAVED_FORMS: [&str; 36] = [
+const SAVED_FORMS: [&str; 43] = [
+    "t_min,t,load\n7,0,1\n7,0.5,-2.25\n",
+    "load,Time_ms_\n1,0\n-2.25,500\n",
+    "load,Time..ms.\n1,0\n-2.25,500\n",
+    "time {ms},load\n0,1\n500,-2.25\n",
+    "time-ms,load\n0,1\n500,-2.25\n",
+    "elapsedMs,load\n0,1\n500,-2.25\n",
+    "time,load\n0,1\n# after 5 min it timed out\n0.5,-2.25\n",
     "time,load\n# ms,m/s\n0,1\n500,-2.25\n",
     "# Units: [ms]; [N]\ntime;load\n0;1\n500;-2,25\n",
     "ms,N\ntime,load\n0,1\n500,-2.25\n",
@@ -123,6 +130,7 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_line() {
             "Time unit,min\nRate,3\ntime,x,y\n0,1,1\n",
             "line 1: this may say that the times are in min",
         ),
+        ("time,x\n0,1\n9,1\n# end, time in ms\n", "line 4: this may say that the times are in ms"),
         ("time [s],x\n# ms,V\n0,1\n", "in s by its heading, but in ms"),
         ("time,x\n0 ms,1\n5,1\n", "line 3: `5` in column `time` is written in another way"),
         (
@@ -145,7 +153,7 @@ fn a_time_column_with_neither_its_name_nor_a_unit_is_owned_up_to() {
         std::fs::write(&file, format!("{heading},x\n0,1\n")).unwrap();
         TableReader::open(file.path(), file.path()).unwrap().guess()
     };
-    for heading in ["Sample", "timestamp", "h"] {
+    for heading in ["Sample", "timestamp", "h", "tank.h", "levelMin"] {
         assert!(guess(heading).unwrap().contains(&format!("column `{heading}`")));
     }
     assert_eq!(["t", "Time", "Zeit [s]", "seconds"].map(guess), [None, None, None, None]);
