@@ -108,7 +108,7 @@ fn head(blueprint: &Blueprint, timing: &DraftTiming) -> String {
     }
     if fmus.len() > 1 {
         let names: Vec<String> = fmus.iter().map(|fmu| toml_string(&fmu.name)).collect();
-        text += "# To step them in turn, controller first, so that it acts with no added delay:\n";
+        text += "# To step them in turn, list them. A controller that you put first acts with no added delay.\n";
         text += &format!("# order = [{}]\n", names.join(", "));
     }
     text

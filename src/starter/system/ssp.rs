@@ -288,6 +288,7 @@ impl SspReader<'_, '_, '_> {
         first: usize,
         own: usize,
     ) -> Result<(), Diagnostic> {
+        let mut given = HashMap::new();
         for binding in xml::list(element, "ParameterBindings") {
             let label = binding
                 .attribute("source")
@@ -313,7 +314,7 @@ impl SspReader<'_, '_, '_> {
                 .iter()
                 .flatten()
                 .for_each(|entry| by_source.entry(&entry.source).or_default().push(entry));
-            let mut unused = Vec::new();
+            let (mut unused, mut targets) = (Vec::new(), Vec::new());
             for (name, bound) in values {
                 let name = format!("{}{name}", binding.attribute("prefix").unwrap_or_default());
                 let Some(bound) = bound else {
@@ -323,27 +324,34 @@ impl SspReader<'_, '_, '_> {
                     continue;
                 };
                 // With a mapping, a value counts under the names that it is mapped to, and no other.
-                let Some(entries) = by_source.get(&*name) else {
-                    if mapping.is_some() || !self.bind(first, own, &name, bound) {
-                        unused.push(name);
-                    }
-                    continue;
-                };
-                for MappingEntry { target, converts_units, transformation, .. } in entries {
-                    let (converts_units, transformation) =
-                        (*converts_units, transformation.clone());
-                    if !self.bind(
-                        first,
-                        own,
-                        target,
-                        Bound { converts_units, transformation, ..bound.clone() },
-                    ) {
-                        unused.push(target.clone());
-                    }
+                match by_source.get(&*name) {
+                    None if mapping.is_some() => unused.push(name),
+                    None => targets.push((name, bound)),
+                    Some(entries) => targets.extend(entries.iter().map(|entry| {
+                        let MappingEntry { target, converts_units, transformation, .. } = entry;
+                        let (converts_units, transformation) =
+                            (*converts_units, transformation.clone());
+                        (target.clone(), Bound { converts_units, transformation, ..bound.clone() })
+                    })),
                 }
             }
+            let mut replaced = Vec::new();
+            for (name, bound) in targets {
+                let values = bound.values.clone();
+                if !self.bind(first, own, &name, bound) {
+                    unused.push(name);
+                } else if given.insert(name.clone(), values.clone()).is_some_and(|it| it != values)
+                {
+                    replaced.push(name);
+                }
+            }
+            let holder = element.attribute("name").unwrap_or_default();
+            // The Open Simulation Platform takes such sets for alternatives, and runs the first.
+            if !replaced.is_empty() {
+                let what = format!("earlier values in `{holder}`, since {label} wins over them");
+                self.network.omit_names(&what, &replaced);
+            }
             if !unused.is_empty() {
-                let holder = element.attribute("name").unwrap_or_default();
                 self.network.omit_names(
                     &format!("values in {label} that set nothing in `{holder}`"),
                     &unused,

@@ -32,6 +32,9 @@ const PART: &str = r#"<fmiModelDescription fmiVersion="3.0" modelName="Part">
 const SSD: &str = r#"<SystemStructureDescription version="2.0"><System name="top">
 <Connectors><Connector name="scale" kind="parameter"><Real/></Connector></Connectors>
 <ParameterBindings>
+  <ParameterBinding><ParameterValues><ParameterSet><Parameters>
+    <Parameter name="scale"><Real value="8"/></Parameter>
+  </Parameters></ParameterSet></ParameterValues></ParameterBinding>
   <ParameterBinding source="values.ssv"><ParameterMapping source="map.ssm"/></ParameterBinding>
   <ParameterBinding prefix="inner.b."><ParameterValues><ParameterSet><Parameters>
     <Parameter name="mode"><Enumeration value="on"/></Parameter><Parameter name="gone"><Real value="1"/></Parameter>
@@ -164,7 +167,9 @@ fn nested_systems_and_mappings_give_the_values_worked_out_by_hand() {
         assert_eq!(study["connections"], connections);
         assert_eq!(study["inputs"]["a.a"], json!([1.0, 2.0, 3.0]));
         assert_eq!(study["inputs"]["a.w"]["expression"], "a.ok + (a.ok == 1) * (0 - a.ok)");
-        for lost in ["`later`", "`a.nothing`", "`a.heat`", "`inner.b.gone`"] {
+        for lost in
+            ["`later`", "`a.nothing`", "`a.heat`", "`inner.b.gone`", "wins over them: `scale`"]
+        {
             assert!(omissions.iter().any(|what| what.contains(lost)), "{lost}: {omissions:?}");
         }
     }
