@@ -4,6 +4,7 @@
 
 use std::ffi::CStr;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use super::system::images;
 use super::system::process::Footprint;
@@ -28,6 +29,8 @@ pub struct StaticMemory {
     /// Why no comparison can show that the libraries are as new.
     blind_spot: Option<&'static str>,
     makes_keys: bool,
+    /// The working directory, which an FMU may leave.
+    folder: Option<PathBuf>,
 }
 
 impl StaticMemory {
@@ -56,6 +59,7 @@ impl StaticMemory {
             footprint: Footprint::now(),
             blind_spot: None,
             makes_keys: calls(MAKES_KEYS),
+            folder: std::env::current_dir().ok(),
         };
         memory.as_loaded = memory.copy();
         memory.blind_spot = if all.is_empty() {
@@ -72,12 +76,19 @@ impl StaticMemory {
         memory
     }
 
-    /// Makes the libraries as they were when loaded, or tells why not. No instance may be alive.
+    /// Makes the libraries and the working directory as they were after loading, or tells why not. No
+    /// instance may be alive.
     ///
     /// The C runtime of a Windows library keeps pointers in the library's own memory, which cannot be
     /// written over. So there `reload` is called, which must unload the libraries and load them again.
     pub fn renew(&mut self, reload: impl FnOnce() -> Result<(), String>) -> Result<(), String> {
         images::reset_runtime();
+        if let Some(folder) = &self.folder
+            && std::env::current_dir().ok().as_ref() != Some(folder)
+        {
+            std::env::set_current_dir(folder)
+                .map_err(|_| "an FMU removes its working directory".to_owned())?;
+        }
         match self.compare(&self.as_loaded) {
             Ok(true) => Ok(()),
             _ if cfg!(windows) => {

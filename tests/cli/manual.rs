@@ -30,6 +30,9 @@ fn readers_folder() -> Dir {
     for name in ["controller.fmu", "plant.fmu"] {
         Fmu::fmi2().write(dir.path(name));
     }
+    let system = r#"<SystemStructureDescription><System name="vehicle"><Elements>
+        <Component name="plant" source="../plant.fmu"/></Elements></System></SystemStructureDescription>"#;
+    dir.write("vehicle.ssp/SystemStructure.ssd", system);
     dir
 }
 

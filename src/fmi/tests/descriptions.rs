@@ -87,8 +87,8 @@ fn what_cannot_run_is_refused_with_its_true_reason() {
         (good.replace("\"2.0\"", "\"1.0\""), "FMI 1.0"),
         (good.replace("CoSimulation", "ModelExchange"), "model exchange only"),
         (good.replace("modelIdentifier=\"m\"", "modelIdentifier=\"../m\""), "modelIdentifier"),
-        (good.replace("<ModelStructure/>", "<a b>"), "|   <a b>"),
-        (good.replace("<ModelStructure/>", &nested), "limit of 100"),
+        (good.replace("<ModelStructure>", "<a b>"), "|   <a b>"),
+        (good.replace("<ModelStructure>", &(nested + "<ModelStructure>")), "limit of 100"),
         (with_variables(r#"<Clock name="tick" valueReference="1"/>"#), "the clock `tick`"),
         ("<html/>".into(), "not a model description"),
     ] {
