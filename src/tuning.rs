@@ -46,6 +46,12 @@ pub const WALKERS: usize = 30;
 pub const WALKERS_PER_MODE: [usize; 2] = [2, 16];
 pub const WALK_STEPS: usize = 32;
 pub const WALK_WARM_UP: usize = 20;
+/// A scenario goes to the horizon until its set of faults has been tried so often, and after that
+/// in this share of the tries. The others end once their faults have been over for a while.
+pub const WHOLE_TRIES: u32 = 20;
+pub const WHOLE_SHARE: f64 = 0.125;
+/// That while, and a roulette's delay, are so many times the longest that a violation has taken.
+pub const DELAY_MARGIN: f64 = 1.5;
 
 // Learning
 
@@ -94,6 +100,15 @@ pub const PENALTY_OF_COUNTS: f64 = 4.0;
 pub const PENALTY_OF_TIMES: f64 = 7.0;
 /// The points before a violation in which noise is looked at.
 pub const MAX_PULSE: usize = 4096;
+
+// Russian roulette
+
+/// A violation that shows later than any before it weighs at most the inverse of this more, so the
+/// diagnostics still see it.
+pub const SURVIVAL: f64 = 1.0 / 12.0;
+/// The share of the estimate whose violations may show too late, and the runs that tell how late.
+pub const LATE_SHARE: f64 = 0.002;
+pub const ROULETTE_RUNS: usize = 1000;
 
 // The final runs
 

@@ -131,7 +131,7 @@ impl<'d> Case<'d> {
     }
 
     /// Whether its runs have noise that its method cannot steer.
-    pub fn has_noise(&self) -> bool {
+    pub fn has_untilted_noise(&self) -> bool {
         self.subject.has_own_noise()
             || (self.is_published() && self.subject.laws.noises().next().is_some())
     }

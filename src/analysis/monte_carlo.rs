@@ -121,8 +121,8 @@ impl<'d> SequentialTest<'d> {
             _ if self.tally.violations > 0 || self.may_turn => return false,
             _ if self.is_named() && !self.has_stopped => return false,
             Some(_) if can_pass && !self.has_stopped => return false,
-            None if case.has_noise() => return false,
-            _ if case.has_noise() || self.is_named() => case.practical_runs(),
+            None if case.has_untilted_noise() => return false,
+            _ if case.has_untilted_noise() || self.is_named() => case.practical_runs(),
             None if self.runs_to_pass <= case.practical_runs() => {
                 BOUNDING_RUNS.max(self.runs_to_pass)
             }

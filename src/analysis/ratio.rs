@@ -56,8 +56,7 @@ pub fn weighted(
         Some(Sampling::Tilted(mixture)) => mixture.parts.clone(),
         _ => vec![(1.0, Proposal::Nominal)],
     });
-    let mixture =
-        Mixture { parts: halves.map(|(share, proposal)| (share / 2.0, proposal)).collect() };
+    let mixture = Mixture::new(halves.map(|(share, proposal)| (share / 2.0, proposal)).collect());
     let runs = own.weights.runs.max(base.weights.runs);
     let mut sides = Vec::new();
     for (side, _) in designs {

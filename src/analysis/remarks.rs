@@ -98,10 +98,11 @@ impl Finding {
         if case.budget.has_failed() {
             return;
         }
-        let finding = match (estimator.witness().is_some(), case.has_noise()) {
+        let finding = match (estimator.witness().is_some(), case.has_untilted_noise()) {
             (true, _) => "a violation exists, but no sampled run met one",
             _ if estimator.is_cut_short => "the budget ended before a violation was found",
-            (false, true) => "no violation was found, and noise inside a run cannot be tilted",
+            (false, true) => "no violation was found, and its noise is not tilted",
+            _ if case.is_published() => "no run of this method violated the property",
             (false, false) => "no violation was found, even with many more faults",
         };
         let message =

@@ -111,7 +111,7 @@ impl Finding {
             self.warnings.push(Warning::new(WarningCode::Unreliable, message));
             self.withdraw();
         }
-        let is_untilted = case.has_noise();
+        let is_untilted = case.has_untilted_noise();
         if is_estimate && is_untilted && self.failure.high < proven.high {
             let message = format!(
                 "noise that the method cannot steer may cause failures that no run has met, so only \

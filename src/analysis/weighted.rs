@@ -89,7 +89,7 @@ impl FinalRuns {
         if self.weights.violations == 0 {
             finding.lack_estimate(case, estimator);
         } else if let Some(doubt) = doubt {
-            let noise = if case.has_noise() { "noise inside a run cannot be tilted; " } else { "" };
+            let noise = if case.has_untilted_noise() { "its noise is not tilted; " } else { "" };
             let message = format!(
                 "{doubt}, so the estimate may be far off and gives no verdict; {noise}\
                  allow more runs, or confirm it with Monte Carlo runs at higher rates"

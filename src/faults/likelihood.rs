@@ -4,7 +4,7 @@ use super::groups::Groups;
 use super::hazard::Hazard;
 use super::laws::Laws;
 use super::process::Role;
-use super::proposal::{Mixture, Proposal, Readings, View};
+use super::proposal::{Proposal, Readings, View};
 use super::pulse::{NoiseSums, Pulse};
 use super::state::{Change, Event, State};
 use super::streams::RunId;
@@ -226,20 +226,5 @@ impl Laws {
             }
             offset = until;
         }
-    }
-}
-
-impl Mixture {
-    /// The logarithm of a run's true likelihood over its likelihood under the whole mixture.
-    pub fn log_weight(&self, laws: &Laws, run: RunId, events: &[Event], end: Tick) -> f64 {
-        let proposals: Vec<&Proposal> = self.parts.iter().map(|(_, proposal)| proposal).collect();
-        let ratios = laws.log_ratios(&proposals, run, events, end);
-        let largest = ratios.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let scaled = self
-            .parts
-            .iter()
-            .zip(&ratios)
-            .map(|((share, _), ratio)| share * libm::exp(ratio - largest));
-        -(largest + libm::log(scaled.sum()))
     }
 }

@@ -14,12 +14,6 @@ use super::pulse::Pulse;
 use super::state::{FaultHistory, State};
 use crate::clock::{NEVER, Tick};
 
-/// A mixture: each run follows one proposal, picked by its share. The shares add up to 1.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Mixture {
-    pub parts: Vec<(f64, Proposal)>,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Proposal {
     Nominal,

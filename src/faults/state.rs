@@ -162,6 +162,15 @@ impl State {
         self.open[index] && self.factors[index] > 0.0 && !is_early
     }
 
+    /// Whether faults have come and gone, and only those are left that every run has from its start.
+    pub fn has_recovered(&self, laws: &Laws) -> bool {
+        let is_constant = |fault: usize| {
+            self.onsets[fault] == 0 && !laws.processes[laws.faults[fault].arrival].is_random()
+        };
+        self.overall.last_recovery.is_some()
+            && (0..self.down.len()).all(|fault| self.down[fault] == 0 || is_constant(fault))
+    }
+
     /// The next change that needs no event: a known end, or the end of the warm-up.
     #[inline]
     pub(super) fn next_implied(&self, laws: &Laws) -> Tick {

@@ -166,7 +166,7 @@ fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
         let alone = proposals(&laws()).into_iter().map(|proposal| vec![(1.0, proposal)]);
         let mixed = [0.5, 0.3, 0.2].into_iter().zip(proposals(&laws())).collect();
         for (number, parts) in alone.chain([mixed]).enumerate() {
-            let mixture = Mixture { parts };
+            let mixture = Mixture::new(parts);
             let (ratio, error) = mean(laws(), &Sampling::Tilted(mixture.clone()), |laws, run| {
                 run.log_weight(&mixture, laws.clock.ticks(END)).exp()
             });

@@ -2,71 +2,20 @@
 
 use std::rc::Rc;
 
-use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::hazard::Hazard;
 use super::laws::{Governed, Laws};
-use super::orders::{Candidate, Counted};
+use super::mixture::{Mixture, RunningWeight};
+use super::orders::Candidate;
 use super::process::{Intensity, Role};
-use super::proposal::{Mixture, Proposal, Readings};
+use super::proposal::{Proposal, Readings};
 use super::pulse::Pulse;
-use super::single::SingleFaults;
+use super::sampling::{Background, GivenFaults, Sampling, Script};
 use super::state::{Change, Event, State, is_factor};
 use super::streams::{RunId, Stream};
 use crate::clock::{NEVER, Point, Tick};
 use crate::quantity::Seconds;
-
-/// Where the events of a series of runs come from.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Sampling {
-    MonteCarlo,
-    Tilted(Mixture),
-    /// Run i follows script i.
-    Scripts(Vec<Script>),
-    /// The nominal law, given how many of the counted candidates a run has.
-    Given(Counted, GivenFaults),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum GivenFaults {
-    None,
-    AtLeast(u32),
-    /// Run i has the i-th of these.
-    Single(SingleFaults),
-}
-
-impl Sampling {
-    /// Whether the process fires by candidates, in place of plans of its own.
-    fn counts(&self, process: usize) -> bool {
-        matches!(self, Self::Given(counted, _) if counted.contains(process))
-    }
-}
-
-/// Events to play again. One that cannot happen when its time comes is passed over. Unless they are
-/// forced, a fault from the start comes at the start and a drawn onset at its draw, whenever listed.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Script {
-    /// The source of noise, and of whatever the script leaves open.
-    pub run: RunId,
-    /// In order of time.
-    pub events: Vec<Event>,
-    /// From here on, faults end by themselves.
-    pub end: Tick,
-    pub background: Background,
-}
-
-/// What happens beside a script's events.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub enum Background {
-    /// No other fault arrives.
-    #[default]
-    Alone,
-    /// No other fault arrives, and those of the script come whatever their conditions say.
-    Forced,
-    /// Random faults also come and go, by the numbers of this Monte Carlo run.
-    Natural(u64),
-}
 
 /// Ceilings over a sampled factor lie on a grid with this many to each doubling.
 const CEILINGS_PER_OCTAVE: f64 = 4.0;
@@ -109,6 +58,11 @@ pub struct Timeline {
     /// The source of the run's noise.
     run: RunId,
     next: Tick,
+    weight: RunningWeight,
+    /// From when the run need not go on, as far as is known.
+    early_end: Tick,
+    /// Whether it goes on all the same, having won the roulette.
+    survives: bool,
 }
 
 impl Timeline {
@@ -134,6 +88,9 @@ impl Timeline {
             pulse_place: None,
             run: RunId::default(),
             next: NEVER,
+            weight: RunningWeight::default(),
+            early_end: NEVER,
+            survives: false,
             laws,
         }
     }
@@ -146,9 +103,32 @@ impl Timeline {
         &self.events
     }
 
-    /// Of the run so far, as [`Mixture::log_weight`].
+    /// Of the run so far, as [`Mixture::log_weight`], and for the runs that it has outlived.
     pub fn log_weight(&self, mixture: &Mixture, end: Tick) -> f64 {
+        let played = mixture.roulette.as_ref().filter(|_| end >= self.early_end);
         mixture.log_weight(&self.laws, self.run, &self.events, end)
+            - played.map_or(0.0, |roulette| libm::log(roulette.survival))
+    }
+
+    /// When the run is to end undecided, going by its events so far. A caller that asks must end it.
+    pub fn plan_early_end(&mut self, sampling: &Sampling) -> Tick {
+        if let Sampling::Tilted(mixture @ Mixture { roulette: Some(roulette), .. }) = sampling {
+            self.weight.follow((&self.laws, mixture), self.run, &self.events, |decades, at| {
+                self.early_end = self.early_end.min(roulette.due(decades, at));
+            });
+        } else if let Some(Script { background: Background::UntilQuiet(time), .. }) =
+            self.script(sampling)
+            && self.next == NEVER
+            && self.state.has_recovered(&self.laws)
+        {
+            self.early_end = self.early_end.min(self.state.now + time);
+        }
+        if self.survives { NEVER } else { self.early_end }
+    }
+
+    /// Whether a run that has got to `end` was ended early.
+    pub fn has_ended_early(&self, end: Tick) -> bool {
+        !self.survives && end >= self.early_end
     }
 
     /// When something will next happen, unless a sampled condition changes first.
@@ -168,6 +148,7 @@ impl Timeline {
         self.candidates.clear();
         self.shifts.clear();
         self.pulse_place = None;
+        (self.weight, self.early_end, self.survives) = (RunningWeight::default(), NEVER, false);
         let mut chance = run;
         match sampling {
             Sampling::Given(_, GivenFaults::None) => {}
@@ -188,6 +169,8 @@ impl Timeline {
                     .pulse()
                     .map(|own| own.draw_place(&mut self.mixture));
                 self.place_pulse(sampling, None);
+                self.survives =
+                    mixture.roulette.as_ref().is_some_and(|own| self.mixture.odds(own.survival));
             }
             Sampling::Scripts(scripts) => {
                 self.choice = run.index as usize;
@@ -199,7 +182,7 @@ impl Timeline {
                 self.shifts.extend(shifts.rev());
                 chance = match scripts[self.choice].background {
                     Background::Natural(index) => RunId { seed: !run.seed, index },
-                    Background::Alone | Background::Forced => run,
+                    _ => run,
                 };
             }
         }

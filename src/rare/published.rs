@@ -59,7 +59,7 @@ impl Published {
         let (table, elsewhere) = (self.table.clone(), self.elsewhere.clone());
         let proposal =
             Proposal::ByState { table, elsewhere, jumps_only: self.paper == Paper::Cesva };
-        Sampling::Tilted(Mixture { parts: vec![(1.0, proposal)] })
+        Sampling::Tilted(Mixture::new(vec![(1.0, proposal)]))
     }
 
     pub fn learn(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {

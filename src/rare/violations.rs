@@ -119,9 +119,9 @@ impl Violations {
         self.specimens.iter().take(count).map(|one| (&one.path, one.weight.max(bar))).collect()
     }
 
-    /// Some of the runs, each with how many it stands for.
+    /// Some of the runs, with the logarithms of weights by which they stand for all.
     pub fn stand_ins(&self) -> Vec<(SamplePath, f64)> {
-        let stand_in = |one: &Specimen| (one.path.clone(), (self.bar / one.weight).max(1.0));
+        let stand_in = |one: &Specimen| (one.path.clone(), libm::log(one.weight.max(self.bar)));
         self.specimens.iter().map(stand_in).collect()
     }
 

@@ -1,6 +1,6 @@
 //! The minimal cut sets that a search knows, and the account of probability that they leave open.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use super::occurrences::{MEDIAN, Scenario};
 use super::scales::{TimeScales, log_tail};
@@ -39,8 +39,8 @@ pub struct CutSets {
     pub classes: Vec<Vec<usize>>,
     /// For each fault, the name of its class, or itself.
     names: Vec<usize>,
-    /// The faults of each scenario that has held, in ascending order.
-    tried: HashSet<Vec<usize>>,
+    /// The faults of each scenario that has held, in ascending order, and the number of such scenarios.
+    tried: HashMap<Vec<usize>, u32>,
 }
 
 impl BasicEvent {
@@ -183,7 +183,16 @@ impl CutSets {
 
     /// Notes that a run with these events has held.
     pub fn note_tried(&mut self, events: &EventCounts) {
-        self.tried.insert(events.keys().filter_map(|event| event.fault()).collect());
+        *self
+            .tried
+            .entry(events.keys().filter_map(|event| event.fault()).collect())
+            .or_default() += 1;
+    }
+
+    /// How many runs with just these faults have held. 0 where more than faults have a part.
+    pub fn tries(&self, events: &EventCounts) -> u32 {
+        let faults: Option<Vec<usize>> = events.keys().map(|event| event.fault()).collect();
+        faults.and_then(|faults| self.tried.get(&faults).copied()).unwrap_or(0)
     }
 
     /// The probability of a set of faults that has no known cut set in it, and that no scenario has
@@ -217,7 +226,7 @@ impl CutSets {
                         .filter_map(|own| own.fault())
                         .all(|own| tried.binary_search(&own).is_ok())
                 };
-                if self.is_novel(&events) && !self.tried.iter().any(is_within) {
+                if self.is_novel(&events) && !self.tried.keys().any(is_within) {
                     mass += term / SETS_PER_ORDER as f64;
                     sets.push(set);
                 }

@@ -12,6 +12,7 @@ use super::scales::TimeScales;
 use super::shrink::{Grain, shrink};
 use super::substitutes::substitute;
 use super::walk;
+use crate::clock::Tick;
 use crate::experiment::{Experiment, JudgedRun, SamplePath, Stopped, Subject};
 use crate::faults::{Background, Stream};
 use crate::sim::Record;
@@ -30,6 +31,8 @@ pub struct Falsifier {
     orders: usize,
     substitutions_left: usize,
     reach: f64,
+    /// How long a run goes on after its faults, if it ends early. None while no violation is known.
+    quiet_time: Option<Tick>,
     /// The share of the usual effort that the budget allows.
     effort: f64,
 }
@@ -53,6 +56,7 @@ impl Falsifier {
             orders: 0,
             substitutions_left: (MAX_SUBSTITUTIONS as f64 * effort) as usize,
             reach: FIRST_REACH,
+            quiet_time: None,
             effort,
         }
     }
@@ -214,8 +218,15 @@ impl Falsifier {
         record: Record,
     ) -> Result<(), Stopped> {
         let (laws, is_graded) = (self.scales.laws.clone(), record == Record::Distance);
-        let scripts = scenarios.iter().map(|(own, _)| own.script(&laws, Background::Alone));
-        let runs = experiment.play(scripts.collect(), record)?;
+        let script = |(own, _): &(Scenario, bool)| {
+            let tries = self.cut_sets.tries(&self.cut_sets.events_of(&self.scales, own));
+            let time = self
+                .quiet_time
+                .filter(|_| tries >= WHOLE_TRIES && !experiment.chance.odds(WHOLE_SHARE));
+            own.script(&laws, time.map_or(Background::Alone, Background::UntilQuiet))
+        };
+        let scripts = scenarios.iter().map(script).collect();
+        let runs = experiment.play(scripts, record)?;
         let mut found = Vec::new();
         for (JudgedRun { violates, path, distance, .. }, (scenario, is_strict)) in
             runs.into_iter().zip(scenarios)
@@ -244,6 +255,9 @@ impl Falsifier {
         found: Vec<SamplePath>,
     ) -> Result<(), Stopped> {
         let laws = self.scales.laws.clone();
+        if !found.is_empty() && !experiment.subject.model.fmus.is_empty() {
+            self.quiet_time = self.quiet_time.max(Some(self.scales.quiet_time(&found)));
+        }
         let mut found =
             Vec::from_iter(found.into_iter().map(|path| (self.scales.log_chance(&path), path)));
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -321,7 +335,9 @@ impl Falsifier {
             .iter()
             .flat_map(|paths| paths.iter().cycle().take(walkers))
             .map(|&path| path.clone());
-        let visited = walk::spread(experiment, &self.scales, each.collect(), self.reach)?;
+        let background = self.quiet_time.map_or(Background::Alone, Background::UntilQuiet);
+        let visited =
+            walk::spread(experiment, &self.scales, each.collect(), self.reach, background)?;
         Ok(visited.chunks(walkers).map(<[_]>::concat).collect())
     }
 }

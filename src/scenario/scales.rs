@@ -8,6 +8,7 @@ use crate::experiment::{SamplePath, Subject};
 use crate::faults::{Change, Laws, Recovery, Role};
 use crate::logic::Expr;
 use crate::sim::Origin;
+use crate::tuning::DELAY_MARGIN;
 
 /// Lengths are in spans (see [`Laws::span`]).
 pub struct TimeScales {
@@ -180,6 +181,18 @@ impl TimeScales {
             occurrence.at = occurrence.at.max(last + 1);
             last = occurrence.at;
         }
+    }
+
+    /// How long a run should go on after its faults, if it could violate like any of these.
+    pub fn quiet_time<'a>(&self, violations: impl IntoIterator<Item = &'a SamplePath>) -> Tick {
+        let delay = |path: &SamplePath| {
+            let state = self.laws.replay(&path.events, path.end, |_, _| {});
+            let since = state.overall.last_recovery.filter(|_| state.has_recovered(&self.laws));
+            since.map_or(0.0, |since| self.laws.span(path.end - since))
+        };
+        let short = self.lengths.iter().copied().filter(|&length| length < self.horizon / 2.0);
+        let known = violations.into_iter().map(delay).chain(short);
+        self.laws.ticks(DELAY_MARGIN * known.fold(self.horizon / 100.0, f64::max))
     }
 
     /// The logarithm of about how likely a run like this is, whatever the times of its arrivals.

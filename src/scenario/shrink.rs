@@ -12,7 +12,8 @@ use crate::tuning::HELP;
 /// What is taken out at a time.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Grain {
-    /// All the occurrences of a fault, or the draw of a parameter.
+    /// All the occurrences of a fault, or the draw of a parameter. The runs must be a sample of all
+    /// violating ones.
     Faults,
     /// Occurrences, bursts of noise, or the draw of a parameter.
     Occurrences,
@@ -50,7 +51,12 @@ pub fn shrink(
     most_tries: usize,
 ) -> Result<Vec<Shrunk>, Stopped> {
     let laws = experiment.subject.laws.clone();
-    let scales = (grain == Grain::Likeliest).then(|| TimeScales::new(&experiment.subject));
+    let scales = TimeScales::new(&experiment.subject);
+    // A slower violation by fewer faults would be likelier, and so among a fair sample.
+    let background = match grain {
+        Grain::Faults => Background::UntilQuiet(scales.quiet_time(&paths)),
+        _ => Background::Alone,
+    };
     let start = |path| Shrunk::new(&laws, path, grain, &mut experiment.chance);
     let mut all: Vec<Shrunk> = paths.into_iter().map(start).collect();
     for _ in 0..most_tries {
@@ -58,13 +64,12 @@ pub fn shrink(
         if open.is_empty() {
             break;
         }
-        let scripts = open.iter().map(|run| run.candidate().script(&laws, Background::Alone));
+        let scripts = open.iter().map(|run| run.candidate().script(&laws, background));
         let results = experiment.play(scripts.collect(), Record::Judgements)?;
         for (run, result) in open.into_iter().zip(results) {
-            let is_likely = |scales: &TimeScales| {
-                scales.log_chance(&result.path) > scales.log_chance(&run.path) - HELP
-            };
-            if result.violates && scales.as_ref().is_none_or(is_likely) {
+            let is_likely =
+                || scales.log_chance(&result.path) > scales.log_chance(&run.path) - HELP;
+            if result.violates && (grain != Grain::Likeliest || is_likely()) {
                 run.accept(&laws, result.path, grain);
             } else {
                 run.reject();

@@ -64,7 +64,11 @@ pub fn substitute(
     let (mut places, mut alike) =
         (BTreeMap::<_, Vec<usize>>::new(), BTreeMap::<_, Vec<usize>>::new());
     violating.iter().for_each(|&((fault, other), _)| places.entry(other).or_default().push(fault));
-    places.into_iter().for_each(|(other, faults)| alike.entry(faults).or_default().push(other));
+    for (other, mut faults) in places {
+        // With fewer channels, it may need fewer occurrences than it was given.
+        faults.retain(|&fault| laws.faults[fault].count == laws.faults[other].count);
+        alike.entry(faults).or_default().push(other);
+    }
     let mut alike = Vec::from_iter(alike);
     alike.sort_by_key(|(_, others)| std::cmp::Reverse(others.len()));
     for (mut class, others) in alike {

@@ -36,6 +36,7 @@ pub fn spread(
     scales: &TimeScales,
     starts: Vec<SamplePath>,
     reach: f64,
+    background: Background,
 ) -> Result<Vec<Vec<SamplePath>>, Stopped> {
     let laws = &*scales.laws;
     let start = |(index, path): (usize, SamplePath)| Walker {
@@ -59,7 +60,7 @@ pub fn spread(
                 let is_stretch = loosen(&mut generator, &mut scenario, step)
                     || propose(&mut generator, &mut scenario, walker);
                 scales.tidy(&mut scenario);
-                (scenario.script(laws, Background::Alone), is_stretch)
+                (scenario.script(laws, background), is_stretch)
             })
             .unzip();
         let runs = experiment.play(scripts, Record::Judgements)?;

@@ -216,6 +216,25 @@ impl Simulator {
         self.outcome()
     }
 
+    /// The point before which two scripted runs of the task are the same, if that can be told.
+    pub fn parting(&self, one: u64, other: u64) -> Option<Point> {
+        let Sampling::Scripts(scripts) = &self.task.sampling else { return None };
+        let tick = scripts.get(one as usize)?.parting(scripts.get(other as usize)?, &self.laws)?;
+        // A snapshot lacks the timeline, and so what it was told of sampled conditions.
+        self.wiring.sampled.is_empty().then(|| self.model.clock.point_from(tick))
+    }
+
+    /// Takes run `index` to just before `point`. If it ends first, this is its outcome.
+    pub fn pause(&mut self, index: u64, point: Point, heartbeat: &AtomicU64) -> Option<Outcome> {
+        self.play(index, Reach { before: point, halt: NEVER }, heartbeat);
+        self.run.has_ended.then(|| self.outcome())
+    }
+
+    /// The point that comes next.
+    pub fn point(&self) -> Point {
+        self.run.point
+    }
+
     /// The outcome of a run that crashes or hangs where `heartbeat` last stood.
     pub fn cut_short(
         &mut self,
@@ -382,9 +401,12 @@ impl Simulator {
 
     fn outcome(&self) -> Outcome {
         let (run, events) = (&self.run, self.timeline.events());
-        let judgements = run.watch.judgements(run.point);
-        let is_clean = judgements.iter().all(|judgement| judgement.holds == Some(true));
+        let mut judgements = run.watch.judgements(run.point);
         let end = self.model.clock.tick_of(run.point);
+        if run.failure.is_none() && self.timeline.has_ended_early(end) {
+            judgements.iter_mut().for_each(|own| own.holds = own.holds.or(Some(true)));
+        }
+        let is_clean = judgements.iter().all(|judgement| judgement.holds == Some(true));
         let (is_kept, log_weight) = match &self.task.sampling {
             Sampling::Tilted(mixture) if !is_clean => {
                 (true, self.timeline.log_weight(mixture, end))

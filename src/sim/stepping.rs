@@ -76,8 +76,10 @@ impl Stepper<'_> {
             }
             let warmup = Some(self.context.model.warmup).filter(|&end| end > point.into());
             let pause = reach.before.min(reach.halt).min(warmup.unwrap_or(NEVER));
-            let due = narrow(self.follow_faults()?.min(pause));
-            if self.is_stopped_before(self.context.run.point)?
+            let (next_event, early_end) = (self.follow_faults()?, self.early_end());
+            let due = narrow(next_event.min(pause).min(early_end));
+            if self.context.run.point >= early_end
+                || self.is_stopped_before(self.context.run.point)?
                 || (self.context.run.point >= reach.halt && turns.stepped_first > 0)
             {
                 break;
@@ -190,6 +192,11 @@ impl Stepper<'_> {
     fn next_event(&self) -> Point {
         let next = self.timeline.as_deref().map(Timeline::next).filter(|&next| next < NEVER);
         next.map_or(NEVER, |next| self.context.model.clock.point_from(next))
+    }
+
+    fn early_end(&mut self) -> Point {
+        let end = self.timeline.as_deref_mut().map(|own| own.plan_early_end(&self.task.sampling));
+        end.filter(|&end| end < NEVER).map_or(NEVER, |end| self.context.model.clock.point_from(end))
     }
 
     /// Tells the timeline what its conditions and factors are now, and returns when faults may next

@@ -1,15 +1,17 @@
 //! The golden run, simulated once, with snapshots from which other runs branch off.
 //!
 //! A run equals the golden one up to its first fault, so it can start from the last snapshot
-//! before that. One that departs after the golden run has ended needs no simulation at all.
+//! before that. One that departs after the golden run has ended needs no simulation at all. Scripted
+//! runs that begin with the same faults share those steps too.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::context::{NoOutcome, RunContext};
 use super::fork_server::ForkServer;
 use crate::clock::Point;
 use crate::pool::reuse::Branch;
-use crate::sim::{FirstFault, Outcome, Renewal, Snapshot};
+use crate::sim::{FirstFault, Outcome, Renewal, Snapshot, Task};
 
 impl Branch {
     /// About how long it takes to start a run from a snapshot, or to make one.
@@ -64,6 +66,14 @@ enum BranchPoint {
     Passed,
 }
 
+/// A scripted run, paused where the next one of its task parts from it.
+struct SharedStart {
+    task: Arc<Task>,
+    index: u64,
+    point: Point,
+    state: Box<Snapshot>,
+}
+
 pub struct GoldenRun {
     branch: Branch,
     warmup: Point,
@@ -73,6 +83,7 @@ pub struct GoldenRun {
     snapshots: Vec<BranchPoint>,
     spacing: Point,
     end: Option<GoldenEnd>,
+    shared: Option<SharedStart>,
     /// Whether the simulator stands where the golden run has got to. A branch by state moves it away.
     is_at_head: bool,
     /// Once it can go no further than the warm-up: the steps that this has cost.
@@ -109,6 +120,7 @@ impl GoldenRun {
             snapshots: Vec::new(),
             spacing: (length - warmup).max(0) / branch.max_snapshots() as Point + 1,
             end: None,
+            shared: None,
             is_at_head: true,
             has_grown: false,
             varied: 0,
@@ -157,10 +169,32 @@ impl GoldenRun {
             BranchPoint::Passed => Ok(None),
             BranchPoint::Saved(state) => {
                 self.is_at_head = false;
-                context.restore(state)?;
-                Ok(Some(context.finish(index)))
+                let shared = self.shared.as_ref().filter(|own| {
+                    Arc::ptr_eq(&own.task, context.simulator.task())
+                        && context.simulator.parting(own.index, index) >= Some(own.point)
+                });
+                context.restore(shared.map_or(state, |own| &own.state))?;
+                self.finish(context, index, first_fault).map(Some)
             }
         }
+    }
+
+    /// Goes on with run `index`, and saves it on the way if the next run can start from there.
+    fn finish(
+        &mut self,
+        context: &mut RunContext,
+        index: u64,
+        first_fault: Point,
+    ) -> Result<Outcome, NoOutcome> {
+        let worth = context.simulator.point().max(first_fault) + self.spacing;
+        if let Some(point) = context.simulator.parting(index, index + 1).filter(|&at| at > worth) {
+            if let Some(end) = context.simulator.pause(index, point, context.counters.progress()) {
+                return Ok(end);
+            }
+            let task = Arc::clone(context.simulator.task());
+            self.shared = Some(SharedStart { task, index, point, state: context.save()? });
+        }
+        Ok(context.finish(index))
     }
 
     /// Readies it for a task that has the same warm-up, and another golden run from there on.

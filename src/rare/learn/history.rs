@@ -47,10 +47,11 @@ impl History {
 
     pub fn mixture(&self, mixture: &Shares) -> Mixture {
         let part = |&(share, proposal): &(f64, usize)| (share, self.proposals[proposal].0.clone());
-        Mixture { parts: mixture.iter().map(part).collect() }
+        Mixture::new(mixture.iter().map(part).collect())
     }
 
-    /// Takes the violations among `runs` runs from `mixture`, each with how many it stands for.
+    /// Takes the violations among `runs` runs from `mixture`, each with the logarithm of its weight
+    /// there. That tells how many runs it stands for.
     pub fn record(
         &mut self,
         laws: &Laws,
@@ -63,8 +64,11 @@ impl History {
         }
         let proposals: Vec<&Proposal> =
             self.proposals.iter().map(|(proposal, _)| proposal).collect();
-        self.violations.par_extend(violations.into_par_iter().map(|(path, multiplicity)| {
+        self.violations.par_extend(violations.into_par_iter().map(|(path, log_weight)| {
             let log_ratios = laws.log_ratios(&proposals, path.run, &path.events, path.end);
+            let term =
+                |&(share, own): &(f64, usize)| share * libm::exp(log_ratios[own] + log_weight);
+            let multiplicity = mixture.iter().map(term).sum();
             Violation { path, log_ratios, density: 0.0, multiplicity }
         }));
         for violation in &mut self.violations {

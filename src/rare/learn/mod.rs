@@ -10,6 +10,7 @@ mod history;
 mod modes;
 mod proposals;
 mod pulses;
+mod roulette;
 mod shares;
 mod table;
 
@@ -23,7 +24,7 @@ use self::proposals::{Fitter, effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
-use crate::faults::{Groups, Proposal, Pulse, PulseSegment, Sampling, Stream};
+use crate::faults::{Groups, Mixture, Proposal, Pulse, PulseSegment, Sampling, Stream};
 use crate::quantity::Probability;
 use crate::scenario::{Falsifier, Find};
 use crate::sim::Record;
@@ -147,7 +148,19 @@ impl Learner {
         if shares.len() == 1 || self.history.relative_variance(&shares) > 1.0 / self.estimate {
             return (self.estimate > 0.0).then_some(Sampling::MonteCarlo);
         }
-        Some(Sampling::Tilted(self.history.mixture(&shares)))
+        Some(Sampling::Tilted(self.mixture(&shares)))
+    }
+
+    /// With a roulette, where steps of FMUs are what runs cost.
+    fn mixture(&self, shares: &Shares) -> Mixture {
+        let (mixture, laws) = (self.history.mixture(shares), &*self.subject.laws);
+        if self.subject.model.fmus.is_empty() {
+            return mixture;
+        }
+        let clouds = self.modes.iter().flat_map(|mode| &mode.cloud).collect();
+        let horizon = laws.ticks(self.falsifier.scales.horizon);
+        let roulette = roulette::fit(laws, &mixture, (self.history.weighted(), clouds), horizon);
+        Mixture { roulette, ..mixture }
     }
 
     /// A violating run from the search, for when sampling meets none.
@@ -199,19 +212,29 @@ impl Learner {
                     if would_pass { PASS_EFFORT } else { 1.0 },
                 )?;
             }
+            let old = self.modes.len();
             let is_new = self.take_up_finds(experiment)?;
             if is_new {
                 self.settle(experiment)?;
             }
-            if !is_new
-                || (self.estimate <= (1.0 + PROMISING) * before && self.falsifier.finds.is_empty())
-            {
+            if !is_new || (!self.has_grown(old, before) && self.falsifier.finds.is_empty()) {
                 self.is_search_open = false;
                 break;
             }
         }
         self.unexplored = Some(self.falsifier.unexplored(self.estimate, &mut experiment.chance));
         Ok(())
+    }
+
+    /// Whether a search has added much to the `old` modes and their estimate: by new cut sets, or by
+    /// more than chance would.
+    fn has_grown(&self, old: usize, before: f64) -> bool {
+        let (old, new) = self.modes.split_at(old);
+        let is_novel =
+            |mode: &&FailureMode| old.iter().all(|own| own.find.cut_set != mode.find.cut_set);
+        let added: f64 = new.iter().filter(is_novel).map(|mode| mode.standing.weight).sum();
+        self.estimate > before + 3.0 * before / KNOWN_TOTAL.sqrt()
+            || added.min(self.estimate - before) > PROMISING * before
     }
 
     /// Makes modes of the finds that could matter and that no mode covers, and tells if there were any.
@@ -391,14 +414,13 @@ impl Learner {
         violations: f64,
         runs: f64,
     ) -> Result<usize, Stopped> {
-        let series =
-            experiment.series(Sampling::Tilted(self.history.mixture(shares)), Record::Judgements);
+        let series = experiment.series(Sampling::Tilted(self.mixture(shares)), Record::Judgements);
         let (mut made, mut events, mut found) = (0, 0, Vec::new());
         let ending = experiment.run(&series, 0..runs as u64, |run| {
             made += 1;
             if run.violates {
                 events += run.path.events.len();
-                found.push((run.path, 1.0));
+                found.push((run.path, run.log_weight));
             }
             let is_full = found.len() as f64 >= violations || events > MAX_KEPT_EVENTS / 2;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
