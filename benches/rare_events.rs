@@ -1,5 +1,5 @@
 //! Runs each importance-sampling method on studies with known answers, and prints the calibration
-//! tables of `docs/rare-events.md`.
+//! tables of `docs/calibration.md`.
 //!
 //! Arguments narrow it down: `seeds=20`, `method=ce`, `error=0.01`, or a part of a case's name.
 //! With `write=DIR` it only writes the studies there, each with its truth in its first line.

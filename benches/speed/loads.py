@@ -13,16 +13,37 @@ HERE = Path(__file__).parent
 STEP = 0.01
 STEPS = 10_000
 
-LONE_UNIT = """step = {step}
-fmus.unit.file = "{file}"
-inputs."unit.{input}" = 1
-faults.stuck = {{ target = "unit.{input}", effect.stuck_at = 0.5, rate = 0.1, duration = 1 }}
-properties.bounded.formula = "G[0,100] unit.{output} < 1e9"
+LONE_FMU = """step = {step}
+fmus.m.file = "{file}"
+inputs."m.{input}" = 1
+faults.stuck = {{ target = "m.{input}", effect.stuck_at = 0.5, rate = 0.1, duration = 1 }}
+properties.bounded.formula = "G[0,100] m.{output} < 1e9"
 """
+
+# The oil cooling of the FMUiL project. It overheats if the valve stays shut for long enough.
+OIL_COOLING = """step = 1
+warmup = 250
+fmus.plant.file = '{folder}/LOC_SYSTEM_linux.fmu'
+fmus.pi.file = '{folder}/LOC_CNTRL_custom_linux.fmu'
+inputs.plant.INPUT_temperature_cold_circuit_inlet = 35
+inputs.plant.INPUT_massflow_cold_circuit = 20
+inputs.plant.INPUT_engine_load_0_1 = 0.8
+inputs.pi.SETPOINT_temperature_lube_oil = 50
+connections.plant.INPUT_control_valve_position = "pi.OUTPUT_control_valve_position"
+connections.pi.INPUT_temperature_lube_oil = "plant.OUTPUT_temperature_lube_oil"
+properties.cool.formula = "G[0,30] plant.OUTPUT_temperature_lube_oil < 52"
+analysis.method = "ce"
+[faults.valve]
+target = "plant.INPUT_control_valve_position"
+effect.stuck_at = 0
+rate = 1e-5
+duration.exponential = 2
+"""
+OIL_COOLING_STEPS = 280
 
 
 @dataclass
-class Unit:
+class Fmu:
     file: Path
     inputs: list[str]
     outputs: list[str]
@@ -51,8 +72,8 @@ class Unit:
 class Load:
     name: str
     study: Path
-    units: list[Unit]
-    # The study's name for the last unit's first output.
+    fmus: list[Fmu]
+    # The study's name for the last FMU's first output.
     signal: str
     # The runs that take a native importer about half a second.
     runs: int
@@ -66,8 +87,8 @@ def compile_c(source: str, output: Path, *flags: str) -> Path:
 
 def alone(name: str, file: Path, fed: str, read: str, runs: int) -> Load:
     study = file.with_suffix(".toml")
-    study.write_text(LONE_UNIT.format(step=STEP, file=file.name, input=fed, output=read))
-    return Load(name, study, [Unit(file, [fed], [read])], f"unit.{read}", runs)
+    study.write_text(LONE_FMU.format(step=STEP, file=file.name, input=fed, output=read))
+    return Load(name, study, [Fmu(file, [fed], [read])], f"m.{read}", runs)
 
 
 def trivial(scratch: Path) -> Load:
@@ -75,17 +96,17 @@ def trivial(scratch: Path) -> Load:
     with ZipFile(scratch / "trivial.fmu", "w") as archive:
         archive.write(HERE / "trivial.xml", "modelDescription.xml")
         archive.write(library, "binaries/linux64/trivial.so")
-    return alone("trivial unit", scratch / "trivial.fmu", "u", "y", runs=5000)
+    return alone("trivial FMU", scratch / "trivial.fmu", "u", "y", runs=5000)
 
 
 def fuel_system(scratch: Path) -> Load:
     """From the files that `rarefault init --example ffcs` has written."""
     sensors = ["ego", "map", "throttle", "speed"]
-    units = [
-        Unit(scratch / "ffcs-controller.fmu", sensors, ["fuel_rate"]),
-        Unit(scratch / "ffcs-engine.fmu", ["fuel_rate"], sensors),
+    fmus = [
+        Fmu(scratch / "ffcs-controller.fmu", sensors, ["fuel_rate"]),
+        Fmu(scratch / "ffcs-engine.fmu", ["fuel_rate"], sensors),
     ]
-    return Load("fuel system", scratch / "ffcs.toml", units, "engine.ego", runs=800)
+    return Load("fuel system", scratch / "ffcs.toml", fmus, "engine.ego", runs=800)
 
 
 def for_windows(load: Load, program: Path, scratch: Path) -> Load:
@@ -102,4 +123,22 @@ def for_windows(load: Load, program: Path, scratch: Path) -> Load:
 def third_party(scratch: Path) -> Load:
     export = "gemseo_fmu/problems/fmu_files/linux/MassSpringSystem.fmu"
     file = shutil.copy(str(distribution("gemseo-fmu").locate_file(export)), scratch)
-    return alone("OpenModelica unit", Path(file), "k1", "x1", runs=100)
+    return alone("OpenModelica FMU", Path(file), "k1", "x1", runs=100)
+
+
+def with_faults(load: Load, faults: int, horizon: int) -> Path:
+    """A study of the trivial FMU, in which each fault arrives once in a run, on average."""
+    fault = f"{{ target = 'm.u', effect.offset = 1, rate = {1 / horizon}, duration = 0.1 }}"
+    lines = [f"step = {STEP}", f"fmus.m.file = '{load.fmus[0].file.name}'"]
+    lines += [f"faults.f{index} = {fault}" for index in range(faults)]
+    lines.append(f"properties.p = {{ formula = 'G[0,{horizon}] m.y < 1e9', threshold = 0.9 }}")
+    lines.append(f"measures.peak = {{ max = 'm.y', over = [0, {horizon}] }}")
+    study = load.study.with_name("faults.toml")
+    study.write_text("\n".join(lines))
+    return study
+
+
+def oil_cooling(folder: Path, scratch: Path) -> Path:
+    study = scratch / "oil-cooling.toml"
+    study.write_text(OIL_COOLING.format(folder=folder.resolve()))
+    return study

@@ -28,6 +28,10 @@ class Cost:
     def report(self) -> Any:
         return json.loads(self.output)
 
+    @property
+    def steps(self) -> int:
+        return int(self.report["timing"]["steps"])
+
 
 def children_cpu() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -38,7 +42,7 @@ def run(*command: str | Path | float, cores: int = 1) -> Cost:
     """GNU time reads the memory, since a child of this process would inherit its peak."""
     os.sched_setaffinity(0, CORES[-cores:])
     with NamedTemporaryFile("r") as peak:
-        line = ["time", "--format=%M", "--output", peak.name, "timeout", "300", *map(str, command)]
+        line = ["time", "--format=%M", "--output", peak.name, "timeout", "1800", *map(str, command)]
         cpu, start = children_cpu(), time.perf_counter()
         done = subprocess.run(line, capture_output=True, text=True)
         wall, cpu = time.perf_counter() - start, children_cpu() - cpu

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import loads
+from limit_states import ERROR, LIMIT_STATES
 from loads import HERE, STEP, STEPS, Load
 from measure import CORES, Cost, best, run, table
 
@@ -58,14 +59,14 @@ class Bench:
 
     def step_costs(self, load: Load, bare: Path) -> dict[str, float]:
         """CPU nanoseconds a step. A peer's loading is left out, and rarefault's is not."""
-        units = [argument for unit in load.units for argument in unit.arguments()]
+        fmus = [argument for fmu in load.fmus for argument in fmu.arguments()]
         expected = self.last_value(load)
 
         def peer(runs: int, *command: str | Path) -> Cost:
-            cost = run(*command, runs, STEPS, STEP, *units)
+            cost = run(*command, runs, STEPS, STEP, *fmus)
             seconds, value = map(float, cost.output.split()[-2:])
-            # libcosim steps connected units together, which delays each value by a step.
-            is_delayed = "libcosim" in command and len(load.units) > 1
+            # libcosim steps connected FMUs together, which delays each value by a step.
+            is_delayed = "libcosim" in command and len(load.fmus) > 1
             if not math.isclose(value, expected, abs_tol=0.1 if is_delayed else 1e-6):
                 sys.exit(f"{command} ends the {load.name} at {value}, and rarefault at {expected}")
             return replace(cost, cpu=seconds / runs)
@@ -93,7 +94,7 @@ class Bench:
             ["CPU time a step", *(load.name for load in systems)],
             ([name, *(f"{cost[name]:,.1f} ns" for cost in costs)] for name in costs[0]),
         )
-        for load, cost, limit in zip(systems, costs, (2.5, 1.3), strict=False):
+        for load, cost, limit in zip(systems, costs, (2, 1.25), strict=False):
             ratio = cost["rarefault"] / cost["bare loop"]
             yield at_most(f"Time over the bare loop's, {load.name}", ratio, limit)
         for peer in ("FMPy", "libcosim"):
@@ -104,16 +105,45 @@ class Bench:
         one, two = best(*(partial(self.plain, self.fuel, 2500, jobs=jobs) for jobs in (1, 2)))
         yield at_least("Two workers over one", one.wall / two.wall, 1.85)
 
-    def shortcuts(self) -> Iterator[Row]:
-        for error in (5, 1):
+    def published(self) -> Iterator[Row]:
+        bare = loads.compile_c("bare.c", self.scratch / "bare", "-ldl")
+        fmus = [argument for fmu in self.fuel.fmus for argument in fmu.arguments()]
+        designs = [f"--design={name}" for name in ("base", "harsh", "poor", "marginal")]
+        loop, ours = best(
+            partial(run, bare, self.fuel.runs, STEPS, STEP, *fmus),
+            partial(self.ask, "check", MAIN_STUDY, *designs),
+        )
+        same_steps = loop.cpu * ours.steps / (self.fuel.runs * STEPS)
+        yield at_most("Published designs over the bare loop", ours.cpu / same_steps, 1.25)
+
+    def rare(self) -> Iterator[Row]:
+        for error, most in ((5, 10), (1, 50)):
             options = ("--design=rare", f"--relative-error={error / 100}")
             estimate = partial(self.ask, "estimate", MAIN_STUDY, *options, jobs=2)
             short, whole = estimate(), estimate("--no-shortcuts")
             if short.report["results"] != whole.report["results"]:
                 sys.exit("shortcuts have changed the results")
-            gain = whole.wall / short.wall
-            yield at_least(f"Gain from shortcuts, `rare` design to {error}%", gain, 3)
-        yield at_most("`rare` design to 1%", short.wall, 30, " s")
+            yield at_most(f"Steps, `rare` design to {error}%", short.steps / 1e6, most, " million")
+        yield at_most("`rare` design to 1%", short.wall, 8, " s")
+
+    def limit_states(self) -> Iterator[Row]:
+        study = self.scratch / "limit-state.toml"
+        found = [(own, own.costs(self.rarefault, study)) for own in LIMIT_STATES]
+        table(
+            [f"evaluations for {ERROR:.0%}", "truth", "`ce`", "subset sampling", "cross-entropy"],
+            ([own.name, f"{own.truth:.2e}", *(f"{n:,.0f}" for n in costs)] for own, costs in found),
+        )
+        leads = sum(ours < min(peers) for _, (ours, *peers) in found)
+        yield at_least("Limit states on which `ce` is ahead of OpenTURNS", leads, 6, "")
+
+    def simulink(self) -> Iterator[Row]:
+        if not (folder := os.environ.get("RAREFAULT_SIMULINK_PAIR")):
+            print("The Simulink pair is not measured: RAREFAULT_SIMULINK_PAIR names its folder.")
+            return
+        study = loads.oil_cooling(Path(folder), self.scratch)
+        cost = self.ask("estimate", study, "--relative-error=0.1", "--max-runs=4000", jobs=2)
+        whole = cost.report["results"][0]["runs"] * loads.OIL_COOLING_STEPS
+        yield at_least("Steps of whole runs over those made, Simulink pair", whole / cost.steps, 5)
 
     def main_job(self) -> Iterator[Row]:
         cost = self.ask("check", MAIN_STUDY, jobs=2)
@@ -129,31 +159,37 @@ class Bench:
                 lines.append(f"properties.p.formula = '{formula.format(end=end)}'")
                 study.write_text("\n".join(lines))
                 walls.append(self.ask("estimate", study, "--relative-error=0.01", jobs=2).wall)
-        yield at_most(f"Slowest of {len(walls)} FMU-free coincidences to 1%", max(walls), 2, " s")
+        yield at_most(f"Slowest of {len(walls)} coincidences to 1%", max(walls), 1.5, " s")
+
+    def growth(self, command: str, faults: int, horizon: int, runs: int) -> Cost:
+        """A job on the trivial FMU. A campaign's runs are shared among its faults."""
+        study = loads.with_faults(self.trivial, faults, horizon)
+        if command == "campaign":
+            return self.ask(command, study, "--order=1", f"--onsets={runs // faults}")
+        method = ["--method=mc"] if command == "check" else []
+        return self.ask(command, study, *method, f"--runs={runs}")
 
     def scaling(self) -> Iterator[Row]:
-        def job(load: Load, runs: int, key: str, formula: str) -> Callable[[], Cost]:
-            return partial(self.plain, load, runs, f"--set=properties.{key}.formula='{formula}'")
+        sizes = [(10, 50, 1000), (100, 50, 1000), (10, 500, 1000), (10, 50, 10_000)]
+        for command in ("check", "campaign", "measure"):
+            base, *larger = best(*(partial(self.growth, command, *size) for size in sizes))
+            for what, cost in zip(("faults", "horizon", "runs"), larger, strict=True):
+                yield at_most(f"`{command}`, time for 10{TIMES} the {what}", cost.cpu / base.cpu, 11)
+            memory = larger[1].megabytes / base.megabytes
+            yield at_most(f"`{command}`, memory for 10{TIMES} the horizon", memory, 1.1)
 
-        fuel = partial(job, self.fuel, key="no_stall")
-        base, *larger = best(
-            *(
-                fuel(runs, formula=f"!F[0,{horizon}] G[0,10] starved")
-                for runs, horizon in ((100, 100), (100, 1000), (1000, 100))
-            )
-        )
-        for what, cost in zip(("horizon", "runs"), larger, strict=True):
-            yield at_most(f"Time for ten times the {what}", cost.cpu / base.cpu, 11)
-            yield at_most(f"Memory for ten times the {what}", cost.megabytes / base.megabytes, 1.1)
+        def job(formula: str) -> Callable[[], Cost]:
+            setting = f"--set=properties.bounded.formula='{formula}'"
+            return partial(self.plain, self.trivial, 2, setting)
+
         formulas = (f"G[0,100000] F[0,{window}] !fault.stuck" for window in (10, 10_000))
-        costs = best(*(job(self.trivial, 2, "bounded", formula) for formula in formulas))
-        short, long = (cost.cpu / cost.report["timing"]["steps"] for cost in costs)
+        short, long = (cost.cpu / cost.steps for cost in best(*map(job, formulas)))
         # "No more", within what repeats of one job differ by.
         yield at_most("Time a step for 1000 times the window", long / short, 1.05)
 
     def start(self) -> Iterator[Row]:
         [cost] = best(partial(self.plain, self.trivial, 1, jobs=2), repeats=5)
-        yield at_most("A one-run job, trivial unit", cost.wall * 1e3, 100, " ms")
+        yield at_most("A one-run job, trivial FMU", cost.wall * 1e3, 100, " ms")
 
     def wine(self) -> Iterator[Row]:
         program = self.rarefault.with_suffix(".exe")
@@ -180,8 +216,9 @@ class Bench:
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(Bench.peers, Bench.workers, Bench.shortcuts),
+        *(Bench.peers, Bench.workers, Bench.published, Bench.rare, Bench.limit_states),
         *(Bench.main_job, Bench.coincidences, Bench.scaling, Bench.start, Bench.wine),
+        Bench.simulink,
     )
 }
 
@@ -196,8 +233,8 @@ def main(rarefault: str, fmi_peer: str, *sections: str) -> None:
         run(rarefault, "init", "--example", "ffcs", "--dir", scratch)
         systems = loads.trivial(scratch), loads.fuel_system(scratch)
         bench = Bench(Path(rarefault), Path(fmi_peer), scratch, *systems)
-        rows = [row for name in sections or SECTIONS for row in SECTIONS[name](bench)]
-    table(["Measure", "Found", "Target", "Result"], rows)
+        for name in sections or SECTIONS:
+            table(["Measure", "Found", "Target", "Result"], list(SECTIONS[name](bench)))
 
 
 if __name__ == "__main__":

@@ -143,6 +143,46 @@ fn importance_sampling_gives_the_same_results_however_its_runs_are_made() {
 }
 
 #[test]
+fn weighted_runs_end_once_their_faults_have_passed() {
+    let bench = Bench::new(&[SavesState]).with_only(
+        "fmus.m.file = 'm.fmu'
+         faults.glitch = { target = 'm.u', effect.offset = 1, duration = 0.2, overlap = 'queue' }
+         properties.p.formula = '!F[0,100] G[0,0.2] m.y > 0'",
+    );
+    let [short, whole] =
+        ["--jobs 3", "--jobs 1 --no-shortcuts"].map(|flags| bench.run(&format!("{RARE} {flags}")));
+    assert_eq!(short.results(), whole.results());
+    let per_run = short.steps() / short.results()[0]["runs"].as_u64().unwrap();
+    assert!(per_run < 200, "{per_run} of 1,000 steps");
+}
+
+#[test]
+fn shortcuts_serve_conditions_and_factors_that_read_an_fmu() {
+    for key in ["when=m.x>8", "rate_factor=5*(m.x>8)"] {
+        let bench = Bench::new(&[SlowWhenHealthy, SavesState]);
+        let [short, whole] = ["", "--no-shortcuts"]
+            .map(|flag| bench.runs(60, &format!("--jobs 1 --set faults.glitch.{key} {flag}")));
+        assert_eq!(short.results(), whole.results());
+        assert!(3 * short.steps() < whole.steps(), "{key}: {} of {}", short.steps(), whole.steps());
+    }
+}
+
+#[test]
+fn the_pairs_of_a_campaign_share_the_steps_of_their_first_fault() {
+    let bench = Bench::new(&[SavesState]).with_only(
+        "fmus.m.file = 'm.fmu'
+         faults.a = { target = 'm.u', effect.offset = 1, rate = 1e-3 }
+         faults.b = { target = 'm.u', effect.offset = 2, rate = 1e-3 }
+         properties.p.formula = 'G[0,1000] m.x < 2500'",
+    );
+    let [short, whole] = ["", "--no-shortcuts"]
+        .map(|flag| bench.run(&format!("campaign study.toml --json --jobs 1 {flag}")));
+    assert_eq!(short.json()["campaigns"], whole.json()["campaigns"]);
+    // From the first of two onsets, two thirds of a run are left on average, and from the second one third.
+    assert!(2 * short.steps() < whole.steps(), "{} of {}", short.steps(), whole.steps());
+}
+
+#[test]
 fn a_run_alone_is_the_run_that_the_estimate_counted() {
     let bench = Bench::new(&[SavesState]);
     let violates = |run: &u32| {

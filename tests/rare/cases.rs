@@ -1,6 +1,6 @@
 //! Studies whose failure probability is known, for the tests and for the calibration benchmark.
 //!
-//! Those with a unit expect the test model as `m.fmu`: its `y` is the input `u` a step later, and `x`
+//! Those with an FMU expect the test model as `m.fmu`: its `y` is the input `u` a step later, and `x`
 //! is the integral of that. Faults add to `u`, so the formulas see them only through the FMU.
 
 use std::fmt::Write;

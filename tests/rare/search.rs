@@ -114,3 +114,16 @@ fn noise_that_cannot_be_tilted_gives_no_pass_below_the_proven_bound() {
         "{found}"
     );
 }
+
+#[test]
+fn ending_runs_early_loses_no_violation_that_shows_long_after_its_fault() {
+    let faults = "fmus.m.file = 'm.fmu'
+         faults.quick = { target = 'm.float64_in', effect.offset = 1, rate = 1e-7, duration = 0.1 }
+         faults.slow = { target = 'm.u', effect.offset = 1, rate = 1e-7, duration = 0.1 }
+         properties.p.formula";
+    // `slow` leaves a mark on the integral for good, which counts after a delay, or at the very end.
+    for (late, window) in [("F[0,40] G[0,60] m.x > 0.05", 39.9), ("G[100,100] m.x > 0.05", 99.9)] {
+        let text = format!("{faults} = '(G[0,100] m.float64_out < 1) && !({late})'");
+        estimates(&text, within(1e-7, 99.9 + window));
+    }
+}
