@@ -65,11 +65,20 @@ fn every_command_and_every_whole_study_runs() {
 }
 
 #[test]
-fn the_tutorial_prints_what_it_shows() {
-    let (text, dir) = (fs::read_to_string(project_file("docs/tutorial.md")).unwrap(), Dir::empty());
-    for (language, block) in blocks(&text) {
+fn the_guides_print_what_they_show() {
+    for page in ["docs/tutorial.md", "docs/fmea.md", "docs/lifetime-rate.md"] {
+        prints_what_it_shows(&fs::read_to_string(project_file(page)).unwrap());
+    }
+}
+
+/// A study whose first line is a comment with a file's name is saved as that file.
+fn prints_what_it_shows(text: &str) {
+    let dir = Dir::empty();
+    for (language, block) in blocks(text) {
         if language == "toml" {
-            dir.write(block.lines().next().unwrap().trim_start_matches("# "), block);
+            if let Some(name) = block.lines().next().unwrap().strip_prefix("# ") {
+                dir.write(name, block);
+            }
             continue;
         }
         let mut printed = String::new();
