@@ -2,7 +2,7 @@
 # Installs the tools that the steps need, and puts them on the path.
 
 missing=()
-for package in gcc git chromium fonts-dejavu-core shellcheck libpython3-dev octave \
+for package in gcc git chromium fonts-dejavu-core shellcheck libpython3-dev octave scram \
     gcc-mingw-w64-x86-64-win32 wine wine64; do
     dpkg-query --show --showformat '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
         missing+=("$package")

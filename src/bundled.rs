@@ -22,6 +22,13 @@ pub struct Example {
     pub text: &'static str,
 }
 
+impl Example {
+    /// The first command that its comments show.
+    pub fn command(&self) -> Option<&'static str> {
+        self.text.split_once("#   rarefault ")?.1.split(' ').next()
+    }
+}
+
 pub static FMUS: &[BundledFmu] = include!(concat!(env!("OUT_DIR"), "/fmus.rs"));
 
 pub static EXAMPLES: &[Example] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));

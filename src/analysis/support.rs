@@ -158,9 +158,14 @@ impl Finding {
             self.evidence = Some(if is_proven { Evidence::Exact } else { Evidence::Estimate });
             return;
         }
+        let obstacle = match self.life_figures() {
+            Some(_) => "the figures of a life are never proven;".into(),
+            None => {
+                format!("the proven bounds do not decide the limit of {limit}; allow more runs, or")
+            }
+        };
         let message = format!(
-            "the estimate would {verdict}, but the proven bounds do not decide the limit of {limit}; \
-             allow more runs, or accept an estimate with `--evidence estimate`"
+            "the estimate would {verdict}, but {obstacle} accept an estimate with `--evidence estimate`"
         );
         self.warnings.push(Warning::new(WarningCode::Unproven, message));
         self.withdraw();

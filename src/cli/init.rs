@@ -56,7 +56,10 @@ impl InitArgs {
         if !self.voice.quiet {
             let files: String =
                 written.iter().map(|path| format!("Wrote {}\n", path.display())).collect();
-            let next = shell::command(["check".into(), shell::path(&written[0])]);
+            let example =
+                bundled::EXAMPLES.iter().find(|own| Some(own.name) == self.example.as_deref());
+            let command = example.and_then(bundled::Example::command).unwrap_or("check");
+            let next = shell::command([command.into(), shell::path(&written[0])]);
             streams::print_lines(&format!(
                 "{files}\nRead and edit the study, and then run:\n  {next}"
             ))?;

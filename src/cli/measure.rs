@@ -8,8 +8,8 @@ use super::shared::SharedArgs;
 use crate::job::Inquiry;
 
 const AFTER_HELP: &str = "\
-Without --runs, it goes on until each mean has the relative error that is asked for, and exits with 3
-if the budget ends first. With --out, measures.csv has a row for each run.
+Without --runs, it goes on until each mean has the relative error that is asked for, and exits
+with 3 if the budget ends first. With --out, measures.csv has a row for each run.
 
 Examples:
   rarefault measure study.toml --runs 10000 --out results

@@ -39,13 +39,13 @@ fn an_element_of_an_array_is_found_however_it_is_headed() {
 }
 
 const SAVED_FORMS: [&str; 43] = [
+    "time,load\n0,1\n# after 5 min it timed out\n0.5,-2.25\n",
     "t_min,t,load\n7,0,1\n7,0.5,-2.25\n",
     "load,Time_ms_\n1,0\n-2.25,500\n",
     "load,Time..ms.\n1,0\n-2.25,500\n",
     "time {ms},load\n0,1\n500,-2.25\n",
     "time-ms,load\n0,1\n500,-2.25\n",
     "elapsedMs,load\n0,1\n500,-2.25\n",
-    "time,load\n0,1\n# after 5 min it timed out\n0.5,-2.25\n",
     "time,load\n# ms,m/s\n0,1\n500,-2.25\n",
     "# Units: [ms]; [N]\ntime;load\n0;1\n500;-2,25\n",
     "ms,N\ntime,load\n0,1\n500,-2.25\n",

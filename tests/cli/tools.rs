@@ -65,6 +65,7 @@ fn what_init_writes_runs_as_it_is_and_is_never_overwritten() {
 
     dir.run("init --example ffcs").exits(0).prints("ffcs-engine.fmu");
     dir.run("simulate ffcs.toml --stop 0.1").exits(0).prints("engine.fuel_rate");
+    dir.run("init --example ffcs_fmea --dir fmea").exits(0).prints("rarefault campaign ");
     dir.run("init --example fcs").exits(2).says("ffcs");
 }
 

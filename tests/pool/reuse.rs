@@ -173,13 +173,14 @@ fn the_pairs_of_a_campaign_share_the_steps_of_their_first_fault() {
         "fmus.m.file = 'm.fmu'
          faults.a = { target = 'm.u', effect.offset = 1, rate = 1e-3 }
          faults.b = { target = 'm.u', effect.offset = 2, rate = 1e-3 }
-         properties.p.formula = 'G[0,1000] m.x < 2500'",
+         properties.p.formula = 'G[0,1000] m.x < 5000'",
     );
+    let onsets = "--onsets 0,900,910,920,930,940,950,960,970,980,990";
     let [short, whole] = ["", "--no-shortcuts"]
-        .map(|flag| bench.run(&format!("campaign study.toml --json --jobs 1 {flag}")));
+        .map(|flag| bench.run(&format!("campaign study.toml --json --jobs 1 {onsets} {flag}")));
     assert_eq!(short.json()["campaigns"], whole.json()["campaigns"]);
-    // From the first of two onsets, two thirds of a run are left on average, and from the second one third.
-    assert!(2 * short.steps() < whole.steps(), "{} of {}", short.steps(), whole.steps());
+    // With the golden run's snapshots alone, it would be over a fifth.
+    assert!(6 * short.steps() < whole.steps(), "{} of {}", short.steps(), whole.steps());
 }
 
 #[test]

@@ -198,7 +198,13 @@ impl Explorer<'_, '_> {
     }
 
     fn run(&mut self, stage: &'static str, wanted: &[Wanted]) -> Result<(), Stopped> {
-        let sets = &self.found.sets;
+        let (sets, mut wanted) = (&self.found.sets, wanted.to_vec());
+        // Runs that begin with the same fault can share its steps if they follow each other.
+        wanted.sort_by_cached_key(|&(set, line, onset)| {
+            let mut arrivals = sets[set].injection(&sets[set].lines[line], onset, 0).arrivals;
+            arrivals.sort_by_key(|arrival| arrival.1);
+            (set, arrivals)
+        });
         let injections = wanted.iter().map(|&(set, line, onset)| {
             self.seed = self.seed.wrapping_add(sets[set].is_random.into());
             let seed = if sets[set].is_random { self.seed } else { 0 };

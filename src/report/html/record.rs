@@ -11,7 +11,8 @@ type Settings = IndexMap<String, String>;
 
 pub fn flatten(value: &Value) -> Settings {
     fn add(settings: &mut Settings, path: &str, value: &Value) {
-        let Some(table) = value.as_object().filter(|table| !table.is_empty()) else {
+        let Some(table) = value.as_object().filter(|table| !table.is_empty() || path.is_empty())
+        else {
             settings.insert(path.into(), value.to_string());
             return;
         };
