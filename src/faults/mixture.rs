@@ -73,8 +73,8 @@ impl RunningWeight {
                     self.decades = decades;
                     fallen(decades, at);
                 }
-                // Each look replays the run, so looks thin out.
-                self.next += self.next / 6;
+                // Each look replays the run, so they thin out until all cost little more than one.
+                self.next += self.next * self.next / 40;
             }
         }
     }

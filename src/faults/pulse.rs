@@ -12,6 +12,9 @@ use super::state::{Change, Event};
 use super::streams::{RunId, Stream};
 use crate::clock::{Point, Tick};
 
+/// A place that is e^this times less likely than the likeliest adds nothing that a weight could show.
+const FAINT: f64 = 30.0;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pulse {
     /// Those of one process do not overlap.
@@ -91,15 +94,17 @@ impl Pulse {
             });
             let seen = &sums[(anchor - start) as usize..];
             let each = laws.processes[process].noise().map_or(0.0, |law| law.log_partition(shift));
-            let points = points.map(|point| point as i64);
+            let within = |point: i64| point.clamp(0, seen.len() as i64 - 1) as usize;
             for (score, place) in scores.iter_mut().zip(0..) {
-                let [from, to] =
-                    points.map(|point| (place + point).clamp(0, seen.len() as i64 - 1) as usize);
+                let (from, to) =
+                    (within(place + points[0] as i64), within(place + points[1] as i64));
                 *score += shift * (seen[to] - seen[from]) - each * (to - from) as f64;
             }
         }
         let peak = scores.iter().copied().fold(0.0, f64::max);
-        scores.iter_mut().for_each(|score| *score = libm::exp(*score - peak));
+        let relative =
+            |score: f64| if score > peak - FAINT { libm::exp(score - peak) } else { 0.0 };
+        scores.iter_mut().for_each(|score| *score = relative(*score));
         let range = |&(share, [from, to]): &(f64, [Point; 2])| {
             let [low, high] = [from, to].map(|point| point.min(scores.len() as Point) as usize);
             let unseen = (to - from) as f64 - (high - low) as f64;

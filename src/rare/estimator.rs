@@ -170,16 +170,20 @@ impl Estimator {
             let is_precise = needed <= runs as f64;
             let left = experiment.budget.runs_left() as f64;
             let can_tell = runs >= ENOUGH_TO_FORECAST || (runs > 0 && self.is_bounding);
-            let is_hopeless = can_tell && needed > 4.0 * (runs as f64 + left);
+            // More final runs cannot lift a doubt of the learning.
+            let is_in_doubt = runs > 0 && self.doubt().is_some();
+            let is_hopeless = is_in_doubt || (can_tell && needed > 4.0 * (runs as f64 + left));
             // Waiting for one huge weight to be diluted would cost more than learning its kind.
             let is_upset = weights.violations >= 200
                 && weights.largest_share() > 0.1
                 && needed > runs as f64 + 10.0 * FIRST_RUNS as f64;
-            if is_precise && weights.doubt().is_none() {
+            if is_precise && !is_in_doubt && weights.doubt().is_none() {
                 break;
             } else if is_upset || is_hopeless || (is_precise && doublings == MAX_DOUBLINGS) {
-                let is_poor =
-                    is_precise || is_upset || weights.effective_size() < runs as f64 / 100.0;
+                let is_poor = is_precise
+                    || is_upset
+                    || is_in_doubt
+                    || weights.effective_size() < runs as f64 / 100.0;
                 if is_poor && self.restart(experiment)? {
                     doublings = 0;
                     continue;

@@ -4,6 +4,8 @@
 //! it includes a cut set whose violations are already in the estimate, or if its faults are too
 //! unlikely to arrive together. All other sets are forced, the likely ones most often.
 
+use itertools::Itertools;
+
 use super::bursts::weaken;
 use super::cut_sets::{BasicEvent, CutSets, EventCounts};
 use super::generate::ScenarioGenerator;
@@ -276,7 +278,16 @@ impl Falsifier {
                     let events = self.cut_sets.events_of(&self.scales, own);
                     self.cut_sets.known.iter().any(|known| known.events.keys().eq(events.keys()))
                 };
-                batch.extend(found.extract_if(.., |own| !is_bare(&own.0)).take(SHRINK_BATCH));
+                // A further fault helps where it lets the others come further apart.
+                let chances = Vec::from_iter(found.iter().map(|(scenario, path)| {
+                    (!is_bare(scenario)).then(|| self.scales.log_chance_as_timed(path))
+                }));
+                let best =
+                    chances.iter().flatten().copied().k_largest_by(SHRINK_BATCH, f64::total_cmp);
+                let (least, mut chances) = (best.last(), chances.iter());
+                let is_among_best =
+                    |_: &mut _| chances.next().is_some_and(|own| own.is_some() && *own >= least);
+                batch.extend(found.extract_if(.., is_among_best).take(SHRINK_BATCH));
                 batch.extend(found.drain(..found.len().min(SHRINK_BATCH)));
             }
             let paths = batch.into_iter().map(|own| own.1).collect();

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use itertools::Itertools;
+
 use super::occurrences::{Burst, MEDIAN, Occurrence, Scenario};
 use crate::clock::{NEVER, Tick};
 use crate::experiment::{SamplePath, Subject};
@@ -218,6 +220,17 @@ impl TimeScales {
             }
         });
         total
+    }
+
+    /// As [`Self::log_chance`], but with the arrivals as close together as they are in this run.
+    pub fn log_chance_as_timed(&self, path: &SamplePath) -> f64 {
+        let scenario = Scenario::new(&self.laws, path);
+        let random = scenario.occurrences.iter().filter(|own| own.is_random(&self.laws));
+        let closeness = |(before, own): (&Occurrence, &Occurrence)| {
+            let share = self.laws.span((own.at - before.at).max(1)) / self.horizon;
+            libm::log((share * self.expected_of(own.fault).max(1.0)).min(1.0))
+        };
+        self.log_chance(path) + random.tuple_windows().map(closeness).sum::<f64>()
     }
 
     /// The logarithm of how much less likely these bursts make a run.

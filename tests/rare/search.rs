@@ -34,6 +34,11 @@ fn a_fault_that_only_blocks_a_repair_is_found() {
     let found = estimates(text, 2.455e-7);
     let occurrences = found["routes"][0]["occurrences"].as_array().unwrap();
     assert_eq!(occurrences.iter().filter(|name| *name == "pump").count(), 4);
+    // Here three quarters of the probability need the crew to be away, which is rare.
+    let text = "faults.crew = { rate = 1.01752e-6, repair.rate = 0.0878915 }
+         faults.pump = { rate = 3.54612e-3, count = 4, repair = { rate = 7.58701, crews = 1, when = 'fault.crew < 1' } }
+         properties.p.formula = 'G[0,100] fault.pump < 4'";
+    estimates(text, 3.529e-9);
 }
 
 #[test]

@@ -217,6 +217,12 @@ impl Learner {
             if is_new {
                 self.settle(experiment)?;
             }
+            // Without an estimate to go by, no search can tell what matters.
+            if self.estimate > 0.0
+                && effective_size(&self.history.weighted()) < KNOWN_MODE * self.effort
+            {
+                break;
+            }
             if !is_new || (!self.has_grown(old, before) && self.falsifier.finds.is_empty()) {
                 self.is_search_open = false;
                 break;

@@ -14,7 +14,7 @@ use crate::tuning::{KNOWN_MODE, KNOWN_TOTAL, PROMISING, ROUNDS_FOR_MODE, ROUNDS_
 
 /// A run belongs to each mode under which it is within e^this of being likeliest.
 const OVERLAP: f64 = 2.0;
-/// A mode with so many runs for each effective one is served as badly as if one run led it.
+/// While it is learned, a mode with so many runs for each effective one counts as led by one.
 const WILD: f64 = 20.0;
 /// A mode that one run leads has been seen to weigh thousands of times more, but not after many rounds.
 const REACH: f64 = 9.0;
@@ -57,33 +57,31 @@ impl FailureMode {
         self.guides.clone().chain(self.fitted.map(|own| own.0))
     }
 
-    /// What it may turn out to weigh: up to e^`reach` times more while one run leads it.
-    fn promise(
-        &self,
-        ModeStanding { runs, weight, effective_size }: ModeStanding,
-        reach: f64,
-    ) -> f64 {
-        let leaders =
-            if runs as f64 > WILD * effective_size { 1.0 } else { effective_size.max(1.0) };
+    /// What it may turn out to weigh: up to e^[`REACH`] times more while one run leads it.
+    fn promise(&self, ModeStanding { runs, weight, effective_size }: ModeStanding) -> f64 {
+        let leaders = match self.rounds {
+            ROUNDS_FOR_PROMISE.. => effective_size.max(2.0),
+            _ if runs as f64 > WILD * effective_size => 1.0,
+            _ => effective_size.max(1.0),
+        };
         let promise = if runs == 0 {
             libm::exp(self.log_chance)
         } else {
-            weight * libm::exp(reach / leaders)
+            weight * libm::exp(REACH / leaders)
         };
         promise.min(libm::exp(self.log_bound))
     }
 
     /// Whether its weight is still unknown after its rounds, and could be much of `estimate`.
     pub fn is_lost(&self, estimate: f64, effort: f64) -> bool {
-        let reach = if self.rounds < ROUNDS_FOR_PROMISE { REACH } else { REACH / 2.0 };
         self.standing.effective_size < KNOWN_MODE * effort
-            && self.promise(self.standing, reach) > estimate / 2.0
+            && self.promise(self.standing) > estimate / 2.0
     }
 
     /// Whether it deserves a further round beside `estimate`. `effort` scales what counts as known.
     pub fn is_open(&self, standing: ModeStanding, estimate: f64, effort: f64) -> bool {
         let ModeStanding { weight, effective_size, .. } = standing;
-        let is_promising = self.promise(standing, REACH) > PROMISING * estimate;
+        let is_promising = self.promise(standing) > PROMISING * estimate;
         // The more it weighs, the better it must be known.
         let needed = KNOWN_MODE.max(KNOWN_TOTAL / 2.0 * weight / estimate);
         effective_size < needed * effort
