@@ -143,7 +143,7 @@ impl RunNotes {
             format!(
                 "the connections form a loop whose values did not settle in initialisation mode. \
              These inputs did not start with their outputs' values: {}{more}. \
-             A connection's `start` says what its input starts with",
+             Give each connection of the loop a `start`",
                 named.join(", ")
             )
         })

@@ -7,8 +7,9 @@ use super::wiring::{self, FmuPort};
 use crate::clock::whole;
 use crate::fmi::{Causality, Kind, Variability, Variable};
 use crate::logic::quote_name;
+use crate::quantity::Seconds;
 use crate::quantity::significant;
-use crate::study::{own_step, start_value, toml_string};
+use crate::study::{own_step, start_value, step_against, toml_string};
 
 /// For FMUs that suggest none.
 const DEFAULT_STEP: f64 = 0.01;
@@ -42,7 +43,7 @@ pub fn study(blueprint: &Blueprint, files: &[String]) -> String {
     let fmus = blueprint.fmus.iter().zip(files);
     let sections = [head(blueprint, &timing)]
         .into_iter()
-        .chain(fmus.map(|(own, file)| fmu(own, file, &timing, blueprint.step.is_some())))
+        .chain(fmus.map(|(own, file)| fmu(own, file, &timing, blueprint.step)))
         .chain([
             feeds::connections(blueprint),
             feeds::inputs(blueprint, &inputs),
@@ -52,13 +53,17 @@ pub fn study(blueprint: &Blueprint, files: &[String]) -> String {
     sections.filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
+/// The step of an FMU, if it may differ from the one that its system gives.
+fn step_of(fmu: &NamedFmu, given: Option<Seconds>) -> Option<Seconds> {
+    match given {
+        Some(given) => step_against(&fmu.description, fmu.step.unwrap_or(given)).or(fmu.step),
+        None => own_step(&fmu.description),
+    }
+}
+
 fn timing(Blueprint { fmus, step, start, stop, .. }: &Blueprint) -> DraftTiming {
-    let steps: Vec<f64> = match step {
-        Some(step) => {
-            fmus.iter().filter_map(|fmu| fmu.step).chain([*step]).map(|it| it.0).collect()
-        }
-        None => fmus.iter().filter_map(|fmu| Some(own_step(&fmu.description)?.0)).collect(),
-    };
+    let steps = fmus.iter().filter_map(|fmu| step_of(fmu, *step)).chain(*step);
+    let steps = Vec::from_iter(steps.map(|own| own.0));
     let shortest = steps.iter().copied().reduce(f64::min).unwrap_or(DEFAULT_STEP);
     let longest = steps.iter().copied().fold(shortest, f64::max);
     let divides_all = |step: &f64| steps.iter().all(|own| whole(own / step).is_some());
@@ -114,11 +119,10 @@ fn head(blueprint: &Blueprint, timing: &DraftTiming) -> String {
     text
 }
 
-fn fmu(fmu: &NamedFmu, file: &str, timing: &DraftTiming, has_given_step: bool) -> String {
+fn fmu(fmu: &NamedFmu, file: &str, timing: &DraftTiming, given: Option<Seconds>) -> String {
     let NamedFmu { name, description, .. } = fmu;
     let mut text = format!("[fmus.{name}]\nfile = {}\n", toml_string(file));
-    let own = if has_given_step { fmu.step } else { own_step(description) };
-    if let Some(own) = own.filter(|own| timing.suits_all && own.0 != timing.step) {
+    if let Some(own) = step_of(fmu, given).filter(|own| timing.suits_all && own.0 != timing.step) {
         text += &format!("step = {:?}  # its own\n", own.0);
     }
     if !fmu.parameters.is_empty() {

@@ -138,6 +138,18 @@ pub fn own_step(description: &Description) -> Option<Seconds> {
     description.default_step.or(description.fixed_step)
 }
 
+/// An FMU's internal step, if that keeps it from taking `step`.
+pub fn step_against(description: &Description, step: Seconds) -> Option<Seconds> {
+    // FMI 2.0 cannot declare an internal step; MathWorks exports give theirs as the default.
+    let is_internal = is_simulink(description) && !description.capabilities.variable_step;
+    let internal = description.fixed_step.or(description.default_step.filter(|_| is_internal));
+    internal.filter(|own| !whole(step.0 / own.0).is_some_and(|steps| steps >= 1.0))
+}
+
+fn is_simulink(description: &Description) -> bool {
+    description.tool.as_ref().is_some_and(|tool| tool.contains("Simulink"))
+}
+
 fn is_same(one: Seconds, other: Seconds) -> bool {
     whole(one.0 / other.0) == Some(1.0)
 }
@@ -205,13 +217,7 @@ impl Opened<'_> {
 
     fn check_step(&self, step: Seconds) -> Result<Option<Warning>, Diagnostic> {
         let (name, description) = (self.name, self.description());
-        let is_simulink = description.tool.as_ref().is_some_and(|tool| tool.contains("Simulink"));
-        let is_rigid = !description.capabilities.variable_step;
-        // FMI 2.0 cannot declare an internal step; MathWorks exports give theirs as the default.
-        let internal = description.default_step.filter(|_| is_simulink && is_rigid);
-        if let Some(internal) = description.fixed_step.or(internal)
-            && !whole(step.0 / internal.0).is_some_and(|steps| steps >= 1.0)
-        {
+        if let Some(internal) = step_against(description, step) {
             let message =
                 format!("`{name}` has a fixed step of {internal}, so it cannot take {step}");
             let help =
@@ -219,7 +225,9 @@ impl Opened<'_> {
             return Err(Diagnostic::new(message).help(help));
         }
         // Some Simulink exports claim a variable step, yet advance by their own in each call.
-        let is_fixed = is_rigid || is_simulink || description.fixed_step.is_some();
+        let is_fixed = !description.capabilities.variable_step
+            || is_simulink(description)
+            || description.fixed_step.is_some();
         let own = description.default_step.filter(|own| is_fixed && !is_same(*own, step));
         Ok(own.map(|own| {
             let message = format!(

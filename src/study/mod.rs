@@ -39,7 +39,7 @@ pub use connections::can_wire;
 pub use design::{
     Analysis, Design, LearningSchedule, LifeLimit, Method, OnError, Property, UsedFile,
 };
-pub use fmus::{MAX_FMUS, own_step};
+pub use fmus::{MAX_FMUS, own_step, step_against};
 pub use layers::Study;
 pub use loader::{BUILTIN, Loader};
 pub use overrides::Override;

@@ -15,6 +15,7 @@ mod pursuit;
 mod regime;
 
 use std::collections::HashMap;
+use std::time::Instant;
 
 use self::effort::Reckoning;
 use self::missions::Missions;
@@ -248,7 +249,7 @@ fn conclude(
     let is_explained = late.is_some() && !parts.has_own_mission;
     finding.warnings.extend(late);
     if !finding.settled && !case.budget.has_failed() && !is_explained {
-        finding.warnings.push(shortfall(reckoning));
+        finding.warnings.push(shortfall(reckoning, case.budget.is_closed(Instant::now())));
     }
     let as_run =
         |script: &Script| explain::as_run(script, &missions.injector.laws, &case.subject.laws);
@@ -271,7 +272,7 @@ fn late_arrivals(reckoning: &Reckoning) -> Option<Warning> {
 }
 
 /// Names the widest part of an interval that has not settled its result.
-fn shortfall(reckoning: &Reckoning) -> Warning {
+fn shortfall(reckoning: &Reckoning, is_cut_short: bool) -> Warning {
     let (high, estimate) = (reckoning.interval.high, reckoning.interval.estimate.unwrap_or(0.0));
     let share = |part: f64| {
         format!("{}% of the upper bound", significant(100.0 * (part / high).min(1.0), 2))
@@ -294,7 +295,12 @@ fn shortfall(reckoning: &Reckoning) -> Warning {
         ),
     };
     let code = if estimate > 0.0 { WarningCode::Budget } else { WarningCode::NoViolation };
-    Warning::new(code, format!("the life's figure is not settled: {why}"))
+    let cause = if is_cut_short {
+        "the budget ended first, so the estimates may be far too low; "
+    } else {
+        ""
+    };
+    Warning::new(code, format!("the life's figure is not settled: {cause}{why}"))
 }
 
 /// None unless the design itself violates in that run.

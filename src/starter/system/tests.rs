@@ -132,6 +132,16 @@ fn import(folder: &Path, name: &str) -> Result<(Value, Vec<String>), Diagnostic>
     Ok((design.unwrap().resolved, started.omissions))
 }
 
+#[test]
+fn an_fmu_that_cannot_take_the_step_of_its_system_gets_its_own() {
+    let folder = folder();
+    let rigid = PART.replace("<CoSimulation ", r#"<CoSimulation fixedInternalStepSize="0.2" "#);
+    fs::remove_file(folder.path().join("my part.fmu")).unwrap();
+    write_archive(&rigid, "m", b"", &folder.path().join("my part.fmu")).unwrap();
+    let (study, _) = import(folder.path(), "SystemStructure.ssd").unwrap();
+    assert_eq!((&study["step"], &study["fmus"]["a"]["step"]), (&json!(0.05), &json!(0.2)));
+}
+
 fn pack(folder: &Path, files: &[(&str, &[u8])]) {
     let mut archive = zip::ZipWriter::new(fs::File::create(folder.join("all.ssp")).unwrap());
     for (name, bytes) in files {
