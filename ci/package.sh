@@ -9,16 +9,16 @@ cd "$(dirname "$0")/.."
 # shellcheck source=ci/windows-toolchain.sh
 source ci/windows-toolchain.sh
 
-built=$(realpath --canonicalize-missing "${CARGO_TARGET_DIR:-target}/release")
+built=$(realpath --canonicalize-missing "${CARGO_TARGET_DIR:-target}/$profile_folder")
 version=$(cargo pkgid --offline | sed 's/.*[#@]//')
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 
-# Unstripped, a wheel takes the release build as it stands. The one for Windows must not get a second program.
+# Unstripped, a wheel takes the build as it stands. The one for Windows must not get a second program.
 rm -rf rarefault.data
-maturin build --quiet --release --locked --strip false --out "$out" --target "$windows"
+maturin build --quiet --profile "$profile" --locked --strip false --out "$out" --target "$windows"
 ci/windows.sh
-maturin build --quiet --release --locked --strip false --out "$out"
+maturin build --quiet --profile "$profile" --locked --strip false --out "$out"
 
 # Lays out the archive $1 with the programs that follow.
 lay_out() {

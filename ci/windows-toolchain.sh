@@ -3,6 +3,9 @@
 # from rustup where that can fetch it, and otherwise compiled from conda-forge's copy of its sources.
 
 windows=x86_64-pc-windows-gnu
+profile=${PROFILE:-release}
+# shellcheck disable=SC2034  # It is for the scripts that source this one.
+profile_folder=${profile/#dev/debug}
 
 command -v x86_64-w64-mingw32-gcc >/dev/null || {
     echo "error: install MinGW, which Debian and Ubuntu call gcc-mingw-w64-x86-64-win32" >&2

@@ -174,7 +174,9 @@ class Bench:
         for command in ("check", "campaign", "measure"):
             base, *larger = best(*(partial(self.growth, command, *size) for size in sizes))
             for what, cost in zip(("faults", "horizon", "runs"), larger, strict=True):
-                yield at_most(f"`{command}`, time for 10{TIMES} the {what}", cost.cpu / base.cpu, 11)
+                yield at_most(
+                    f"`{command}`, time for 10{TIMES} the {what}", cost.cpu / base.cpu, 11
+                )
             memory = larger[1].megabytes / base.megabytes
             yield at_most(f"`{command}`, memory for 10{TIMES} the horizon", memory, 1.1)
 

@@ -6,5 +6,5 @@ if [[ -z ${RAREFAULT_DESCRIPTIONS:-} && ! -d $folder ]]; then
     exit 0
 fi
 
-source ci/release.sh
+source ci/program.sh
 python ci/checks/descriptions.py "$folder"

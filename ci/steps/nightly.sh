@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # Several nights in a project that has copied the nightly job.
-source ci/release.sh
+source ci/program.sh
 
 check-jsonschema --builtin-schema vendor.github-workflows ci/github-nightly.yml
 check-jsonschema --builtin-schema vendor.gitlab-ci ci/gitlab-nightly.yml

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
-# Each way to install gives a binary that runs an example outside the checkout, as the release does.
-source ci/release.sh
+# Each way to install gives a binary that runs an example outside the checkout, as the build does.
+source ci/program.sh
 
 # Prints the results that the binary $1 gets in an empty folder and a bare environment.
 results_of() (
@@ -16,8 +16,8 @@ try() {
     echo "installed from the $1, it gives the same results"
 }
 
-# Unstripped, the wheel takes the release build as it stands.
-maturin build --quiet --release --locked --strip false --out "$scratch/dist"
+# Unstripped, the wheel takes the build as it stands.
+maturin build --quiet --locked --strip false --out "$scratch/dist"
 python -m venv --without-pip "$scratch/wheel"
 pip --python "$scratch/wheel/bin/python" install --quiet --no-index "$scratch"/dist/*.whl
 try wheel

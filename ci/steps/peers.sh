@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # The importer and the bundled units against FMPy, and the monitor against RTAMT.
-source ci/release.sh
+source ci/program.sh
 
 # Only its OpenModelica exports are wanted, so its dependencies are left out.
 pip install --quiet --disable-pip-version-check --no-deps --no-compile \

@@ -1,9 +1,9 @@
 # shellcheck shell=bash
 # The Python package from its wheel, outside the checkout; FMUs written in Python; the MATLAB example.
-source ci/release.sh
+source ci/program.sh
 
-# Unstripped, the wheel takes the release build as it stands.
-maturin build --quiet --release --locked --strip false --out "$scratch/dist"
+# Unstripped, the wheel takes the build as it stands.
+maturin build --quiet --locked --strip false --out "$scratch/dist"
 pip install --quiet --disable-pip-version-check --no-index --target "$scratch/site" "$scratch"/dist/*.whl
 
 project=$PWD

@@ -1,2 +1,4 @@
 # shellcheck shell=bash
-REPEATS=1 ci/slurm.sh
+source ci/program.sh
+
+REPEATS=1 RUNS=5000 ci/slurm.sh "$(command -v rarefault)"

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # Every bundled study reaches the verdicts that it expects, and the README shows the main job truly.
-source ci/release.sh
+source ci/program.sh
 
 rarefault check fault_models/ffcs.toml --quiet | tee "$scratch/main-job"
 awk '/^```text/ { inside = 1; next } /^```/ { inside = 0 } inside && NF' README.md >"$scratch/shown"

@@ -1,10 +1,10 @@
 # shellcheck shell=bash
 # The Windows build under Wine, and Windows FMUs on Linux. None of this has run on Windows itself.
-source ci/release.sh
-ci/package.sh "$scratch/dist"
+source ci/program.sh
+PROFILE=dev ci/package.sh "$scratch/dist"
 
 echo "--- Windows FMUs on Linux"
-RAREFAULT_WINDOWS_EXE=$CARGO_TARGET_DIR/release/rarefault.exe \
+RAREFAULT_WINDOWS_EXE=$CARGO_TARGET_DIR/debug/rarefault.exe \
     cargo test --locked --test pool -- --ignored wine::
 
 echo "--- the Linux wheel and archive carry the Windows program, and the Windows ones hold it"
@@ -20,7 +20,7 @@ trap 'TMPDIR=$scratch wineserver --kill --wait || true; rm -rf "$scratch"' EXIT
 # Debian's Wine looks for its server in TMPDIR, which each test sets. The tests know their processes by that value.
 cat >"$scratch/rarefault" <<END
 #!/bin/sh
-TEST_TMPDIR=\$TMPDIR TMPDIR='$scratch' LC_ALL=C.UTF-8 exec wine '$CARGO_TARGET_DIR/release/rarefault.exe' "\$@"
+TEST_TMPDIR=\$TMPDIR TMPDIR='$scratch' LC_ALL=C.UTF-8 exec wine '$CARGO_TARGET_DIR/debug/rarefault.exe' "\$@"
 END
 chmod +x "$scratch/rarefault"
 mkdir "$WINEPREFIX"
