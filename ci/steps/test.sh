@@ -1,2 +1,3 @@
 # shellcheck shell=bash
 cargo test
+cargo test --test rare -- --ignored

@@ -11,6 +11,7 @@ fn bundled(name: &str) -> Dir {
 }
 
 #[test]
+#[ignore = "it is slow, so CI alone runs it"]
 fn the_fuel_system_stalls_as_often_as_its_mode_logic_says() {
     let dir = bundled("ffcs");
     for (design, truth) in [("harsh", 0.654), ("poor", 0.162), ("marginal", 0.0244)] {
@@ -21,6 +22,7 @@ fn the_fuel_system_stalls_as_often_as_its_mode_logic_says() {
 }
 
 #[test]
+#[ignore = "it is slow, so CI alone runs it"]
 fn the_fuel_system_has_all_its_rare_routes() {
     let found = result(&bundled("ffcs"), &format!("check study.toml --design rare {SURE}"), 0);
     assert_encloses(&found["failure"], 2.82e-8);

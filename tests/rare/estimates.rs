@@ -77,6 +77,7 @@ fn a_narrow_target_is_reached_by_how_near_runs_come() {
 }
 
 #[test]
+#[ignore = "it is slow, so CI alone runs it"]
 fn intervals_hold_as_often_as_they_claim() {
     let case = cases::named("elevator, 100 points");
     let dir = study(&case.study);

@@ -1,6 +1,8 @@
 //! What the runs of each fault order say about the failure probability.
 //!
-//!     P(fail) = P(N = 0) · q₀ + P(N ≥ 1) · q₁₊ = P(N = 0) · q₀ + P(N = 1) · q₁ + P(N ≥ 2) · q₂₊
+//! ```text
+//! P(fail) = P(N = 0) · q₀ + P(N ≥ 1) · q₁₊ = P(N = 0) · q₀ + P(N = 1) · q₁ + P(N ≥ 2) · q₂₊
+//! ```
 //!
 //! Each q is known, or bounded by a confidence sequence, or counts in full. At most two are sampled,
 //! and they share the risk, so both forms hold at once.

@@ -5,6 +5,7 @@
 //! that estimate, until it finds nothing that matters. `docs/rare-events.md` has the reasons.
 
 mod arrivals;
+mod finds;
 mod fit;
 mod history;
 mod modes;
@@ -16,17 +17,15 @@ mod table;
 
 use std::ops::ControlFlow;
 
-use indexmap::IndexSet;
-
 use self::history::{History, Shares, WeightedRuns};
 use self::modes::{FailureMode, ModeStanding, attribute};
-use self::proposals::{Fitter, effective_size, temper, total};
+use self::proposals::{effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
 use crate::experiment::{Experiment, SamplePath, Stopped, Subject};
-use crate::faults::{Groups, Mixture, Proposal, Pulse, PulseSegment, Sampling, Stream};
+use crate::faults::{Mixture, Proposal, Sampling, Stream};
 use crate::quantity::Probability;
-use crate::scenario::{Falsifier, Find};
+use crate::scenario::Falsifier;
 use crate::sim::Record;
 use crate::stats::Tally;
 use crate::tuning::*;
@@ -39,7 +38,7 @@ pub struct Learner {
     falsifier: Falsifier,
     history: History,
     modes: Vec<FailureMode>,
-    /// The latest of [`Fitter::overall`], if any.
+    /// The latest of [`proposals::Fitter::overall`], if any.
     overall: Vec<usize>,
     estimate: f64,
     effort: f64,
@@ -241,139 +240,6 @@ impl Learner {
         let added: f64 = new.iter().filter(is_novel).map(|mode| mode.standing.weight).sum();
         self.estimate > before + 3.0 * before / KNOWN_TOTAL.sqrt()
             || added.min(self.estimate - before) > PROMISING * before
-    }
-
-    /// Makes modes of the finds that could matter and that no mode covers, and tells if there were any.
-    fn take_up_finds(&mut self, experiment: &mut Experiment) -> Result<bool, Stopped> {
-        let mixture = self.history.mixture(&self.shares(false));
-        let (laws, Falsifier { scales, cut_sets, finds, .. }) =
-            (&self.subject.laws, &mut self.falsifier);
-        let events = |find: &Find| &cut_sets.known[find.cut_set].events;
-        let bound = |find: &Find| cut_sets.log_bound(scales, events(find));
-        let is_neglected = |Find { path, .. }: &Find| {
-            mixture.log_weight(laws, path.run, &path.events, path.end)
-                > libm::log(NEGLECTED * self.estimate)
-        };
-        finds.sort_by(|a, b| bound(b).total_cmp(&bound(a)));
-        let (mut chosen, mut later): (Vec<Vec<Find>>, _) = (Vec::new(), Vec::new());
-        for find in
-            finds.drain(..).filter(|find| bound(find) > libm::log(NEGLIGIBLE * self.estimate))
-        {
-            let is_alike = |other: &Find| events(other).keys().eq(events(&find).keys());
-            let is_new = self.modes.len() + chosen.len() < FREE_MODES
-                && !self.modes.iter().any(|mode| is_alike(&mode.find));
-            let is_full =
-                chosen.len() >= if self.modes.is_empty() { FREE_MODES } else { MAX_NEW_MODES };
-            match chosen.iter_mut().find(|group| is_alike(&group[0])) {
-                Some(group) => group.push(find),
-                None if !is_new && !self.modes.is_empty() && !is_neglected(&find) => {}
-                None if is_full => later.push(find),
-                None => chosen.push(vec![find]),
-            }
-        }
-        *finds = later;
-
-        let [fewest, most] = WALKERS_PER_MODE;
-        let walkers =
-            (((WALKERS / chosen.len().max(1)).min(most) as f64 * self.effort) as usize).max(fewest);
-        let starts = Vec::from_iter(
-            chosen.iter().map(|group| Vec::from_iter(group.iter().map(|find| &find.path))),
-        );
-        let clouds = self.falsifier.spread(experiment, &starts, walkers)?;
-        for (group, cloud) in chosen.iter().zip(clouds) {
-            self.add_mode(group[0].clone(), cloud, walkers, &mut experiment.chance);
-        }
-        Ok(!chosen.is_empty())
-    }
-
-    fn add_mode(
-        &mut self,
-        find: Find,
-        cloud: Vec<SamplePath>,
-        walkers: usize,
-        chance: &mut Stream,
-    ) {
-        let laws = &self.subject.laws;
-        let segments = pulses::of_bursts(laws, &find.path);
-        let (has_noise, runs) =
-            (!segments.is_empty(), cloud.iter().map(|path| (path, 1.0)).collect());
-        let pulse = self.pulse(&find, segments, &runs);
-        let mut fitter = self.fitter(&[&find], chance);
-        let mut guides = fitter.guides(&cloud, walkers, pulse);
-        let Falsifier { scales, cut_sets, .. } = &self.falsifier;
-        let events = &cut_sets.known[find.cut_set].events;
-        let needed =
-            Vec::from_iter(self.faults_of(&find).into_iter().zip(events.values().copied()));
-        let occurrences =
-            scales.editable(&find.path).occurrences.into_iter().filter(|own| own.is_random(laws));
-        let in_turn =
-            Vec::from_iter(IndexSet::<usize>::from_iter(occurrences.map(|own| own.fault)));
-        let arrival = |fault: &usize| &laws.processes[laws.faults[*fault].arrival];
-        if in_turn.iter().any(|own| arrival(own).is_conditional())
-            && in_turn.iter().all(|own| arrival(own).is_random())
-        {
-            guides.push(arrivals::cascade(scales, fitter.groups.clone(), &in_turn));
-        }
-        if needed.len() == events.len() {
-            guides.push(arrivals::given_arrivals(scales, fitter.groups, &needed));
-        }
-        let log_bound = cut_sets.log_bound(scales, events);
-        let log_chance = cloud
-            .iter()
-            .map(|path| self.falsifier.scales.log_chance(path))
-            .fold(f64::NEG_INFINITY, f64::max);
-        let (guides, standing) = (self.history.enlist(laws, guides), ModeStanding::default());
-        self.modes.push(FailureMode {
-            find,
-            cloud,
-            walkers,
-            log_chance,
-            log_bound,
-            has_noise,
-            guides,
-            fitted: None,
-            rounds: 0,
-            standing,
-        });
-    }
-
-    /// For each fault of a find's cut set, those that can stand in for it.
-    fn faults_of(&self, find: &Find) -> Vec<Vec<usize>> {
-        let cut_sets = &self.falsifier.cut_sets;
-        cut_sets.known[find.cut_set]
-            .events
-            .keys()
-            .filter_map(|event| Some(cut_sets.members(event.fault()?)))
-            .collect()
-    }
-
-    fn pulse(
-        &self,
-        find: &Find,
-        segments: Vec<PulseSegment>,
-        runs: &WeightedRuns,
-    ) -> Option<Pulse> {
-        let (laws, horizon) = (&self.subject.laws, self.falsifier.scales.horizon as i128);
-        let single = self.faults_of(find).into_iter().filter(|class| class.len() == 1).flatten();
-        pulses::placed(laws, segments, runs, &Vec::from_iter(single), horizon)
-    }
-
-    /// Faults that have no part in `finds` share their multipliers, if they are many.
-    fn fitter<'a>(&'a self, finds: &[&Find], chance: &'a mut Stream) -> Fitter<'a> {
-        let (laws, mut classes) = (&*self.subject.laws, self.falsifier.cut_sets.classes.clone());
-        let mut has_part =
-            vec![finds.is_empty() && laws.faults.len() < 4 * MIN_BYSTANDERS; laws.faults.len()];
-        finds
-            .iter()
-            .flat_map(|find| self.faults_of(find))
-            .flatten()
-            .for_each(|fault| has_part[fault] = true);
-        classes.retain(|class| has_part[class[0]]);
-        let is_bystander =
-            |fault: &usize| !has_part[*fault] && self.falsifier.scales.expected_of(*fault) > 0.0;
-        let bystanders = Some(Vec::from_iter((0..laws.faults.len()).filter(is_bystander)))
-            .filter(|own| own.len() >= MIN_BYSTANDERS);
-        Fitter { laws, groups: Groups::new(laws, classes, &bystanders.unwrap_or_default()), chance }
     }
 
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
