@@ -12,6 +12,7 @@ from zipfile import ZipFile
 from harness import Tally, expect, rarefault
 from playwright.sync_api import Browser, sync_playwright
 
+BUNDLED = Path(__file__).resolve().parents[2] / "fault_models"
 WIDTHS = {"wide": 1280, "narrow": 360}
 MARKUP = "<script>\"&'"
 LONG = "a_name_that_has_no_place_to_break_" * 4
@@ -92,7 +93,7 @@ def jobs(folder: Path) -> Iterator[Job]:
         "check",
         ["check", "ffcs.toml", "--design", "harsh", "--design", "rare"],
         ["#verdicts .interval", "#verdicts .threshold", ".band", ".bar", *trace],
-        ["Every verdict is as expected", "Rates learned", "Routes", "engine.fuel_rate", "SHA-256"],
+        ["Every verdict is as expected", "raised rates", "Routes", "engine.fuel_rate", "SHA-256"],
     )
     (folder / "events.toml").write_text(EVENTS, encoding="utf-8")
     yield Job("events", ["check", "events.toml"], trace, ["fault.pump", "e-15"])
@@ -110,6 +111,24 @@ def jobs(folder: Path) -> Iterator[Job]:
         ["faults.pump.rate"],
     )
     yield Job("limit", ["limit", *tank, "--fault", "pump"], ["article .interval"], ["highest rate"])
+    yield Job(
+        "campaign",
+        ["campaign", str(BUNDLED / "ffcs_fmea.toml"), "--design", "base"],
+        ["table.fmea", ".tree .top-event", ".legend.classes"],
+        ["Minimal cut sets", "SPFM"],
+    )
+    yield Job(
+        "life",
+        ["check", str(BUNDLED / "ffcs_safety_case.toml"), "--design", "base"],
+        ["#faults", "#assumptions", "#system", ".bar"],
+        ["Cut sets over the life", "FIT"],
+    )
+    yield Job(
+        "measure",
+        ["measure", str(BUNDLED / "heated_tank.toml"), "--runs", "200"],
+        ["table.sheet"],
+        ["The share of runs"],
+    )
     yield Job(
         "hostile",
         ["check", hostile_study(folder)],
