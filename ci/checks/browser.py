@@ -93,7 +93,7 @@ def jobs(folder: Path) -> Iterator[Job]:
         "check",
         ["check", "ffcs.toml", "--design", "harsh", "--design", "rare"],
         ["#verdicts .interval", "#verdicts .threshold", ".band", ".bar", *trace],
-        ["Every verdict is as expected", "raised rates", "Routes", "engine.fuel_rate", "SHA-256"],
+        ["Every verdict is as expected", "Details of the", "Routes", "engine.fuel_rate", "SHA-256"],
     )
     (folder / "events.toml").write_text(EVENTS, encoding="utf-8")
     yield Job("events", ["check", "events.toml"], trace, ["fault.pump", "e-15"])

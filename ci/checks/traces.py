@@ -17,6 +17,7 @@ STUDIES = Path(__file__).parents[2] / "fault_models"
 FAULTS = {
     "ffcs": [Stuck("control.map", 0, range(500, 700)), Stuck("control.speed", 0, range(600, 800))],
     "elevator": [Stuck("control.h1", 100, range(300, 500))],
+    "heated_tank": [Stuck("tank.pump_1", 0, range(5, 500))],
     "water_tank": [Stuck("tank.pump_running", False, range(5, 15))],
 }
 
@@ -51,11 +52,12 @@ def bundled(scratch: Path) -> Iterator[tuple[str, System]]:
         if "fmus" not in study:
             continue
         amount, unit = study["step"].split()
-        step = float(amount) / {"s": 1, "ms": 1000}[unit]
+        step = float(amount) * {"min": 60_000, "s": 1000, "ms": 1}[unit] / 1000
+        stop = float(study["stop"].removesuffix(" s")) if "stop" in study else 1000 * step
         system = System(
             {unit: folder / table["file"] for unit, table in study["fmus"].items()},
             step,
-            steps=round(float(study["stop"].removesuffix(" s")) / step),
+            steps=round(stop / step),
             order=study.get("order", []),
             parameters={
                 f"{unit}.{parameter}": value

@@ -121,9 +121,11 @@ def test_an_interrupt_stops_the_job_and_keeps_its_report(tmp_path):
             threading.Event().wait(0.05)
         os.kill(os.getpid(), signal.SIGINT)
 
+    # In the background of a script, Python would ignore SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        rarefault.estimate(ONE_FAULT, method="mc", runs=10**12, max_runs=10**12, out=tmp_path)
+        rarefault.estimate(ONE_FAULT, method="mc", runs=10**9, max_runs=10**9, out=tmp_path)
     assert json.loads((tmp_path / "report.json").read_text())["partial"]
     with pytest.raises(ChildProcessError):
         os.waitpid(-1, os.WNOHANG)

@@ -27,6 +27,9 @@ pub fn sentence(finding: &Finding) -> Option<String> {
     let worst = finding.robust.as_ref().and_then(|robust| robust.proven.as_ref());
     let proven =
         worst.or(finding.proven.as_ref()).filter(|_| super::usable_failure(finding).is_some())?;
+    if proven.low == 0.0 && proven.high == 1.0 && finding.evidence == Some(Evidence::Estimate) {
+        return Some("The verdict rests on an estimate, and no bound is proven.".into());
+    }
     let lead = match finding.evidence {
         Some(Evidence::Exact) => "The verdict rests on proof:",
         Some(Evidence::Estimate) => "The verdict rests on an estimate. What is proven is only that",

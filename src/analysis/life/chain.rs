@@ -5,7 +5,7 @@
 //! generation, by systematic sampling that favours rare changes (fixed-effort splitting). Kinds of
 //! missions are simulated when the population first has enough at stake in them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use indexmap::IndexMap;
@@ -44,6 +44,7 @@ pub struct Chain<'a, 'source> {
 }
 
 /// The stays of one generation in one regime.
+#[derive(Default)]
 struct Sojourn {
     prospects: Prospects,
     stays: Vec<Stay>,
@@ -102,14 +103,20 @@ impl Chain<'_, '_> {
         all
     }
 
-    /// Takes each particle to the end of the life, with no change but by the calendar.
+    /// Takes each particle to the end of the life, with no change but by the calendar. The pieces of
+    /// the life are taken in turn, so that particles which have become alike go on as one.
     fn live_out(&mut self, mut particles: Vec<Particle>) -> ByRegime<Sojourn> {
         let (parts, mut sojourns) = (self.parts, ByRegime::<Sojourn>::new());
-        while !particles.is_empty() {
-            let mut groups = ByRegime::<Vec<Stay>>::new();
-            for particle in
+        let mut by_piece = BTreeMap::<u64, Vec<Particle>>::new();
+        loop {
+            for own in
                 particles.drain(..).filter(|own| own.time < parts.missions && own.weight > 0.0)
             {
+                by_piece.entry(own.piece(parts)).or_default().push(own);
+            }
+            let Some((_, earliest)) = by_piece.pop_first() else { return sojourns };
+            let mut groups = ByRegime::<Vec<Stay>>::new();
+            for particle in Particle::merged(earliest) {
                 let length = particle.stay(parts);
                 groups.entry(particle.regime(parts)).or_default().push((particle, length));
             }
@@ -127,13 +134,12 @@ impl Chain<'_, '_> {
                     particles.push(next);
                 }
                 if !prospects.exits.is_empty() {
-                    let earlier = sojourns.remove(&regime).map_or(Vec::new(), |own| own.stays);
-                    sojourns
-                        .insert(regime, Sojourn { prospects, stays: [earlier, stays].concat() });
+                    let sojourn = sojourns.entry(regime).or_default();
+                    sojourn.prospects = prospects;
+                    sojourn.stays.extend(stays);
                 }
             }
         }
-        sojourns
     }
 
     fn account(&mut self, regime: &Regime, prospects: &Prospects, stays: &[Stay]) {

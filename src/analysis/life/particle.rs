@@ -19,12 +19,13 @@ pub struct Particle {
     /// The missions that are over.
     pub time: f64,
     pub parameters: DrawId,
+    /// In the order of their faults and draws.
     pub down: SmallVec<[DownChannel; 2]>,
-    /// For each channel that wears, has been mended and is up: when it was new.
+    /// For each channel that wears, has been mended and is up: when it was new. In rising order.
     renewals: SmallVec<[(usize, u64); 1]>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct DownChannel {
     pub fault: usize,
     draw: DrawId,
@@ -34,14 +35,35 @@ pub struct DownChannel {
 }
 
 impl Particle {
+    /// Those that differ only in weight have the same future, and become one.
+    pub fn merged(mut all: Vec<Self>) -> impl Iterator<Item = Self> {
+        all.sort_by(|one, other| one.state().partial_cmp(&other.state()).expect("no time is NaN"));
+        all.into_iter().coalesce(|one, other| {
+            if one.state() == other.state() {
+                Ok(Self { weight: one.weight + other.weight, ..one })
+            } else {
+                Err((one, other))
+            }
+        })
+    }
+
+    fn state(&self) -> (usize, f64, DrawId, &[DownChannel], &[(usize, u64)]) {
+        (self.replica, self.time, self.parameters, &self.down, &self.renewals)
+    }
+
+    /// The piece of the life that it is in; always 0 where nothing wears.
+    pub fn piece(&self, parts: &Parts) -> u64 {
+        parts.wear_piece.map_or(0, |length| (self.time / length) as u64)
+    }
+
     pub fn regime(&self, parts: &Parts) -> Regime {
-        let down = self.down.iter().map(|channel| (channel.fault, channel.draw)).sorted().collect();
+        let down = self.down.iter().map(|channel| (channel.fault, channel.draw)).collect();
         let latent = self.down.iter().filter(|channel| !channel.is_detected);
         Regime {
             start: MissionStart { parameters: self.parameters, down },
-            latent: latent.map(|channel| channel.fault).sorted().dedup().collect(),
-            piece: parts.wear_piece.map_or(0, |length| (self.time / length) as u64),
-            renewals: self.renewals.iter().copied().sorted().collect(),
+            latent: latent.map(|channel| channel.fault).dedup().collect(),
+            piece: self.piece(parts),
+            renewals: self.renewals.clone(),
         }
     }
 
@@ -62,6 +84,7 @@ impl Particle {
             }
             !is_mended
         });
+        self.renewals.sort_unstable();
     }
 
     /// Itself with one more channel down since its present mission: as a failure that the next proof
@@ -79,7 +102,8 @@ impl Particle {
         let fates = [(coverage, test), (1.0 - coverage, f64::INFINITY)].into_iter();
         fates.filter(|fate| fate.0 > 0.0).map(move |(share, until)| {
             let mut own = Self { weight: self.weight * share, ..self.clone() };
-            own.down.push(DownChannel { fault, draw, is_detected: false, until });
+            let place = own.down.partition_point(|down| (down.fault, down.draw) <= (fault, draw));
+            own.down.insert(place, DownChannel { fault, draw, is_detected: false, until });
             own
         })
     }
