@@ -57,6 +57,14 @@ impl<'a> RunSource<'a> {
         self.runner.set_deadline(budget.allowance.deadline);
     }
 
+    /// Whether it gives no more runs, also where the job was cancelled since the last.
+    pub fn is_halted(&mut self) -> bool {
+        if self.runner.is_cancelled() {
+            self.halt.get_or_insert(Halt::Interrupted);
+        }
+        self.halt.is_some()
+    }
+
     fn stop_for(&mut self, halt: Halt) -> Stopped {
         match halt {
             Halt::OutOfTime(_) if std::mem::replace(&mut self.has_run_out_of_time, true) => {}

@@ -296,7 +296,7 @@ impl Pool {
             if flow.is_break() || next >= runs.end {
                 return Ok(());
             }
-            if self.options.launch.cancel.is_cancelled() {
+            if self.is_cancelled() {
                 return Err(Halt::Interrupted);
             }
         }
@@ -330,6 +330,10 @@ impl Pool {
 }
 
 impl Runner for Pool {
+    fn is_cancelled(&self) -> bool {
+        self.options.launch.cancel.is_cancelled()
+    }
+
     fn set_deadline(&mut self, deadline: Option<Instant>) {
         self.deadline = deadline;
     }

@@ -20,6 +20,11 @@ pub trait Runner {
     /// From now on, a call that still waits for FMUs well after `deadline` ends with [`Halt::OutOfTime`].
     fn set_deadline(&mut self, _deadline: Option<Instant>) {}
 
+    /// For work that goes on for long between two runs.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+
     /// Whether the same run of `model` is known to give the same outcome each time.
     fn is_deterministic(&mut self, model: &Arc<Model>) -> Result<bool, Halt> {
         Ok(model.fmus.is_empty())

@@ -53,7 +53,7 @@ struct Sojourn {
 impl Chain<'_, '_> {
     pub fn follow(mut self) -> Stakes {
         let mut generation = self.beginnings();
-        while !generation.is_empty() && self.source.halt.is_none() && !self.budget.has_failed() {
+        while !generation.is_empty() && !self.source.is_halted() && !self.budget.has_failed() {
             let weight = generation.iter().map(|own| own.weight).sum::<f64>() / REPLICAS as f64;
             if weight < NEGLIGIBLE * (self.stakes.estimate() + self.stakes.left_out)
                 || weight < 1e-100
@@ -131,6 +131,7 @@ impl Chain<'_, '_> {
                     let mut next = particle.clone();
                     next.weight *= 1.0 - prospects.left_within(*length);
                     next.advance(parts, particle.time + length);
+                    next.round_ages(parts, &mut self.chance);
                     particles.push(next);
                 }
                 if !prospects.exits.is_empty() {

@@ -11,6 +11,9 @@ use crate::faults::Stream;
 /// Takes up the rounding error of a time that is a whole number of missions.
 const SLACK: f64 = 1e-6;
 
+/// For so many pieces of the life a mended channel keeps its exact age, since its hazard then changes fastest.
+const PIECES_OF_EXACT_AGE: f64 = 2.0;
+
 #[derive(Clone, Default)]
 pub struct Particle {
     /// Replicas are followed independently, and their spread gives the error.
@@ -84,6 +87,19 @@ impl Particle {
             }
             !is_mended
         });
+        self.renewals.sort_unstable();
+    }
+
+    /// Rounds the ages of mended channels to whole pieces, up or down at random so that their mean
+    /// stays. Particles then share few regimes.
+    pub fn round_ages(&mut self, parts: &Parts, chance: &mut Stream) {
+        let Some(length) = parts.wear_piece else { return };
+        for (_, new) in &mut self.renewals {
+            let pieces = *new as f64 / length;
+            if pieces.fract() > 0.0 && self.time / length - pieces >= PIECES_OF_EXACT_AGE {
+                *new = ((pieces + chance.uniform()).floor() * length) as u64;
+            }
+        }
         self.renewals.sort_unstable();
     }
 
