@@ -1,4 +1,4 @@
 # shellcheck shell=bash
 source ci/program.sh
 
-REPEATS=1 RUNS=5000 ci/slurm.sh "$(command -v rarefault)"
+REPEATS=1 RUNS=8000 ci/slurm.sh "$(command -v rarefault)"

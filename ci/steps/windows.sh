@@ -46,7 +46,7 @@ cp fault_models/ffcs.toml "$scratch/modèle 日本"
 
 echo "--- a job that is interrupted, and one that is killed, resume to the same results"
 job=(estimate fault_models/ffcs.toml --design base --method mc --runs 4000 --no-shortcuts --quiet --json)
-rarefault "${job[@]}" | results >"$scratch/unbroken"
+rarefault "${job[@]}" --out "$scratch/whole" | results >"$scratch/unbroken"
 for signal in INT KILL; do
     # A job in the background of a script would ignore SIGINT.
     env --default-signal=INT "$scratch/rarefault" "${job[@]}" --out "$scratch/$signal" >/dev/null &
