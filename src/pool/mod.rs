@@ -296,7 +296,7 @@ impl Pool {
             if flow.is_break() || next >= runs.end {
                 return Ok(());
             }
-            if self.is_cancelled() {
+            if self.options.launch.cancel.is_cancelled() {
                 return Err(Halt::Interrupted);
             }
         }
