@@ -9,6 +9,7 @@ import math
 import random
 import statistics
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from harness import Tally, expect, rarefault
 
 STUDIES = 20
 LIVES = 20_000
+# With fewer lives that fail, they could not tell a wrong figure from a right one.
+LEAST_FAILED = 400
 # In hours, as are all times here.
 LENGTH = 10_000.0
 # Of the lives' own standard errors.
@@ -126,11 +129,13 @@ def time_failed(system: System, chance: random.Random) -> float:
 
 def check(seed: int, folder: Path) -> None:
     chance = random.Random(seed)
-    system = generate(chance)
-    (folder / "life.toml").write_text(study(system), encoding="utf-8")
-    done = rarefault("estimate", "life.toml", "--json", folder=folder)
+    times: list[float] = []
+    while sum(time > 0 for time in times) < LEAST_FAILED:
+        system = generate(chance)
+        times = [time_failed(system, chance) for _ in range(LIVES)]
+    (folder / f"life-{seed}.toml").write_text(study(system), encoding="utf-8")
+    done = rarefault("estimate", f"life-{seed}.toml", "--json", folder=folder)
     life = json.loads(done.stdout)["results"][0]["life"]
-    times = [time_failed(system, chance) for _ in range(LIVES)]
     figures = {
         "probability": [float(time > 0) for time in times],
         "pfd": [time / LENGTH for time in times],
@@ -146,9 +151,11 @@ def check(seed: int, folder: Path) -> None:
 
 def main(folder: Path) -> None:
     tally = Tally("lives")
-    for seed in range(STUDIES):
-        with tally.case(f"study {seed}"):
-            check(seed, folder)
+    with ProcessPoolExecutor() as pool:
+        checks = [pool.submit(check, seed, folder) for seed in range(STUDIES)]
+        for seed, done in enumerate(checks):
+            with tally.case(f"study {seed}"):
+                done.result()
     tally.finish()
 
 

@@ -61,7 +61,9 @@ impl Chain<'_, '_> {
                 break;
             }
             let sojourns = self.live_out(generation);
-            generation = self.offspring(&sojourns);
+            // A generation can add no more than it weighs, so a light one needs few particles.
+            let share = (weight / self.stakes.estimate()).min(1.0);
+            generation = self.offspring(&sojourns, (share * self.effort.particles as f64).ceil());
         }
         self.stakes.left_out +=
             generation.iter().map(|own| own.weight).sum::<f64>() / REPLICAS as f64;
@@ -252,8 +254,8 @@ impl Chain<'_, '_> {
         !runs.is_empty()
     }
 
-    /// The particles that stand for all changes that these stays could have met.
-    fn offspring(&mut self, sojourns: &ByRegime<Sojourn>) -> Vec<Particle> {
+    /// So many `particles` in each replica, which stand for all changes that these stays could have met.
+    fn offspring(&mut self, sojourns: &ByRegime<Sojourn>, particles: f64) -> Vec<Particle> {
         // Regimes that differ only in their draws or their ages share one allotment.
         let class = |regime: &Regime| {
             (regime.start.down.iter().map(|own| own.0).collect::<Faults>(), regime.latent.clone())
@@ -287,7 +289,7 @@ impl Chain<'_, '_> {
         for lots in &lots {
             let total: f64 =
                 lots.iter().map(|lot| lot.missions() * lot.scores.iter().sum::<f64>()).sum();
-            let spacing = total / self.effort.particles as f64;
+            let spacing = total / particles;
             let mut next = spacing * self.chance.uniform();
             for lot in lots.iter().filter(|_| spacing > 0.0) {
                 for (&exit, &score) in lot.prospects.exits.iter().zip(&*lot.scores) {
