@@ -1,5 +1,7 @@
 //! One weighted life, as it stands at the start of a mission.
 
+use std::cmp::Ordering;
+
 use itertools::Itertools;
 use smallvec::SmallVec;
 
@@ -39,19 +41,20 @@ pub struct DownChannel {
 
 impl Particle {
     /// Those that differ only in weight have the same future, and become one.
-    pub fn merged(mut all: Vec<Self>) -> impl Iterator<Item = Self> {
-        all.sort_by(|one, other| one.state().partial_cmp(&other.state()).expect("no time is NaN"));
-        all.into_iter().coalesce(|one, other| {
-            if one.state() == other.state() {
-                Ok(Self { weight: one.weight + other.weight, ..one })
-            } else {
-                Err((one, other))
-            }
-        })
+    pub fn merged(mut all: Vec<Self>) -> Vec<Self> {
+        all.sort_by(|one, other| one.compare_state(other));
+        all.dedup_by(|later, kept| {
+            let is_alike = later.compare_state(kept).is_eq();
+            kept.weight += if is_alike { later.weight } else { 0.0 };
+            is_alike
+        });
+        all
     }
 
-    fn state(&self) -> (usize, f64, DrawId, &[DownChannel], &[(usize, u64)]) {
-        (self.replica, self.time, self.parameters, &self.down, &self.renewals)
+    fn compare_state(&self, other: &Self) -> Ordering {
+        let [one, other] = [self, other]
+            .map(|own| (own.replica, own.time, own.parameters, &own.down, &own.renewals));
+        one.partial_cmp(&other).expect("no time is NaN")
     }
 
     /// The piece of the life that it is in; always 0 where nothing wears.
