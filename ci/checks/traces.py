@@ -21,6 +21,9 @@ FAULTS = {
     "water_tank": [Stuck("tank.pump_running", False, range(5, 15))],
 }
 
+# The heated tank is at rest until a part sticks.
+INPUTS = {"heated_tank": {"tank.pump_1": 1, "tank.valve": 0}}
+
 
 def open_modelica(folder: Path) -> Iterator[tuple[str, System]]:
     def alone(name: str, step: float, steps: int, **inputs: float) -> tuple[str, System]:
@@ -65,7 +68,7 @@ def bundled(scratch: Path) -> Iterator[tuple[str, System]]:
                 for parameter, value in table.get("parameters", {}).items()
                 if isinstance(value, int | float)
             },
-            inputs=study.get("inputs", {}),
+            inputs=study.get("inputs", {}) | INPUTS.get(name, {}),
             connections=study.get("connections", {}),
         )
         yield name, system
