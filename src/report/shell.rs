@@ -1,6 +1,6 @@
 //! Commands that a user can paste into a POSIX shell, or on Windows into PowerShell, whatever the names in them.
 
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR, Path};
 
 use super::words::printable;
 
@@ -19,9 +19,10 @@ pub fn option(flag: &str, value: &str) -> Vec<String> {
     }
 }
 
-/// An argument that cannot be taken for a flag.
+/// An argument that cannot be taken for a flag. Windows takes `/` too, but not in a verbatim path.
 pub fn path(path: &Path) -> String {
     let text = path.display().to_string();
+    let text = if text.starts_with(r"\\?\") { text } else { text.replace(MAIN_SEPARATOR, "/") };
     if text.starts_with('-') { format!("./{text}") } else { text }
 }
 
