@@ -84,12 +84,13 @@ def total(count: int) -> str:
     return "(" + " + ".join(f"{{{index}}}" for index in range(count)) + ")"
 
 
-ALONG, ACROSS = "({0} + {1}) / sqrt(2)", "({0} - {1})"
+ROOT_2 = math.sqrt(2)
+ALONG, ACROSS = f"{total(2)} / {ROOT_2}", "({0} - {1})"
 
 # The numbers are those of the reliability problems in otbenchmark.
 LIMIT_STATES = [
     LimitState("a plane, 2 draws", f"6 - {ALONG}", beyond(6)),
-    LimitState("a plane, 10 draws (RP107)", f"5 * sqrt(10) - {total(10)}", beyond(5), 10),
+    LimitState("a plane, 10 draws (RP107)", f"{5 * math.sqrt(10)} - {total(10)}", beyond(5), 10),
     LimitState(
         "a parabola (RP22)",
         f"2.5 - {ALONG} + 0.1 * {ACROSS} * {ACROSS}",
@@ -125,7 +126,7 @@ LIMIT_STATES = [
     ),
     LimitState(
         "four branches",
-        f"min(3 + 0.1 * {ACROSS} * {ACROSS} - abs({ALONG}), 7 / sqrt(2) - abs({ACROSS}))",
+        f"min(3 + 0.1 * {ACROSS} * {ACROSS} - abs({ALONG}), {7 / ROOT_2} - abs({ACROSS}))",
         normal_mean(lambda x: 1 if abs(x) > 3.5 else 2 * beyond(3 + 0.2 * x * x)),
     ),
 ]
