@@ -17,6 +17,9 @@ use super::checked;
 pub struct Incoming(File);
 
 impl Incoming {
+    /// How long what has been written may take to show here.
+    pub const LAG: Duration = Duration::ZERO;
+
     pub fn new(stream: File) -> io::Result<Self> {
         Ok(Self(stream))
     }

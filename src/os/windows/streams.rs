@@ -38,6 +38,9 @@ fn wait_until(timeout: Duration, mut is_ready: impl FnMut() -> bool) {
 pub struct Incoming(Arc<Mutex<Received>>);
 
 impl Incoming {
+    /// How long what has been written may take to show here, if its thread has to wait for a core.
+    pub const LAG: Duration = Duration::from_secs(5);
+
     pub fn new(mut stream: File) -> io::Result<Self> {
         let received = Arc::<Mutex<Received>>::default();
         let shared = Arc::downgrade(&received);

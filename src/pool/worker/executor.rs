@@ -1,7 +1,7 @@
 //! The process that loads a model's libraries and makes its runs. Anything may happen to it.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,6 +29,10 @@ const LEAK_BYTES: u64 = 32 << 20;
 
 /// With which the program serves as an executor, where one cannot be forked.
 pub const ARGUMENTS: [&str; 2] = ["worker", "executor"];
+
+/// A fresh executor prints this after all that its run has printed. Its answer goes by another
+/// stream, and may arrive first.
+pub const END_OF_OUTPUT: &[u8] = b"\0end of output\0";
 
 /// What an executor is started for.
 #[derive(Clone, Serialize, Deserialize)]
@@ -249,14 +253,18 @@ impl Executor<'_> {
     /// A failure counts only in a fresh process, or where there is no FMU to be marked by a run.
     fn vouch_for(&self, outcome: Outcome) -> Result<Outcome, NoOutcome> {
         match &outcome.failure {
-            Some(_) if self.assignment.is_fresh() => os::flush_c_streams(),
-            Some(failure) if self.has_fmus => return Err(NoOutcome::Failed(failure.cause.clone())),
-            _ => {}
+            Some(failure) if self.has_fmus && !self.assignment.is_fresh() => {
+                Err(NoOutcome::Failed(failure.cause.clone()))
+            }
+            _ => Ok(outcome),
         }
-        Ok(outcome)
     }
 
     fn answer(&mut self, outcomes: Packed, began: Instant, ending: Option<BatchEnd>) {
+        if self.assignment.is_fresh() {
+            os::flush_c_streams();
+            let _ = io::stderr().write_all(END_OF_OUTPUT);
+        }
         let steps = self.context.steps() - self.reported_steps;
         self.reported_steps += steps;
         let answer =

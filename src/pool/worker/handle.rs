@@ -1,8 +1,8 @@
-//! A supervisor's hold on one executor: starting it, what it prints, and its end.
+//! A supervisor's hold on one executor: starting it, listening to it, and its end.
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 use std::process::Stdio;
 use std::sync::Arc;
@@ -12,6 +12,7 @@ use tempfile::TempDir;
 
 use super::counters::{Position, ProgressCounters};
 use super::executor::{self, Assignment, ExecutorOrder, ExecutorReply};
+use super::output_tail::OutputTail;
 use crate::os::link::{self, Inbox};
 use crate::os::loader::Platform;
 use crate::os::{self, Contained, Death, Incoming, Interest};
@@ -24,11 +25,6 @@ const HANG: Duration = Duration::from_secs(60);
 /// How long an executor may take to free its instances, which may hold licences; and to end a step first.
 const FREEING: Duration = Duration::from_secs(2);
 const FREEING_IN_A_RUN: Duration = Duration::from_millis(500);
-
-/// The end of what the FMUs printed that is kept for a failure.
-const LOG_BYTES: usize = 4096;
-const LOG_LINES: usize = 10;
-const LOG_LINE_CHARS: usize = 300;
 
 thread_local! {
     /// Once an FMU has hung in being freed, none is waited for again.
@@ -135,7 +131,7 @@ impl ExecutorHandle {
             inbox: Inbox::default(),
             seen: counters.position(),
             counters,
-            log: OutputTail { stream: log.map(Incoming::new).transpose()?, tail: Vec::new() },
+            log: OutputTail::new(log.map(Incoming::new).transpose()?),
             is_busy: false,
             has_ended: false,
             moved: Instant::now(),
@@ -160,11 +156,7 @@ impl ExecutorHandle {
     /// Waits for it, or for `other`. Tells which of the two has spoken; its end is an error.
     pub fn wait(&mut self, other: Option<Interest>, timeout: Duration) -> io::Result<[bool; 2]> {
         let has_other = other.is_some();
-        let streams = [
-            Some(Interest::input(&self.replies)),
-            other,
-            self.log.stream.as_ref().map(Interest::input),
-        ];
+        let streams = [Some(Interest::input(&self.replies)), other, self.log.interest()];
         let mut interests = Vec::from_iter(streams.into_iter().flatten());
         os::await_streams(&mut interests, timeout)?;
         if interests.get(1 + usize::from(has_other)).is_some_and(Interest::has_input) {
@@ -234,43 +226,5 @@ impl Drop for ExecutorHandle {
             }
         }
         FREEING_HANGS.set(!self.is_busy);
-    }
-}
-
-/// The end of what an executor prints.
-pub struct OutputTail {
-    stream: Option<Incoming>,
-    tail: Vec<u8>,
-}
-
-impl OutputTail {
-    fn read_once(&mut self) {
-        let mut buffer = [0; 16 * LOG_BYTES];
-        match self.stream.as_ref().map(|mut stream| stream.read(&mut buffer)) {
-            Some(Ok(count @ 1..)) => self.tail.extend(&buffer[..count]),
-            _ => self.stream = None,
-        }
-        self.tail.drain(..self.tail.len().saturating_sub(LOG_BYTES));
-    }
-
-    /// For an executor that has stopped printing.
-    pub fn last_lines(&mut self) -> String {
-        // More than a stream holds: a process that an FMU left behind might print for ever.
-        const MAX_READS: usize = 64;
-        for _ in 0..MAX_READS {
-            let mut interest = Vec::from_iter(self.stream.as_ref().map(Interest::input));
-            let _ = os::await_streams(&mut interest, Duration::ZERO);
-            if !interest.iter().any(Interest::has_input) {
-                break;
-            }
-            self.read_once();
-        }
-        let text = String::from_utf8_lossy(&self.tail);
-        let printable = |line: &str| -> String {
-            let blanked = line.chars().map(|c| if c.is_control() { ' ' } else { c });
-            blanked.take(LOG_LINE_CHARS).collect()
-        };
-        let lines: Vec<_> = text.lines().filter(|l| !l.trim().is_empty()).map(printable).collect();
-        lines[lines.len().saturating_sub(LOG_LINES)..].join("\n")
     }
 }

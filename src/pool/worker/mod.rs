@@ -11,6 +11,7 @@ mod executor;
 mod fork_server;
 mod golden_run;
 mod handle;
+mod output_tail;
 mod probe;
 mod repeatability;
 mod supervisor;
