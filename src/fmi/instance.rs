@@ -84,6 +84,28 @@ impl Instance {
         either!(self.step(time, step))
     }
 
+    /// Sets its inputs, steps it once and reads its outputs. Each list of ports comes with the place
+    /// of its first value.
+    #[inline(always)]
+    pub fn exchange(
+        &mut self,
+        [(writes, inputs), (reads, outputs)]: [(&mut Ports, usize); 2],
+        values: &mut [f64],
+        (time, step): (f64, f64),
+    ) -> Result<Stepped, FmiError> {
+        macro_rules! on {
+            ($instance:ident) => {{
+                $instance.set(writes, &values[inputs..])?;
+                let stepped = $instance.step(time, step)?;
+                $instance.get(reads, &mut values[outputs..]).map(|()| stepped)
+            }};
+        }
+        match self {
+            Self::Native(instance) => on!(instance),
+            Self::Isolated(instance) => on!(instance),
+        }
+    }
+
     pub fn save(&mut self) -> Result<FmuState, FmiError> {
         self.native()?.save()
     }

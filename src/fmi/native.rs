@@ -1,6 +1,5 @@
 //! An instance in this process: initialise, exchange values, step, save and restore.
 
-use std::cell::Cell;
 use std::ffi::{CString, c_void};
 use std::ptr;
 use std::rc::{Rc, Weak};
@@ -12,7 +11,7 @@ use self::Direction::{Get, Set};
 use super::abi::{self, FmiStatus, Handle};
 use super::component::{Component, Setup, succeeded};
 use super::error::FmiError;
-use super::library::{Accessor, Fmi2Functions, Library, OwnFunctions, StateFunctions};
+use super::library::{Accessor, Library, OwnFunctions, StateFunctions};
 use super::messages;
 use super::ports::{Arrays, Ports};
 use super::variable::{Kind, Port, Value};
@@ -33,13 +32,25 @@ const NEVER_GOES_BACK: bool = true;
 /// [`Self::restore`] lead on, and after a fatal one nothing does.
 pub struct NativeInstance {
     component: Rc<Component>,
+    /// Copies from the component and its library, so that a step follows no pointers to them.
+    handle: Handle,
+    float64: [Accessor; 2],
+    step: StepFunction,
     /// The arrays that have been set, as they now are in the FMU.
     written: Arrays,
     setup: Setup,
     /// The seconds in a unit of its own time.
     time_unit: f64,
     /// Whether its next step may change the mode of arithmetic.
-    may_change_float_mode: Cell<bool>,
+    may_change_float_mode: bool,
+    /// Whether it may, or its time has another unit than the second.
+    needs_care: bool,
+}
+
+#[derive(Clone, Copy)]
+enum StepFunction {
+    Fmi2(abi::Step2),
+    Fmi3(abi::Step3),
 }
 
 /// How a step ended.
@@ -64,11 +75,19 @@ impl NativeInstance {
     pub fn new(library: &Library, name: &str, setup: Setup) -> Result<Self, FmiError> {
         let (component, time_unit) =
             (Rc::new(Component::new(&library.0, name)?), library.0.binary.time_unit);
+        let (functions, float64) = (&library.0.functions, Kind::Float64 as usize);
         let mut instance = Self {
+            handle: component.handle,
+            float64: [functions.get[float64], functions.set[float64]],
+            step: match &functions.own {
+                OwnFunctions::Fmi2(own) => StepFunction::Fmi2(own.step),
+                OwnFunctions::Fmi3(own) => StepFunction::Fmi3(own.step),
+            },
             component,
             written: Arrays::new(),
             setup,
-            may_change_float_mode: Cell::new(true),
+            may_change_float_mode: true,
+            needs_care: true,
             time_unit,
         };
         instance.set_up().map(|()| instance)
@@ -105,23 +124,8 @@ impl NativeInstance {
     }
 
     /// The FMU's own time at the run's `time`.
-    #[inline(always)]
     fn own_time(&self, time: f64) -> f64 {
-        self.own_length(self.setup.start.0 + time)
-    }
-
-    #[inline(always)]
-    fn own_length(&self, seconds: f64) -> f64 {
-        if self.time_unit == 1.0 { seconds } else { divided(seconds, self.time_unit) }
-    }
-
-    /// Looking costs a few nanoseconds, so it ends with the first step that needs none. A later trap
-    /// crashes the run, and in the repeat of a failed run every step is looked at.
-    #[inline(always)]
-    fn mend_float_mode(&self) {
-        if self.may_change_float_mode.get() {
-            self.may_change_float_mode.set(restore_float_mode() || messages::logs_everything());
-        }
+        (self.setup.start.0 + time) / self.time_unit
     }
 
     fn stopped_at(&self, own_time: f64) -> Stepped {
@@ -240,7 +244,7 @@ impl NativeInstance {
     ) -> Result<(), FmiError> {
         let function = self.function(direction, kind);
         // SAFETY: the instance is live, and the caller vouches for the values.
-        let status = unsafe { function.call(self.component.handle, references, values, count) };
+        let status = unsafe { function.call(self.handle, references, values, count) };
         if status == abi::OK { Ok(()) } else { self.check_transfer(status, direction, kind) }
     }
 
@@ -248,6 +252,7 @@ impl NativeInstance {
     fn function(&self, direction: Direction, kind: Kind) -> Accessor {
         let functions = &self.component.library.functions;
         match direction {
+            _ if kind == Kind::Float64 => self.float64[direction as usize],
             Get => functions.get[kind as usize],
             Set => functions.set[kind as usize],
         }
@@ -270,20 +275,46 @@ impl NativeInstance {
     /// Advances from `time` by `step`, both in seconds of the run.
     #[inline(always)]
     pub fn step(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
-        let (fmu, time, step) = (&*self.component, self.own_time(time), self.own_length(step));
-        match &fmu.library.functions.own {
-            OwnFunctions::Fmi2(own) => {
+        if self.needs_care {
+            return self.step_with_care(time, step);
+        }
+        self.step_in_own_time(self.setup.start.0 + time, step, || ())
+    }
+
+    /// Looking at the mode of arithmetic costs a few nanoseconds, so it ends with the first step that
+    /// needs none. A later trap crashes the run, and in the repeat of a failed run every step is looked at.
+    #[inline(never)]
+    fn step_with_care(&mut self, time: f64, step: f64) -> Result<Stepped, FmiError> {
+        let mut may_change = self.may_change_float_mode;
+        let stepped = self.step_in_own_time(self.own_time(time), step / self.time_unit, || {
+            may_change = may_change && (restore_float_mode() || messages::logs_everything());
+        });
+        self.may_change_float_mode = may_change;
+        self.needs_care = may_change || self.time_unit != 1.0;
+        stepped
+    }
+
+    /// `on_return` comes before any arithmetic.
+    #[inline(always)]
+    fn step_in_own_time(
+        &self,
+        time: f64,
+        step: f64,
+        on_return: impl FnOnce(),
+    ) -> Result<Stepped, FmiError> {
+        match self.step {
+            StepFunction::Fmi2(function) => {
                 // SAFETY: the instance is live.
-                let status = unsafe { (own.step)(fmu.handle, time, step, NEVER_GOES_BACK.into()) };
-                self.mend_float_mode();
-                if status == abi::OK { Ok(Stepped::Done) } else { self.finish2(own, status, time) }
+                let status = unsafe { function(self.handle, time, step, NEVER_GOES_BACK.into()) };
+                on_return();
+                if status == abi::OK { Ok(Stepped::Done) } else { self.finish2(status, time) }
             }
-            OwnFunctions::Fmi3(own) => {
+            StepFunction::Fmi3(function) => {
                 let (mut event, mut stops, mut is_early, mut reached) = (0, 0, 0, time + step);
                 // SAFETY: the instance is live, and each result has a place.
                 let status = unsafe {
-                    (own.step)(
-                        fmu.handle,
+                    function(
+                        self.handle,
                         time,
                         step,
                         NEVER_GOES_BACK,
@@ -293,7 +324,7 @@ impl NativeInstance {
                         &mut reached,
                     )
                 };
-                self.mend_float_mode();
+                on_return();
                 if status == abi::OK && stops | is_early == 0 {
                     return Ok(Stepped::Done);
                 }
@@ -305,12 +336,10 @@ impl NativeInstance {
 
     /// Waits for a pending step, and tells a request to stop from a failure.
     #[cold]
-    fn finish2(
-        &self,
-        own: &Fmi2Functions,
-        mut status: FmiStatus,
-        time: f64,
-    ) -> Result<Stepped, FmiError> {
+    fn finish2(&self, mut status: FmiStatus, time: f64) -> Result<Stepped, FmiError> {
+        let OwnFunctions::Fmi2(own) = &self.component.library.functions.own else {
+            unreachable!("only a step of FMI 2.0 ends here")
+        };
         while status == abi::PENDING {
             std::thread::sleep(POLL_INTERVAL);
             // With no answer the step may still be running, which `check` takes as fatal.
@@ -395,13 +424,6 @@ impl NativeInstance {
     fn owns(&self, state: &FmuState) -> bool {
         ptr::eq(state.owner.as_ptr(), Rc::as_ptr(&self.component))
     }
-}
-
-/// Out of line, so that the usual step does not wait for a division.
-#[cold]
-#[inline(never)]
-fn divided(seconds: f64, unit: f64) -> f64 {
-    seconds / unit
 }
 
 impl Drop for FmuState {

@@ -50,8 +50,9 @@ enum Action {
     Monitor,
     /// Stands in for the monitors during the warm-up.
     WarmUp,
-    /// Sets an FMU's inputs, steps it once and reads it.
+    /// Sets an FMU's inputs, steps it once and reads it. With `feeds`, it copies them first.
     Step {
+        feeds: bool,
         fmu: usize,
         step: f64,
     },
@@ -153,11 +154,14 @@ impl ActionList {
             let Fmu { pace, step: Seconds(step), .. } = context.model.fmus[fmu];
             let is_simple =
                 pace == Pace::Substeps(1) && context.wiring.fmu_ports[fmu].tunables.is_empty();
-            self.0.push(if is_simple {
-                Action::Step { fmu, step }
+            if is_simple {
+                let is_own_feed =
+                    |last: &mut _| matches!(*last, Action::Feed { fmu: own } if own == fmu);
+                let feeds = self.0.pop_if(is_own_feed).is_some();
+                self.0.push(Action::Step { fmu, step, feeds });
             } else {
-                Action::PacedStep { fmu }
-            });
+                self.0.push(Action::PacedStep { fmu });
+            }
         }
     }
 
@@ -190,15 +194,7 @@ impl ActionList {
                         values[wire.to] = values[wire.from];
                     }
                     Action::Compute { fmu } => compute(model, &fmu_ports[fmu], values, point)?,
-                    Action::Feed { fmu } => {
-                        for wire in &fmu_ports[fmu].feeds.wires {
-                            let value = values[wire.from];
-                            values[wire.to] = value;
-                            if value.is_nan() {
-                                refuse_nan(model, slots, &fmu_ports[fmu], values)?;
-                            }
-                        }
-                    }
+                    Action::Feed { fmu } => feed(model, slots, &fmu_ports[fmu], values)?,
                     Action::Distort { slot, stages: ref own } => {
                         let mut value = values[slot];
                         for stage in &mut stages[own.clone()] {
@@ -224,11 +220,17 @@ impl ActionList {
                         cursor.action = self.0.len() - actions.len();
                         return Ok(Pause::Watched);
                     }
-                    Action::Step { fmu, step } => {
-                        let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
-                        instance.set(&mut ports.writes, &values[ports.inputs.start..])?;
-                        stop(cursor, fmu, instance.step(point as f64 * step, step)?);
-                        instance.get(&mut ports.reads, &mut values[ports.newest.start..])?;
+                    Action::Step { fmu, step, feeds } => {
+                        let ports = &mut fmu_ports[fmu];
+                        if feeds {
+                            feed(model, slots, ports, values)?;
+                        }
+                        let lists = [
+                            (&mut ports.writes, ports.inputs.start),
+                            (&mut ports.reads, ports.newest.start),
+                        ];
+                        let interval = (point as f64 * step, step);
+                        stop(cursor, fmu, instances[fmu].exchange(lists, values, interval)?);
                     }
                     Action::PacedStep { fmu } => {
                         let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
@@ -248,6 +250,23 @@ impl ActionList {
             actions = self.0.iter();
         }
     }
+}
+
+#[inline(always)]
+fn feed(
+    model: &Model,
+    slots: &[usize],
+    ports: &FmuPorts,
+    values: &mut [f64],
+) -> Result<(), RunError> {
+    for wire in &ports.feeds.wires {
+        let value = values[wire.from];
+        values[wire.to] = value;
+        if value.is_nan() {
+            refuse_nan(model, slots, ports, values)?;
+        }
+    }
+    Ok(())
 }
 
 #[inline(never)]
