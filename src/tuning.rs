@@ -98,6 +98,11 @@ pub const MAX_FIT_WAITS: usize = 100_000;
 /// chance more thresholds than a count.
 pub const PENALTY_OF_COUNTS: f64 = 4.0;
 pub const PENALTY_OF_TIMES: f64 = 7.0;
+/// In standard deviations. The broad component reaches so far past the draws that have violated, and
+/// about half of its runs still violate.
+pub const BLUR_OF_DRAWS: f64 = 0.5;
+/// In continuous time, it reaches past an event by at least this share of the wait for it.
+pub const LEAST_BLUR_OF_TIMES: f64 = 0.05;
 /// The points before a violation in which noise is looked at.
 pub const MAX_PULSE: usize = 4096;
 
@@ -118,6 +123,8 @@ pub const RESERVED: f64 = 0.3;
 pub const FIRST_RUNS: u64 = 3000;
 /// How often they are thrown away for having shown a flaw in the mixture.
 pub const MAX_RESTARTS: u32 = 3;
+/// About what it then costs to learn more and to start anew.
+pub const RESTART_RUNS: u64 = 4 * FIRST_RUNS;
 /// How often a precise but doubtful sample is doubled to see the doubt clear.
 pub const MAX_DOUBLINGS: u32 = 2;
 /// From so many runs on, it is believed that the budget cannot give the precision.

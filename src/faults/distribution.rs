@@ -67,6 +67,15 @@ impl Tails {
     }
 }
 
+/// The standard normal value that is as far out as `variate`.
+pub fn normal_score(variate: f64) -> f64 {
+    Tails::of_variate(variate).normal()
+}
+
+pub fn variate_of_score(score: f64) -> f64 {
+    Tails::of_normal(score).variate()
+}
+
 impl Distribution {
     /// One of some values, each with a weight. None if no weight is above 0.
     ///

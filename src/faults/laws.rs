@@ -36,6 +36,8 @@ pub struct Law {
     pub sizes: Vec<(usize, usize)>,
     /// For a common cause: the faults that are wholly down while it is active.
     pub members: Vec<usize>,
+    /// Whether it is over so soon that where it falls between two points decides how often it is seen.
+    pub is_brief: bool,
     /// The common causes of which it is a member.
     pub(super) causes: Vec<usize>,
     /// Its own draws and those of its members' effects.
@@ -146,6 +148,7 @@ impl Laws {
             recovery,
             sizes: Vec::new(),
             members: fault.members.clone(),
+            is_brief: false,
             causes: Vec::new(),
             draws: match length {
                 KnownLength::Uniform { draw, .. } | KnownLength::Drawn { draw, .. } => vec![draw],
@@ -163,7 +166,24 @@ impl Laws {
                 law.delay = matches!(effect, Effect::Delay(_)).then_some(draw);
             }
         }
+        law.is_brief = self.is_brief(&law);
         self.faults.push(law);
+    }
+
+    pub fn is_of_brief_fault(&self, process: &Process) -> bool {
+        process.fault.is_some_and(|fault| self.faults[fault].is_brief)
+    }
+
+    fn is_brief(&self, law: &Law) -> bool {
+        const FEW_STEPS: f64 = 2.0;
+        let of_repair = law.recovery.map(|own| 1.0 / self.processes[own].typical_hazard(1.0));
+        let known = law.length(|_| std::f64::consts::LN_2).map(|length| self.span(length));
+        // Any stretch of a whole number of steps holds that many points.
+        let is_whole =
+            matches!(law.length, KnownLength::Fixed(own) if own == self.clock.first_seen(own));
+        self.clock.step().is_some()
+            && !is_whole
+            && of_repair.or(known).is_some_and(|length| length < FEW_STEPS)
     }
 
     /// Adds what `fault` draws at each point for one of its targets, from the stream `name`.

@@ -184,9 +184,19 @@ impl Laws {
         let mut ratios =
             Vec::from_iter(proposals.iter().map(|own| own.pulse().map_or(0.0, &mut of_noise)));
         let (mut readings, mut merger) = (Readings::new(self), WaitMerger::default());
+        // Each ratio is a sum over the lead-ins that are over. One that ends adds a term of 1.
+        let end_lead_ins = |ratio: &mut f64, proposal: &Proposal, from: u32, to: u32| {
+            let most = proposal.max_lead_in();
+            if to.min(most) > from {
+                *ratio = log_sum(*ratio, libm::log(f64::from(to.min(most) - from)));
+            }
+        };
+        let mut arrivals = 0;
         self.replay(events, end, |state, all| {
             readings.forget();
+            let before = std::mem::replace(&mut arrivals, state.overall.arrivals);
             for (ratio, proposal) in ratios.iter_mut().zip(proposals) {
+                end_lead_ins(ratio, proposal, before, arrivals);
                 let waits = match proposal {
                     Proposal::Nominal => continue,
                     Proposal::Trees { groups, .. } => {
@@ -205,6 +215,10 @@ impl Laws {
                     .sum::<f64>();
             }
         });
+        for (ratio, proposal) in ratios.iter_mut().zip(proposals) {
+            end_lead_ins(ratio, proposal, arrivals, u32::MAX);
+            *ratio -= libm::log1p(proposal.max_lead_in().into());
+        }
         ratios
     }
 
@@ -227,4 +241,9 @@ impl Laws {
             offset = until;
         }
     }
+}
+
+/// The logarithm of e^`a` + e^`b`.
+fn log_sum(a: f64, b: f64) -> f64 {
+    a.max(b) + libm::log1p(libm::exp(-(a - b).abs()))
 }

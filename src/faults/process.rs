@@ -149,6 +149,11 @@ impl Process {
         matches!(self.intensity, Intensity::Mending { all: true, .. })
     }
 
+    /// Whether it waits in time, and does not draw or decide at once.
+    pub fn takes_time(&self) -> bool {
+        self.role != Role::Draw && !self.is_initial()
+    }
+
     /// The mean hazard of one channel, or of one crew, over the first `length` spans. A
     /// `rate_factor` is taken to be 1.
     pub fn typical_hazard(&self, length: f64) -> f64 {

@@ -24,6 +24,9 @@ pub enum Proposal {
         trees: Vec<(Tree, f64)>,
         pace: Tree,
         patience: u32,
+        /// The true laws also hold for a run's first arrivals, its *lead-in*. Their number is drawn
+        /// evenly from 0 to this.
+        max_lead_in: u32,
         pulse: Option<Pulse>,
     },
     /// A multiplier for each process in each discrete state, which is the count of each fault.
@@ -73,10 +76,22 @@ pub enum Feature {
     /// Of all the faults of one of the proposal's classes together.
     ClassLoad(usize),
     ClassArrivals(usize),
+    /// The share of the present step that has passed, once [`phase_after`] has folded it. It is infinite
+    /// after [`Self::PHASED_STEPS`] in which no fault came or went, so that a long wait has few pieces.
+    Phase,
+    /// The points at which a brief fault was active, in one of the [`Self::MEMORIES`] before it last
+    /// came or went.
+    Sightings {
+        fault: usize,
+        memory: usize,
+    },
 }
 
 impl Feature {
-    const KINDS: usize = 9;
+    const PHASED_STEPS: f64 = 6.0;
+    /// In points.
+    pub const MEMORIES: [u32; 3] = [4, 16, 64];
+    const KINDS: usize = 9 + Self::MEMORIES.len();
 
     /// A small number that no other feature has.
     fn key(self) -> usize {
@@ -92,6 +107,8 @@ impl Feature {
             Self::Variate => (6, None),
             Self::ClassLoad(class) => (7, Some(class)),
             Self::ClassArrivals(class) => (8, Some(class)),
+            Self::Phase => (7, None),
+            Self::Sightings { fault, memory } => (9 + memory, Some(fault)),
         };
         kind + Self::KINDS * of.map_or(0, |index| index + 1)
     }
@@ -99,7 +116,11 @@ impl Feature {
     pub fn is_count(self) -> bool {
         matches!(
             self,
-            Self::Load(_) | Self::Arrivals(_) | Self::ClassLoad(_) | Self::ClassArrivals(_)
+            Self::Load(_)
+                | Self::Arrivals(_)
+                | Self::ClassLoad(_)
+                | Self::ClassArrivals(_)
+                | Self::Sightings { .. }
         )
     }
 
@@ -142,6 +163,13 @@ impl Feature {
             Self::Variate => 0.0,
             Self::ClassLoad(class) => sum(class, |own| own.load),
             Self::ClassArrivals(class) => sum(class, |own| own.arrivals),
+            Self::Phase => {
+                let latest = state.overall.last_arrival.max(state.overall.last_recovery);
+                latest.map_or(f64::INFINITY, since) + 1.0
+            }
+            Self::Sightings { fault, memory } => {
+                f64::from(state.sightings[fault].count(Self::MEMORIES[memory]))
+            }
         }
     }
 }
@@ -218,8 +246,13 @@ impl Tree {
                             feature.value(view.laws, view.state, &groups.classes);
                         view.readings.read.push(key);
                     }
-                    let room = threshold - view.readings.values[key];
-                    let grows = feature.grows(role);
+                    let (mut value, grows) = (view.readings.values[key], feature.grows(role));
+                    if matches!(feature, Feature::Phase) {
+                        let next_point;
+                        (value, next_point) = phase_after(value, if grows { offset } else { 0.0 });
+                        until = if grows { until.min(next_point) } else { until };
+                    }
+                    let room = threshold - value;
                     let is_below = room > if grows { offset } else { 0.0 };
                     if is_below && grows {
                         until = until.min(room);
@@ -231,9 +264,26 @@ impl Tree {
     }
 }
 
+/// For the step just after `offset` in a wait that began at `phase`: the value from which
+/// [`Feature::Phase`] grows with the offset there, and the offset at which that step ends.
+pub fn phase_after(phase: f64, offset: f64) -> (f64, f64) {
+    let mut steps = 0.0;
+    while steps < Feature::PHASED_STEPS {
+        steps += 1.0;
+        if steps - phase > offset {
+            return (phase - (steps - 1.0), steps - phase);
+        }
+    }
+    (f64::INFINITY, f64::INFINITY)
+}
+
 impl Proposal {
     pub fn pulse(&self) -> Option<&Pulse> {
         if let Self::Trees { pulse, .. } = self { pulse.as_ref() } else { None }
+    }
+
+    pub(super) fn max_lead_in(&self) -> u32 {
+        if let Self::Trees { max_lead_in, .. } = self { *max_lead_in } else { 0 }
     }
 
     /// What the multipliers of all processes have in common in a state.
@@ -241,6 +291,7 @@ impl Proposal {
     pub(super) fn pace(&self, view: &mut View) -> f64 {
         let (laws, state) = (view.laws, view.state);
         match self {
+            Self::Trees { trees, .. } if trees.iter().all(|own| own.1 == 0.0) => 1.0,
             Self::Trees { pace, groups, .. } => pace.read(view, groups, Role::Draw, 0.0).0,
             Self::ByState { table, elsewhere, jumps_only: true } if state.next_end == NEVER => {
                 holding_scale(laws, state, table.get(&state.down).unwrap_or(elsewhere))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::hazard::Hazard;
 use super::laws::Laws;
 use super::process::{Dependence, Intensity, Role};
+use super::sightings::Sightings;
 use super::spec::Overlap;
 use crate::clock::{NEVER, Tick};
 
@@ -69,6 +70,8 @@ pub struct State {
     pub(super) invalid_factor: Option<(usize, f64)>,
     /// For each channel that wears, when it was last new; none while it is down.
     new_since: Vec<Option<Tick>>,
+    /// For each brief fault, as of its last change.
+    pub(super) sightings: Vec<Sightings>,
     /// `down` and then the run's draws, as conditions and factors read them.
     operands: Vec<f64>,
 }
@@ -89,6 +92,7 @@ impl State {
             new_since: vec![None; processes],
             factors: vec![1.0; processes],
             invalid_factor: None,
+            sightings: vec![Sightings::default(); faults],
             operands: vec![0.0; faults + laws.processes.partition_point(|own| own.fault.is_none())],
         };
         state.reset(laws);
@@ -104,6 +108,7 @@ impl State {
         self.variates.fill(0.0);
         self.ends.iter_mut().for_each(VecDeque::clear);
         self.open.fill(true);
+        self.sightings.fill(Sightings::default());
         self.new_since.fill(Some(laws.warmup));
         self.update_dependent(laws);
     }
@@ -281,6 +286,10 @@ impl State {
                 if is_forced { law.count } else { self.histories[fault].load.min(law.count) };
             if self.down[fault] == 0 {
                 self.onsets[fault] = self.now;
+            }
+            if law.is_brief {
+                let (point, was_active) = (laws.clock.point_from(self.now), self.down[fault] > 0);
+                self.sightings[fault] = self.sightings[fault].before(point, was_active);
             }
             (self.down[fault], self.operands[fault]) = (down, f64::from(down));
         }

@@ -99,9 +99,11 @@ fn proposals(laws: &Laws) -> Vec<Proposal> {
         let recent = split(Feature::SinceArrival(Some(0)), 0.4 * second, 1.7, ending);
         let calm = Tree::split(Feature::SinceRecovery(None), 0.7 * second, recent, Tree::flat(1.2));
         let late = split(Feature::Elapsed, 1.3 * second, 0.7, calm);
-        Tree::split(Feature::Variate, variate, late, Tree::flat(0.8))
+        let seen = Feature::Sightings { fault: 0, memory: 0 };
+        let phased = split(Feature::Phase, 0.6, 0.5, Tree::split(seen, 0.5, late, Tree::flat(1.5)));
+        Tree::split(Feature::Variate, variate, phased, Tree::flat(0.8))
     };
-    let trees = (0..laws.processes.len()).map(|index| (by_time(0.5 + index as f64), 0.1)).collect();
+    let tree = |index| (by_time(0.5 + index as f64), 0.1);
     let pace = split(Feature::Load(None), 0.5, 1.0, Tree::flat(2.0));
     let row = |first: f64| (0..laws.processes.len()).map(|at| first - 0.2 * at as f64).collect();
     let by_state = |jumps_only| Proposal::ByState {
@@ -109,12 +111,15 @@ fn proposals(laws: &Laws) -> Vec<Proposal> {
         elsewhere: row(1.2),
         jumps_only,
     };
-    let groups = Groups::new(laws, Vec::new(), &[]);
-    vec![
-        Proposal::Trees { groups, trees, pace, patience: 3, pulse: None },
-        by_state(false),
-        by_state(true),
-    ]
+    let by_trees = |max_lead_in| Proposal::Trees {
+        groups: Groups::new(laws, Vec::new(), &[]),
+        trees: (0..laws.processes.len()).map(tree).collect(),
+        pace: pace.clone(),
+        patience: 3,
+        max_lead_in,
+        pulse: None,
+    };
+    vec![by_trees(0), by_state(false), by_state(true), by_trees(2)]
 }
 
 #[test]
@@ -156,6 +161,7 @@ fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
         ),
         ("drawn onset", fault(Arrival::Drawn(vec![unit.clone(); 2]), 2, mended(1, false).recovery)),
         ("drawn parameter", fault(Arrival::At(Vec::new()), 1, Recovery::Never)),
+        ("brief", lasting(Duration::Exponential(Seconds(0.1)), Overlap::Ignore)),
     ];
     for ((name, fault), clock) in cases.into_iter().zip(CLOCKS.into_iter().cycle()) {
         let warmup = clock.ticks(Seconds(if name.starts_with(['d', 'w']) { 0.5 } else { 0.0 }));
@@ -164,7 +170,7 @@ fn the_likelihood_ratios_of_each_kind_of_process_average_one() {
             Laws::new(clock, warmup, std::slice::from_ref(&fault), Vec::from_iter(drawn), &Some)
         };
         let alone = proposals(&laws()).into_iter().map(|proposal| vec![(1.0, proposal)]);
-        let mixed = [0.5, 0.3, 0.2].into_iter().zip(proposals(&laws())).collect();
+        let mixed = [0.3, 0.3, 0.2, 0.2].into_iter().zip(proposals(&laws())).collect();
         for (number, parts) in alone.chain([mixed]).enumerate() {
             let mixture = Mixture::new(parts);
             let (ratio, error) = mean(laws(), &Sampling::Tilted(mixture.clone()), |laws, run| {

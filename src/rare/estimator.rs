@@ -13,7 +13,9 @@ use crate::quantity::Probability;
 use crate::sim::{Record, RunSeries};
 use crate::stats::Tally;
 use crate::study::LearningSchedule;
-use crate::tuning::{ENOUGH_TO_FORECAST, FIRST_RUNS, MAX_DOUBLINGS, MAX_RESTARTS, RESERVED};
+use crate::tuning::{
+    ENOUGH_TO_FORECAST, FIRST_RUNS, MAX_DOUBLINGS, MAX_RESTARTS, RESERVED, RESTART_RUNS,
+};
 
 enum Tuner {
     Own(Box<Learner>),
@@ -173,23 +175,20 @@ impl Estimator {
             // More final runs cannot lift a doubt of the learning.
             let is_in_doubt = runs > 0 && self.doubt().is_some();
             let is_hopeless = is_in_doubt || (can_tell && needed > 4.0 * (runs as f64 + left));
-            // Waiting for one huge weight to be diluted would cost more than learning its kind.
+            // A few huge weights show a flaw of the mixture, which may hide more. It is mended where
+            // they make up most of the variance, unless they are cheap to dilute.
             let is_upset = weights.violations >= 200
-                && weights.largest_share() > 0.1
-                && needed > runs as f64 + 10.0 * FIRST_RUNS as f64;
-            if is_precise && !is_in_doubt && weights.doubt().is_none() {
+                && weights.runs_for_neglected(relative_error)
+                    > (needed / 2.0).max(RESTART_RUNS as f64);
+            let is_done = is_precise && !is_in_doubt && weights.doubt().is_none();
+            let is_stuck = !is_done && (is_hopeless || (is_precise && doublings == MAX_DOUBLINGS));
+            let is_poor =
+                is_precise || is_in_doubt || weights.effective_size() < runs as f64 / 100.0;
+            if (is_upset || (is_stuck && is_poor)) && self.restart(experiment)? {
+                doublings = 0;
+                continue;
+            } else if is_done || is_stuck {
                 break;
-            } else if is_upset || is_hopeless || (is_precise && doublings == MAX_DOUBLINGS) {
-                let is_poor = is_precise
-                    || is_upset
-                    || is_in_doubt
-                    || weights.effective_size() < runs as f64 / 100.0;
-                if is_poor && self.restart(experiment)? {
-                    doublings = 0;
-                    continue;
-                } else if is_hopeless || is_precise {
-                    break;
-                }
             }
             doublings += u32::from(is_precise);
             let more = match runs {
@@ -208,7 +207,7 @@ impl Estimator {
 
     /// Learns from the heaviest runs, if that is still allowed.
     fn restart(&mut self, experiment: &mut Experiment) -> Result<bool, Stopped> {
-        let can_afford = experiment.budget.runs_left() > self.weights.runs + 4 * FIRST_RUNS;
+        let can_afford = experiment.budget.runs_left() > self.weights.runs + RESTART_RUNS;
         let can_learn = matches!(self.tuner, Tuner::Own(_)) && self.weights.violations > 0;
         if self.restarts == MAX_RESTARTS || !can_afford || !can_learn || !self.is_weighted() {
             return Ok(false);

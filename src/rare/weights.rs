@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::quantity::{Probability, significant};
 use crate::stats::{Guarantee, Interval, normal_quantile};
+use crate::tuning::NEGLECTED;
 
 /// The largest weights that are kept for the shape of the tail.
 const TAIL: usize = 300;
@@ -64,6 +65,15 @@ impl Weights {
     pub fn runs_for(&self, relative_error: f64) -> f64 {
         let by_error = (self.relative_error() / relative_error).powi(2);
         self.runs as f64 * by_error.max(MIN_EFFECTIVE_SIZE / self.effective_size())
+    }
+
+    /// How many of the runs for this relative error are needed only for a few violations that are far
+    /// heavier than the rest.
+    pub fn runs_for_neglected(&self, relative_error: f64) -> f64 {
+        let (estimate, least) = (self.estimate(), NEGLECTED * self.sum(1) / self.violations as f64);
+        let heavy = self.largest.iter().map(|own| f64::from_bits(own.0)).filter(|&own| own > least);
+        let squares: f64 = heavy.map(|weight| (weight / estimate).powi(2)).sum();
+        squares / self.runs as f64 / relative_error.powi(2)
     }
 
     pub fn largest_share(&self) -> f64 {

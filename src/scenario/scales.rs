@@ -136,8 +136,12 @@ impl TimeScales {
 
     /// About how long a run goes before any fault comes.
     pub fn calm(&self) -> f64 {
-        self.horizon
-            / self.arrivals.iter().map(|&process| self.expected(process)).sum::<f64>().max(1.0)
+        self.horizon / self.usual_arrivals().max(1.0)
+    }
+
+    /// At most about how many faults arrive in a run.
+    pub fn usual_arrivals(&self) -> f64 {
+        self.arrivals.iter().map(|&process| self.expected(process)).sum()
     }
 
     /// The mean of a fault's random duration.

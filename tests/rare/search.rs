@@ -55,6 +55,20 @@ fn one_order_of_five_faults_is_found_beside_a_decoy() {
 }
 
 #[test]
+fn a_brief_and_frequent_fault_is_aimed_at_the_points() {
+    // Seen at points 0.1 s apart, it is a Markov chain. Ten in a row begin at one of the points 1 to 31.
+    let (share, memory) = (2.0 / 32.0, (-3.2f64).exp());
+    let (comes, stays) = (share * (1.0 - memory), share + (1.0 - share) * memory);
+    let is_away = |point| 1.0 - share * (1.0 - memory.powi(point));
+    let truth = (0..31).map(is_away).sum::<f64>() * comes * stays.powi(9);
+    let text = "step = 0.1
+         faults.a = { rate = 2, duration.exponential = '1/30 s' }
+         properties.p.formula = '!F[0,3.1] G[0,0.9] fault.a'";
+    let found = estimates(text, truth);
+    assert!(!warns(&found, "unreliable") && number(&found["runs"]) < 50_000.0, "{found}");
+}
+
+#[test]
 fn any_three_of_many_faults_share_one_component() {
     const FAULTS: usize = 150;
     let faults: String =

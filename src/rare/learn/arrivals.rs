@@ -52,7 +52,14 @@ pub fn given_arrivals(
         };
         own.into_iter().for_each(|process| trees[groups.of[process]].0 = tree.clone());
     }
-    Proposal::Trees { groups, trees, pace: Tree::flat(1.0), patience: u32::MAX, pulse: None }
+    Proposal::Trees {
+        groups,
+        trees,
+        pace: Tree::flat(1.0),
+        patience: u32::MAX,
+        max_lead_in: 0,
+        pulse: None,
+    }
 }
 
 /// For faults whose conditions let them in one after another: each is hurried once the one before
@@ -82,5 +89,12 @@ pub fn cascade(scales: &TimeScales, groups: Groups, faults: &[usize]) -> Proposa
             trees[groups.of[repair]].0 = until(next, Tree::flat(HELD));
         }
     }
-    Proposal::Trees { groups, trees, pace: Tree::flat(1.0), patience: u32::MAX, pulse: None }
+    Proposal::Trees {
+        groups,
+        trees,
+        pace: Tree::flat(1.0),
+        patience: u32::MAX,
+        max_lead_in: 0,
+        pulse: None,
+    }
 }

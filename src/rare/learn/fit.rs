@@ -33,6 +33,9 @@ pub struct Manner {
     /// The arrivals in a run that come at any time and from any fault, however rare. They find the
     /// faults that help a violation along without being needed for it.
     pub strays: f64,
+    /// Whether it splits by time only where no count pays. A time can stand in for "this fault has
+    /// come", and a fault that is later than any seen so far is then never hurried.
+    pub counts_first: bool,
 }
 
 pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner, pulse: Option<Pulse>) -> Proposal {
@@ -61,7 +64,8 @@ pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner, pulse: Option<Pulse>)
         );
         let share = manner.strays * table.weight / (stays.count * strayers * hazard);
         let share = if can_stray(process) && share.is_finite() { share } else { 0.0 };
-        (grow(process.role, pieces, 1.0, &|_| true), share)
+        let sees = |own| own != Feature::Phase || laws.is_of_brief_fault(process);
+        (grow(process.role, pieces, 1.0, &sees), share)
     };
     let usual = if stays.count > 0.0 { stays.count / stays.cumulative_hazard } else { 1.0 };
     Proposal::Trees {
@@ -70,6 +74,7 @@ pub fn fit(laws: &Laws, table: &WaitTable, manner: Manner, pulse: Option<Pulse>)
         trees: firsts.into_par_iter().zip(&table.pieces).map(tree).collect(),
         pace: grow(Role::Arrival, &table.stays, usual, &|own| matches!(own, Feature::Load(_))),
         patience: table.most_arrivals.saturating_mul(3).saturating_add(30),
+        max_lead_in: 0,
     }
 }
 
@@ -89,6 +94,15 @@ pub fn milder(proposal: &Proposal, table: &WaitTable) -> Proposal {
         }
     }
     proposal
+}
+
+/// The same proposal, but for runs that first go on as usual for a while. Where faults are frequent, a fit
+/// takes each early chance of a violation, and sees too few of the runs that pass them by.
+pub fn later(proposal: &Proposal, usual_arrivals: f64) -> Option<Proposal> {
+    let mut proposal = proposal.clone();
+    let Proposal::Trees { max_lead_in, .. } = &mut proposal else { return None };
+    *max_lead_in = usual_arrivals as u32;
+    (*max_lead_in > 1).then_some(proposal)
 }
 
 struct Grower<'a> {
@@ -220,10 +234,14 @@ impl Grower<'_> {
         }
         candidates.retain(Candidates::varies);
         *columns = candidates.iter().map(|candidates| candidates.column).collect();
-        let (mut best, mut most) = (None, 0.0);
+        let (mut best, mut most) = (None, (false, 0.0));
         for candidates in &candidates {
-            let (discount, penalty) = match self.table.features[candidates.column] {
-                Feature::Load(_) | Feature::ClassLoad(_) => (1.0, PENALTY_OF_COUNTS),
+            let feature = self.table.features[candidates.column];
+            let goes_first = self.manner.counts_first && feature.is_count();
+            let (discount, penalty) = match feature {
+                Feature::Load(_) | Feature::ClassLoad(_) | Feature::Sightings { .. } => {
+                    (1.0, PENALTY_OF_COUNTS)
+                }
                 // Counts of arrivals fit well, but fail on any run that has a stray fault.
                 Feature::Arrivals(_) | Feature::ClassArrivals(_) => (0.8, PENALTY_OF_COUNTS),
                 _ => (1.0, PENALTY_OF_TIMES),
@@ -234,8 +252,10 @@ impl Grower<'_> {
                 let [below, above] = [below, above].map(|bins| Sums::total(bins.iter().copied()));
                 let gain = below.gain(all, worth) + above.gain(all, worth);
                 let gain = self.manner.trust * discount * gain - penalty;
-                if gain.is_finite() && gain > most * (1.0 + 1e-9) {
-                    (best, most) = (Some((candidates.column, candidates.cuts[cut])), gain);
+                let to_beat = (most.0, most.1 * (1.0 + 1e-9));
+                if gain.is_finite() && gain > 0.0 && (goes_first, gain) > to_beat {
+                    best = Some((candidates.column, candidates.cuts[cut]));
+                    most = (goes_first, gain);
                 }
             }
         }
@@ -269,7 +289,8 @@ impl Grower<'_> {
                 *cut = values[(share * last as f64) as usize];
                 *cut += if is_count { 0.5 } else { 0.0 };
             }
-            let is_time = !is_count && !matches!(feature, Feature::Variate | Feature::Drawn(_));
+            let is_time = !is_count
+                && !matches!(feature, Feature::Variate | Feature::Drawn(_) | Feature::Phase);
             if is_time && self.is_stepped {
                 // What matters is the point at which an event is seen. An edge just past one is on it.
                 cuts[2] = cuts[2].max(low.floor() - margins[0].floor()).floor();

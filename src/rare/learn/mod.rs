@@ -5,6 +5,8 @@
 //! that estimate, until it finds nothing that matters. `docs/rare-events.md` has the reasons.
 
 mod arrivals;
+mod blur;
+mod features;
 mod finds;
 mod fit;
 mod history;
@@ -18,7 +20,7 @@ mod table;
 use std::ops::ControlFlow;
 
 use self::history::{History, Shares, WeightedRuns};
-use self::modes::{FailureMode, ModeStanding, attribute};
+use self::modes::{FailureMode, ModeStanding, attribute, idle_guides};
 use self::proposals::{effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
@@ -354,7 +356,8 @@ impl Learner {
 
     fn fit_overall(&self, runs: WeightedRuns, chance: &mut Stream) -> Vec<Proposal> {
         let finds = Vec::from_iter(self.modes.iter().map(|mode| &mode.find));
-        if runs.is_empty() { Vec::new() } else { self.fitter(&finds, chance).overall(runs).into() }
+        let usual = self.falsifier.scales.usual_arrivals();
+        if runs.is_empty() { Vec::new() } else { self.fitter(&finds, chance).overall(runs, usual) }
     }
 
     /// A fixed part that defends against what has not been seen, and the best split of the rest. While
@@ -369,10 +372,9 @@ impl Learner {
             is_learning && mode.is_open(mode.standing, self.estimate, self.effort)
         };
         let of_modes = Vec::from_iter(self.modes.iter().flat_map(FailureMode::components));
-        spread(
-            OPEN_SHARE,
-            self.modes.iter().filter(is_open).flat_map(FailureMode::components).collect(),
-        );
+        let open = self.modes.iter().filter(is_open).flat_map(FailureMode::components);
+        let idle = idle_guides(&self.history, &self.modes);
+        spread(OPEN_SHARE, open.filter(|own| !idle.contains(own)).collect());
         spread(DEFENSIVE_SHARE / 3.0, of_modes.clone());
         spread(
             DEFENSIVE_SHARE * if is_learning { 1.0 } else { 2.0 / 3.0 },

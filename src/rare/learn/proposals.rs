@@ -1,6 +1,7 @@
 //! The components that are fitted to violating runs, and how their weights are tamed for that.
 
-use super::fit::{Manner, fit, milder};
+use super::blur::blur;
+use super::fit::{Manner, fit, later, milder};
 use super::history::{WeightedRuns, keep_chances};
 use super::table::WaitTable;
 use crate::experiment::SamplePath;
@@ -27,8 +28,14 @@ impl Fitter<'_> {
             self.table(cloud.iter().map(|path| (path, 1.0)).collect(), FINE_FIT_RUNS);
         let trust = |each: f64| (each * walkers as f64 / size).min(1.0);
         let manners = [
-            Manner { trust: trust(5.0), floor: 0.02, margin: 0.15, strays: 0.0 },
-            Manner { trust: trust(2.0), floor: 0.1, margin: 0.3, strays: 0.0 },
+            Manner {
+                trust: trust(5.0),
+                floor: 0.02,
+                margin: 0.15,
+                strays: 0.0,
+                counts_first: false,
+            },
+            Manner { trust: trust(2.0), floor: 0.1, margin: 0.3, strays: 0.0, counts_first: false },
         ];
         let wanted = manners.into_iter().take(if walkers > WALKERS_PER_MODE[0] { 2 } else { 1 });
         wanted.map(|manner| fit(self.laws, &table, manner, pulse.clone())).collect()
@@ -36,27 +43,33 @@ impl Fitter<'_> {
 
     /// For the runs of one mode, whose weights are tempered.
     pub fn of_mode(&mut self, runs: WeightedRuns, pulse: Option<Pulse>) -> Proposal {
-        let manner = Manner { trust: 0.8, floor: 0.03, margin: 0.2, strays: 0.0 };
+        let manner =
+            Manner { trust: 0.8, floor: 0.03, margin: 0.2, strays: 0.0, counts_first: false };
         let room = (4.0 * effective_size(&runs)) as usize + 200;
         fit(self.laws, &self.table(runs, room.min(FINE_FIT_RUNS / 3)).0, manner, pulse)
     }
 
-    /// For all runs together: a sharp component; a milder form of it, for runs that take a detour; and
-    /// a broad one, in which any fault may stray in and help.
-    pub fn overall(&mut self, mut runs: WeightedRuns) -> [Proposal; 3] {
+    /// For all runs together: a sharp component; a milder form of it, for runs that take a detour; a
+    /// broad one, which reaches past them and in which any fault may stray in and help; and, where
+    /// faults are frequent, a later form of the first.
+    pub fn overall(&mut self, mut runs: WeightedRuns, usual_arrivals: f64) -> Vec<Proposal> {
         temper(&mut runs, MIN_LEADERS);
-        let manner = Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7 };
-        let broad = fit(self.laws, &self.table(runs.clone(), ROUGH_FIT_RUNS).0, manner, None);
+        let manner =
+            Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7, counts_first: true };
+        let (mut table, _) = self.table(runs.clone(), ROUGH_FIT_RUNS);
+        blur(self.laws, &mut table, self.chance);
+        let broad = fit(self.laws, &table, manner, None);
         let room = (4.0 * effective_size(&runs)) as usize + 200;
         let (table, _) = self.table(runs, room.min(FINE_FIT_RUNS));
         let sharp = fit(
             self.laws,
             &table,
-            Manner { trust: 1.0, floor: 0.005, margin: 0.0, strays: 0.03 },
+            Manner { trust: 1.0, floor: 0.005, margin: 0.0, strays: 0.03, counts_first: false },
             None,
         );
         let mild = milder(&sharp, &table);
-        [sharp, mild, broad]
+        let late = later(&sharp, usual_arrivals);
+        [sharp, mild, broad].into_iter().chain(late).collect()
     }
 
     /// Of at most about `room` of the runs, reweighted to stand for all; and their number.

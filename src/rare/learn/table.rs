@@ -1,15 +1,14 @@
 //! Weighted runs, laid out for fitting: each wait of each process, with the features it began with.
 
+use super::features::features;
 use crate::experiment::SamplePath;
-use crate::faults::{Feature, Groups, Hazard, Laws, Overlap, Role, WaitMerger};
-
-/// The faults whose own times are features. The others show only in the totals and by their load.
-const MAX_TIMED_FAULTS: usize = 6;
+use crate::faults::{Feature, Groups, Hazard, Laws, Role, WaitMerger, phase_after};
 
 pub struct WaitTable {
     pub features: Vec<Feature>,
     /// A row of feature values for each state that a run was in.
     values: Vec<f64>,
+    pub runs: Vec<TabledRun>,
     /// The runs' weights together.
     pub weight: f64,
     pub groups: Groups,
@@ -21,10 +20,16 @@ pub struct WaitTable {
     pub most_arrivals: u32,
 }
 
+pub struct TabledRun {
+    pub first_row: usize,
+    pub events: usize,
+}
+
 /// A stretch of one wait, between two offsets from the state's latest event.
 #[derive(Clone, Copy)]
 pub struct Piece {
-    row: u32,
+    /// Where its features begin among the table's values.
+    pub row: usize,
     pub fired: bool,
     pub from: f64,
     pub to: f64,
@@ -49,93 +54,81 @@ impl Piece {
             ..self
         })
     }
+
+    /// The same stretch, as if it had come `by` spans later.
+    pub fn delayed(self, by: f64) -> Self {
+        let mut hazard = self.hazard;
+        if let Hazard::Wear { age, .. } = &mut hazard {
+            *age -= by;
+        }
+        Self { from: self.from + by, to: self.to + by, hazard, ..self }
+    }
 }
 
 impl WaitTable {
     pub fn new(laws: &Laws, groups: &Groups, runs: &[(&SamplePath, f64)]) -> Self {
-        let features = features(laws, groups, runs);
+        let mut table = Self {
+            features: features(laws, groups, runs),
+            values: Vec::new(),
+            runs: Vec::new(),
+            weight: runs.iter().map(|run| run.1).sum(),
+            groups: groups.clone(),
+            pieces: vec![Vec::new(); groups.first.len()],
+            stays: Vec::new(),
+            most_arrivals: 0,
+        };
         let mut merger = WaitMerger::default();
-        let (mut values, mut pieces) = (Vec::new(), vec![Vec::new(); groups.first.len()]);
-        let (mut row, mut most_arrivals, mut stays) = (0, 0, Vec::new());
         for &(path, weight) in runs {
+            table.runs.push(TabledRun { first_row: table.values.len(), events: path.events.len() });
             let last = laws.replay(&path.events, path.end, |state, waits| {
-                values.extend(
-                    features.iter().map(|feature| feature.value(laws, state, &groups.classes)),
-                );
+                let row = table.values.len();
+                let value = |feature: &Feature| feature.value(laws, state, &groups.classes);
+                table.values.extend(table.features.iter().map(value));
                 let piece = |fired, to, hazard: Hazard| {
                     let cumulative_hazard = weight * hazard.cumulative_hazard(0.0, to);
                     Piece { row, fired, from: 0.0, to, weight, cumulative_hazard, hazard }
                 };
                 for wait in merger.merge(groups, waits) {
-                    pieces[groups.of[wait.process]].push(piece(
-                        wait.fired,
-                        wait.length,
-                        wait.hazard,
-                    ));
+                    let (group, piece) =
+                        (groups.of[wait.process], piece(wait.fired, wait.length, wait.hazard));
+                    let process = &laws.processes[groups.first[group]];
+                    if laws.is_of_brief_fault(process) {
+                        table.add_step_by_step(group, piece, process.takes_time());
+                    } else {
+                        table.pieces[group].push(piece);
+                    }
                 }
                 let timed =
                     waits.first().filter(|own| laws.processes[own.process].role != Role::Draw);
-                stays.extend(timed.map(|wait| piece(true, wait.length, Hazard::Constant(1.0))));
-                row += 1;
+                table.stays.extend(timed.map(|it| piece(true, it.length, Hazard::Constant(1.0))));
             });
-            most_arrivals = most_arrivals.max(last.overall.arrivals);
+            table.most_arrivals = table.most_arrivals.max(last.overall.arrivals);
         }
-        let weight = runs.iter().map(|run| run.1).sum();
-        Self { features, values, weight, groups: groups.clone(), pieces, stays, most_arrivals }
+        table
+    }
+
+    /// Cuts a wait at the points. Each part gets a row with the phase of its own step.
+    fn add_step_by_step(&mut self, group: usize, mut rest: Piece, takes_time: bool) {
+        let (first, width) = (rest.row, self.features.len());
+        while let Some(column) = self.features.iter().position(|own| *own == Feature::Phase) {
+            let (phase, next_point) = phase_after(self.values[first + column], rest.from);
+            if phase != self.values[first + column] {
+                rest.row = self.values.len();
+                self.values.extend_from_within(first..first + width);
+                self.values[rest.row + column] = phase;
+            }
+            if next_point >= rest.to || !takes_time {
+                break;
+            }
+            let [before, after] = rest.cut(next_point);
+            self.pieces[group].push(before);
+            rest = after;
+        }
+        self.pieces[group].push(rest);
     }
 
     /// The features at the start of the wait that `piece` is part of.
     pub fn row(&self, piece: &Piece) -> &[f64] {
-        &self.values[piece.row as usize * self.features.len()..][..self.features.len()]
+        &self.values[piece.row..][..self.features.len()]
     }
-}
-
-/// Those that can vary, the more general first, since the first wins a tie.
-fn features(laws: &Laws, groups: &Groups, runs: &[(&SamplePath, f64)]) -> Vec<Feature> {
-    let mut presence = vec![0.0; laws.faults.len()];
-    for (path, weight) in runs {
-        let mut faults: Vec<usize> =
-            path.events.iter().filter_map(|event| laws.processes[event.process].fault).collect();
-        faults.sort_unstable();
-        faults.dedup();
-        faults.into_iter().for_each(|fault| presence[fault] += weight);
-    }
-    let mut present: Vec<usize> = (0..presence.len()).filter(|&f| presence[f] > 0.0).collect();
-    present.sort_by(|&a, &b| presence[b].total_cmp(&presence[a]));
-
-    let mut features = vec![Feature::Variate, Feature::Elapsed];
-    let mut sizes = vec![0; groups.first.len()];
-    groups.of.iter().for_each(|&group| sizes[group] += 1);
-    let is_pooled = |fault: usize| sizes[groups.of[laws.faults[fault].arrival]] > 1;
-    let subjects = present.iter().copied().filter(|&fault| !is_pooled(fault)).map(Some);
-    for (rank, of) in (present.len() > 1 || groups.has_pools())
-        .then_some(None)
-        .into_iter()
-        .chain(subjects)
-        .enumerate()
-    {
-        let members = || present.iter().filter(|&&fault| of.is_none_or(|own| own == fault));
-        let has_term = members().any(|&fault| laws.faults[fault].length(|_| 1.0).is_some());
-        let ends = has_term || members().any(|&fault| laws.faults[fault].recovery.is_some());
-        features.push(Feature::Load(of));
-        features.extend(ends.then_some(Feature::Arrivals(of)));
-        if rank <= MAX_TIMED_FAULTS {
-            features.push(Feature::SinceArrival(of));
-            features.extend(ends.then_some(Feature::SinceRecovery(of)));
-            features.extend(has_term.then_some(Feature::BeforeEnd(of)));
-            let piles_up =
-                |&fault: &usize| has_term && laws.faults[fault].overlap != Overlap::Ignore;
-            features.extend(of.filter(piles_up).map(Feature::BeforeClear));
-        }
-    }
-    let classes = (0..groups.classes.len())
-        .flat_map(|class| [Feature::ClassLoad(class), Feature::ClassArrivals(class)]);
-    features.extend(classes);
-    let draws = groups
-        .first
-        .iter()
-        .copied()
-        .filter(|&own| laws.processes[own].role == Role::Draw && sizes[groups.of[own]] == 1);
-    features.extend(draws.map(Feature::Drawn));
-    features
 }
