@@ -80,7 +80,7 @@ pub const ROUNDS_FOR_PROMISE: usize = 14;
 pub const PROMISING: f64 = 0.03;
 /// The share of the mixture that is spread evenly, since shares that are optimal for the runs so far
 /// neglect those not yet seen; and that of modes of unknown weight, while learning.
-pub const DEFENSIVE_SHARE: f64 = 0.25;
+pub const DEFENSIVE_SHARE: f64 = 0.3;
 pub const OPEN_SHARE: f64 = 0.5;
 /// A further round is made if the final runs would be so many times its violations.
 pub const REPAID: f64 = 12.0;
@@ -98,7 +98,7 @@ pub const MAX_FIT_WAITS: usize = 100_000;
 /// chance more thresholds than a count.
 pub const PENALTY_OF_COUNTS: f64 = 4.0;
 pub const PENALTY_OF_TIMES: f64 = 7.0;
-/// In standard deviations. The broad component reaches so far past the draws that have violated, and
+/// In standard deviations. The blurred component reaches so far past the draws that have violated, and
 /// about half of its runs still violate.
 pub const BLUR_OF_DRAWS: f64 = 0.5;
 /// In continuous time, it reaches past an event by at least this share of the wait for it.

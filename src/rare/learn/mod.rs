@@ -375,9 +375,9 @@ impl Learner {
         let open = self.modes.iter().filter(is_open).flat_map(FailureMode::components);
         let idle = idle_guides(&self.history, &self.modes);
         spread(OPEN_SHARE, open.filter(|own| !idle.contains(own)).collect());
-        spread(DEFENSIVE_SHARE / 3.0, of_modes.clone());
+        spread(DEFENSIVE_SHARE / 4.0, of_modes.clone());
         spread(
-            DEFENSIVE_SHARE * if is_learning { 1.0 } else { 2.0 / 3.0 },
+            DEFENSIVE_SHARE * if is_learning { 1.0 } else { 0.75 },
             self.overall.iter().skip(1).copied().collect(),
         );
         let free = [of_modes, self.overall.clone()].concat();

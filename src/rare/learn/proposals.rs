@@ -49,16 +49,17 @@ impl Fitter<'_> {
         fit(self.laws, &self.table(runs, room.min(FINE_FIT_RUNS / 3)).0, manner, pulse)
     }
 
-    /// For all runs together: a sharp component; a milder form of it, for runs that take a detour; a
-    /// broad one, which reaches past them and in which any fault may stray in and help; and, where
-    /// faults are frequent, a later form of the first.
+    /// For all runs together: a sharp component, and then those that defend it. Each has another
+    /// way of making the runs that the sharp one neglects.
     pub fn overall(&mut self, mut runs: WeightedRuns, usual_arrivals: f64) -> Vec<Proposal> {
         temper(&mut runs, MIN_LEADERS);
-        let manner =
-            Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7, counts_first: true };
         let (mut table, _) = self.table(runs.clone(), ROUGH_FIT_RUNS);
+        let rough =
+            Manner { trust: 0.7, floor: 0.05, margin: 0.15, strays: 0.7, counts_first: false };
+        let straying = fit(self.laws, &table, rough, None);
         blur(self.laws, &mut table, self.chance);
-        let broad = fit(self.laws, &table, manner, None);
+        let blurred =
+            fit(self.laws, &table, Manner { strays: 0.1, counts_first: true, ..rough }, None);
         let room = (4.0 * effective_size(&runs)) as usize + 200;
         let (table, _) = self.table(runs, room.min(FINE_FIT_RUNS));
         let sharp = fit(
@@ -69,7 +70,7 @@ impl Fitter<'_> {
         );
         let mild = milder(&sharp, &table);
         let late = later(&sharp, usual_arrivals);
-        [sharp, mild, broad].into_iter().chain(late).collect()
+        [sharp, mild, straying, blurred].into_iter().chain(late).collect()
     }
 
     /// Of at most about `room` of the runs, reweighted to stand for all; and their number.
