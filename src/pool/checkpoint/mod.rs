@@ -40,7 +40,7 @@ struct Header {
 
 pub struct Checkpoint {
     path: PathBuf,
-    file: File,
+    file: LockedFile,
     /// Where the entries start.
     entries_at: u64,
     /// The entries of earlier sessions: from series and first run to the end of the runs and the offset.
@@ -53,6 +53,16 @@ pub struct Checkpoint {
     distrusts_format_1: bool,
     /// Whether it holds runs of this very job that `resume` would have taken.
     pub has_unused_runs: bool,
+}
+
+/// Gives up its lock when it is dropped.
+struct LockedFile(File);
+
+impl Drop for LockedFile {
+    fn drop(&mut self) {
+        // Closing would not do: a process that another thread is starting has the file open too.
+        let _ = self.0.unlock();
+    }
 }
 
 impl Checkpoint {
@@ -71,14 +81,16 @@ impl Checkpoint {
                 .help("give `--out` a folder that can be written")
         };
         let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
-        let mut file = file.map_err(unusable)?;
+        let file = file.map_err(unusable)?;
         // A file system without locks refuses nobody.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Diagnostic::new(format!("another job is using the checkpoint {shown}"))
                 .help("wait for it, or give this job an `--out` folder of its own"));
         }
+        let mut locked = LockedFile(file);
+        let file = &mut locked.0;
         let is_blank = file.metadata().map_err(unusable)?.len() == 0;
-        match read_header(&mut file) {
+        match read_header(file) {
             Some(header) if header.fingerprint == fingerprint => {}
             header if resume && !is_blank => {
                 let reason = match header {
@@ -99,7 +111,7 @@ impl Checkpoint {
         let mut checkpoint = Self {
             path: std::path::absolute(path).map_err(unusable)?,
             entries_at: file.stream_position().map_err(unusable)?,
-            file,
+            file: locked,
             index: BTreeMap::new(),
             open: Default::default(),
             flushed: Instant::now(),
@@ -125,13 +137,13 @@ impl Checkpoint {
         while let Some((key, Packed { runs, .. })) = self.read_entry() {
             let known = self.index.entry((key, runs.start)).or_default();
             *known = (runs.end, offset).max(*known);
-            offset = self.file.stream_position()?;
+            offset = self.file.0.stream_position()?;
         }
-        self.file.set_len(offset)
+        self.file.0.set_len(offset)
     }
 
     fn read_entry(&mut self) -> Option<(ContentKey, Packed)> {
-        let (body, is_format_1) = read_record(&mut self.file)?;
+        let (body, is_format_1) = read_record(&mut self.file.0)?;
         self.has_format_1 |= is_format_1;
         if is_format_1 { format1::read_entry(&body) } else { postcard::from_bytes(&body).ok() }
     }
@@ -155,7 +167,7 @@ impl Checkpoint {
     pub(super) fn recall(&mut self, key: ContentKey, index: u64) -> Option<Packed> {
         let mut earlier = self.index.range((key, 0)..=(key, index)).rev();
         let (_, &(_, offset)) = earlier.find(|(_, (end, _))| index < *end)?;
-        self.file.seek(SeekFrom::Start(offset)).ok()?;
+        self.file.0.seek(SeekFrom::Start(offset)).ok()?;
         self.read_entry().map(|(_, outcomes)| outcomes)
     }
 
@@ -178,8 +190,9 @@ impl Checkpoint {
             && !outcomes.runs.is_empty()
             && let Err(error) = self
                 .file
+                .0
                 .seek(SeekFrom::End(0))
-                .and_then(|_| self.file.write_all(&record(&(self.open.0, outcomes))))
+                .and_then(|_| self.file.0.write_all(&record(&(self.open.0, outcomes))))
         {
             self.is_writable = false;
             log::warn!("the checkpoint {} ends here: {error}", self.path.display());
@@ -190,7 +203,7 @@ impl Checkpoint {
     pub(super) fn clear(&mut self) {
         self.open = Default::default();
         self.index.clear();
-        if self.file.set_len(self.entries_at).is_err() {
+        if self.file.0.set_len(self.entries_at).is_err() {
             self.remove();
         }
     }
@@ -277,6 +290,14 @@ mod tests {
                 20
             );
         }
+    }
+
+    #[test]
+    fn a_copy_of_its_file_keeps_no_later_job_out() {
+        let folder = tempfile::tempdir().unwrap();
+        let open = || Checkpoint::open(&folder.path().join("checkpoint"), "study", 7, true);
+        let _inherited = open().unwrap().file.0.try_clone().unwrap();
+        assert!(open().is_ok());
     }
 
     #[test]
