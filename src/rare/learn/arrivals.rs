@@ -52,14 +52,7 @@ pub fn given_arrivals(
         };
         own.into_iter().for_each(|process| trees[groups.of[process]].0 = tree.clone());
     }
-    Proposal::Trees {
-        groups,
-        trees,
-        pace: Tree::flat(1.0),
-        patience: u32::MAX,
-        max_lead_in: 0,
-        pulse: None,
-    }
+    of_trees(groups, trees)
 }
 
 /// For faults whose conditions let them in one after another: each is hurried once the one before
@@ -89,6 +82,10 @@ pub fn cascade(scales: &TimeScales, groups: Groups, faults: &[usize]) -> Proposa
             trees[groups.of[repair]].0 = until(next, Tree::flat(HELD));
         }
     }
+    of_trees(groups, trees)
+}
+
+fn of_trees(groups: Groups, trees: Vec<(Tree, f64)>) -> Proposal {
     Proposal::Trees {
         groups,
         trees,
