@@ -20,7 +20,7 @@ mod table;
 use std::ops::ControlFlow;
 
 use self::history::{History, Shares, WeightedRuns};
-use self::modes::{FailureMode, ModeStanding, attribute, idle_guides};
+use self::modes::{FailureMode, ModeStanding, attribute};
 use self::proposals::{effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
@@ -373,11 +373,10 @@ impl Learner {
         };
         let of_modes = Vec::from_iter(self.modes.iter().flat_map(FailureMode::components));
         let open = self.modes.iter().filter(is_open).flat_map(FailureMode::components);
-        let idle = idle_guides(&self.history, &self.modes);
-        spread(OPEN_SHARE, open.filter(|own| !idle.contains(own)).collect());
+        spread(OPEN_SHARE, open.collect());
         spread(DEFENSIVE_SHARE / 4.0, of_modes.clone());
         spread(
-            DEFENSIVE_SHARE * if is_learning { 1.0 } else { 0.75 },
+            DEFENSIVE_SHARE * if is_learning { 1.25 } else { 0.75 },
             self.overall.iter().skip(1).copied().collect(),
         );
         let free = [of_modes, self.overall.clone()].concat();

@@ -121,16 +121,3 @@ pub fn attribute<'h>(
     }
     all
 }
-
-/// The guides of fitted modes under which every violation is far less likely than under another component.
-pub fn idle_guides(history: &History, modes: &[FailureMode]) -> Vec<usize> {
-    let components = Vec::from_iter(modes.iter().flat_map(FailureMode::components));
-    let mut idle = Vec::from_iter(
-        modes.iter().filter(|mode| mode.fitted.is_some()).flat_map(|mode| mode.guides.clone()),
-    );
-    for ratios in history.log_ratios() {
-        let best = components.iter().map(|&own| ratios[own]).fold(f64::NEG_INFINITY, f64::max);
-        idle.retain(|&own| ratios[own] < best - OVERLAP);
-    }
-    idle
-}
