@@ -6,10 +6,13 @@
 use super::history::{History, Shares};
 
 const STEPS: usize = 15;
+/// The free proposals get this much where the fixed ones leave less. The caller scales all to 1.
+const LEAST_ROOM: f64 = 0.02;
 
 /// The best split of what `fixed` leaves among `free` proposals, as far as the history's runs tell.
 pub fn optimal(history: &History, fixed: &Shares, free: &[usize]) -> Shares {
     let (runs, room) = (history.weighted(), 1.0 - fixed.iter().map(|part| part.0).sum::<f64>());
+    let room = room.max(LEAST_ROOM);
     let estimate: f64 = runs.iter().map(|run| run.1).sum();
     // Each run's weight, and its densities times the estimate, which are near 1 where it is served well.
     let scaled = |log_ratio: f64| libm::exp(log_ratio + libm::log(estimate)).min(f64::MAX.sqrt());
