@@ -1,10 +1,11 @@
 //! How likely a run's events are, found by replaying them.
 
+use super::feature::{Readings, View};
 use super::groups::Groups;
 use super::hazard::Hazard;
 use super::laws::Laws;
 use super::process::Role;
-use super::proposal::{Proposal, Readings, View};
+use super::proposal::Proposal;
 use super::pulse::{NoiseSums, Pulse};
 use super::state::{Change, Event, State};
 use super::streams::RunId;

@@ -7,6 +7,7 @@
 
 mod distribution;
 mod effect;
+mod feature;
 mod groups;
 mod hazard;
 mod laws;
@@ -26,9 +27,11 @@ mod streams;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod tree;
 
 pub use distribution::{Distribution, normal_score, variate_of_score};
 pub use effect::{ActiveFault, EffectStage};
+pub use feature::{Feature, phase_after};
 pub use groups::Groups;
 pub use hazard::Hazard;
 pub use laws::{Governed, Laws};
@@ -37,7 +40,7 @@ pub use mixture::{Mixture, Roulette, RunningWeight};
 pub use noise::NoiseLaw;
 pub use orders::Counted;
 pub use process::{Process, Role};
-pub use proposal::{Feature, Proposal, Tree, phase_after};
+pub use proposal::Proposal;
 pub use pulse::{Pulse, PulseSegment};
 pub use sampling::{Background, GivenFaults, Sampling, Script};
 pub use single::SingleFaults;
@@ -45,3 +48,4 @@ pub use spec::{Arrival, Duration, Effect, Fault, Overlap, Recovery};
 pub use state::{Change, Event, State};
 pub use streams::{RunId, Stream};
 pub use timeline::Timeline;
+pub use tree::Tree;

@@ -5,11 +5,12 @@ mod planning;
 
 use std::rc::Rc;
 
+use super::feature::Readings;
 use super::hazard::Hazard;
 use super::laws::{Governed, Laws};
 use super::mixture::{Mixture, RunningWeight};
 use super::orders::Candidate;
-use super::proposal::{Proposal, Readings};
+use super::proposal::Proposal;
 use super::sampling::{Background, GivenFaults, Sampling, Script};
 use super::state::{Change, Event, State, is_factor};
 use super::streams::{RunId, Stream};
