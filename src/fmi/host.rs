@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::binary::Binary;
+use super::calls::Stepped;
 use super::component::Setup;
 use super::error::FmiError;
 use super::library::Library;
 use super::messages;
-use super::native::{NativeInstance, Stepped};
+use super::native::NativeInstance;
 use super::ports::Ports;
 use super::variable::{Port, Value};
 use crate::os::link::{self, Inbox};

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::binary::Binary;
+use super::calls::{DirectStep, Stepped};
 use super::component::Setup;
 use super::error::FmiError;
 use super::isolated::{IsolatedFmu, IsolatedInstance};
 use super::library::Library;
-use super::native::{FmuState, NativeInstance, Stepped};
+use super::native::{FmuState, NativeInstance};
 use super::ports::Ports;
 use super::variable::{Port, Value};
 
@@ -84,25 +85,10 @@ impl Instance {
         either!(self.step(time, step))
     }
 
-    /// Sets its inputs, steps it once and reads its outputs. Each list of ports comes with the place
-    /// of its first value.
-    #[inline(always)]
-    pub fn exchange(
-        &mut self,
-        [(writes, inputs), (reads, outputs)]: [(&mut Ports, usize); 2],
-        values: &mut [f64],
-        (time, step): (f64, f64),
-    ) -> Result<Stepped, FmiError> {
-        macro_rules! on {
-            ($instance:ident) => {{
-                $instance.set(writes, &values[inputs..])?;
-                let stepped = $instance.step(time, step)?;
-                $instance.get(reads, &mut values[outputs..]).map(|()| stepped)
-            }};
-        }
+    pub fn direct_step(&self, writes: &Ports, reads: &Ports) -> Option<DirectStep> {
         match self {
-            Self::Native(instance) => on!(instance),
-            Self::Isolated(instance) => on!(instance),
+            Self::Native(instance) => instance.direct_step(writes, reads),
+            Self::Isolated(_) => None,
         }
     }
 

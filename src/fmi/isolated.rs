@@ -7,11 +7,11 @@ use std::process::{Child, Command, Stdio};
 use std::rc::Rc;
 
 use super::binary::Binary;
+use super::calls::Stepped;
 use super::component::Setup;
 use super::error::FmiError;
 use super::host::{HostCall, HostOrder, HostReply, Returned};
 use super::messages;
-use super::native::Stepped;
 use super::ports::Ports;
 use super::variable::{Port, Value};
 use crate::os::link::{Inbox, frame};

@@ -9,15 +9,15 @@ use super::expr::{Expr, ExprNode, NodeId, Op};
 use super::program::Program;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Band {
-    pub slot: usize,
+pub struct Band {
+    pub(super) slot: usize,
     low: f64,
     high: f64,
 }
 
 impl Band {
     /// The band that holds no value.
-    pub fn empty(slot: usize) -> Self {
+    pub(super) fn empty(slot: usize) -> Self {
         Self { slot, low: f64::MAX, high: f64::MIN }
     }
 

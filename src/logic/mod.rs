@@ -24,6 +24,7 @@ mod syntax;
 mod tests;
 mod windows;
 
+pub use bands::Band;
 pub use distance::ViolationDistance;
 pub use expr::{Expr, NodeId, Window};
 pub use graph::ExprGraph;

@@ -122,17 +122,21 @@ impl Monitor {
     /// A call that covers no new point is ignored. Once there is a decision, each call repeats it.
     #[inline]
     pub fn observe(&mut self, values: &[f64], last: Point) -> Result<Option<Decision>, NotFinite> {
-        if self.passes_over(values, last) { Ok(None) } else { self.work(values, last) }
+        if last < self.status.due && self.bands.iter().all(|band| band.holds(values)) {
+            self.status.next = last + 1;
+            return Ok(None);
+        }
+        self.work(values, last)
     }
 
-    /// Observes `values` if they call for no work, and tells whether it has.
-    #[inline(always)]
-    pub fn passes_over(&mut self, values: &[f64], last: Point) -> bool {
-        let is_idle = last < self.status.due && self.bands.iter().all(|band| band.holds(values));
-        if is_idle {
-            self.status.next = last + 1;
-        }
-        is_idle
+    /// Before this point it has nothing to do while all these bands hold, and need not be shown any.
+    pub fn idle_until(&self) -> (Point, &[Band]) {
+        (self.status.due, &self.bands)
+    }
+
+    /// Takes it that all the points before `point` which it has not been shown were idle.
+    pub fn skip_to(&mut self, point: Point) {
+        self.status.next = self.status.next.max(point);
     }
 
     #[inline(never)]

@@ -2,16 +2,13 @@
 //!
 //! What a study does not use, and a fault that is not active, is not on the list, and costs nothing.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::fmus::RunError;
-use super::input::InputSource;
-use super::model::{Fmu, Model, Pace};
-use super::run_state::RunState;
-use super::wiring::{FmuPorts, SignalPath, Transfer, Wiring};
-use crate::faults::ActiveFault;
-use crate::fmi::{FmiError, Instance, Kind, Stepped};
+use super::model::{Fmu, Pace};
+use super::step_context::{SignalAction, StepContext};
+use super::wiring::{SignalPath, Transfer};
+use crate::fmi::{DirectStep, Stepped};
 use crate::quantity::Seconds;
 
 /// Written over a run's heartbeat, this ends it.
@@ -20,46 +17,29 @@ pub const CALLED_OFF: u64 = u64::MAX;
 #[derive(Default)]
 pub struct ActionList(Vec<Action>);
 
+/// The first three are all that most points of most studies have.
 #[repr(u8)]
 enum Action {
-    Time {
-        slot: usize,
-        step: f64,
-    },
-    /// Passes on a slow FMU's output, at the points to which its steps lead.
-    Latch {
-        wire: Transfer,
-        every: i64,
-    },
-    Copy(Transfer),
-    Compute {
-        fmu: usize,
-    },
     /// Copies an FMU's inputs.
     Feed {
         fmu: usize,
+        wires: Box<[Transfer]>,
     },
-    Distort {
-        slot: usize,
-        stages: Range<usize>,
-    },
-    Narrow {
-        slot: usize,
-        kind: Kind,
+    /// Sets an FMU's inputs, steps it once and reads it. Its inputs and outputs begin at `slots`.
+    DirectStep {
+        fmu: usize,
+        calls: DirectStep,
+        slots: [usize; 2],
+        step: f64,
     },
     Monitor,
     /// Stands in for the monitors during the warm-up.
     WarmUp,
-    /// Sets an FMU's inputs, steps it once and reads it. With `feeds`, it copies them first.
+    /// The step of any other FMU.
     Step {
-        feeds: bool,
-        fmu: usize,
-        step: f64,
-    },
-    /// The same for an FMU with a pace of its own, or with parameters that faults change.
-    PacedStep {
         fmu: usize,
     },
+    Signal(SignalAction),
 }
 
 /// How many FMUs step, and how many get their inputs, before the monitors look.
@@ -87,26 +67,16 @@ pub enum Pause {
     Watched,
 }
 
-/// All that the actions work on.
-pub struct StepContext<'a> {
-    pub model: &'a Model,
-    pub wiring: &'a mut Wiring,
-    pub instances: &'a mut [Instance],
-    pub run: &'a mut RunState,
-    /// For each fault; none while it is not active.
-    pub statuses: &'a mut [Option<ActiveFault>],
-}
-
 impl ActionList {
     /// Lists the actions for the present faults, and for the FMUs that have not stopped.
     pub fn plan(&mut self, context: &StepContext, step: Seconds, turns: Turns) {
         let count = context.instances.len();
         self.0.clear();
-        self.0.extend(context.wiring.time.map(|slot| Action::Time { slot, step: step.0 }));
+        self.add(context.wiring.time.map(|slot| SignalAction::Time { slot, step: step.0 }));
         for (ports, fmu) in context.wiring.fmu_ports.iter().zip(&context.model.fmus) {
             if let Pace::Every(points) = fmu.pace {
-                let latch = |&wire| Action::Latch { wire, every: points.into() };
-                self.0.extend(ports.latches.iter().map(latch));
+                let latch = |&wire| SignalAction::Latch { wire, every: points.into() };
+                self.add(ports.latches.iter().map(latch));
             }
         }
         self.follow(context, &context.wiring.outputs);
@@ -126,16 +96,31 @@ impl ActionList {
         }
     }
 
+    /// Lets go of the FMUs' instances.
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Whether an FMU steps in the general way, as each does the first time.
+    pub fn has_general_step(&self) -> bool {
+        self.0.iter().any(|action| matches!(action, Action::Step { .. }))
+    }
+
+    fn add(&mut self, actions: impl IntoIterator<Item = SignalAction>) {
+        self.0.extend(actions.into_iter().map(Action::Signal));
+    }
+
     fn feed(&mut self, context: &StepContext, fmu: usize) {
         let ports = &context.wiring.fmu_ports[fmu];
         self.follow(context, &ports.fresh);
-        self.0.extend((!ports.computed.is_empty()).then_some(Action::Compute { fmu }));
-        self.0.extend((!ports.feeds.wires.is_empty()).then_some(Action::Feed { fmu }));
+        self.add((!ports.computed.is_empty()).then_some(SignalAction::Compute { fmu }));
+        let wires = &ports.feeds.wires[..];
+        self.0.extend((!wires.is_empty()).then(|| Action::Feed { fmu, wires: wires.into() }));
         self.distort(context, &ports.feeds);
     }
 
     fn follow(&mut self, context: &StepContext, path: &SignalPath) {
-        self.0.extend(path.wires.iter().copied().map(Action::Copy));
+        self.add(path.wires.iter().copied().map(SignalAction::Copy));
         self.distort(context, path);
     }
 
@@ -143,25 +128,21 @@ impl ActionList {
         for tap in &path.taps {
             let mut stages = context.run.stages[tap.stages.clone()].iter();
             if stages.any(|stage| context.statuses[stage.fault].is_some() || stage.remembers()) {
-                self.0.push(Action::Distort { slot: tap.slot, stages: tap.stages.clone() });
+                self.add([SignalAction::Distort { slot: tap.slot, stages: tap.stages.clone() }]);
             }
         }
-        self.0.extend(path.narrowings.iter().map(|&(slot, kind)| Action::Narrow { slot, kind }));
+        self.add(path.narrowings.iter().map(|&(slot, kind)| SignalAction::Narrow { slot, kind }));
     }
 
     fn step(&mut self, context: &StepContext, fmu: usize) {
         if context.run.stops.iter().all(|stop| stop.0 != fmu) {
             let Fmu { pace, step: Seconds(step), .. } = context.model.fmus[fmu];
-            let is_simple =
-                pace == Pace::Substeps(1) && context.wiring.fmu_ports[fmu].tunables.is_empty();
-            if is_simple {
-                let is_own_feed =
-                    |last: &mut _| matches!(*last, Action::Feed { fmu: own } if own == fmu);
-                let feeds = self.0.pop_if(is_own_feed).is_some();
-                self.0.push(Action::Step { fmu, step, feeds });
-            } else {
-                self.0.push(Action::PacedStep { fmu });
-            }
+            let ports = &context.wiring.fmu_ports[fmu];
+            let calls = (pace == Pace::Substeps(1) && ports.tunables.is_empty())
+                .then(|| context.instances[fmu].direct_step(&ports.writes, &ports.reads));
+            let slots = [ports.inputs.start, ports.newest.start];
+            let direct = |calls| Action::DirectStep { fmu, calls, slots, step };
+            self.0.push(calls.flatten().map_or(Action::Step { fmu }, direct));
         }
     }
 
@@ -174,69 +155,61 @@ impl ActionList {
         cursor: &mut Cursor,
         heartbeat: &AtomicU64,
     ) -> Result<Pause, RunError> {
-        let RunState { values, stages, watch, stops, .. } = &mut *context.run;
-        let (model, values, instances) = (context.model, &mut values[..], &mut *context.instances);
-        let (fmu_ports, slots) = (&mut context.wiring.fmu_ports[..], &context.wiring.slots);
-        let mut stop = |cursor: &mut Cursor, fmu, stepped| {
-            if let Stepped::Stopped { at } = stepped {
-                stops.push((fmu, at));
-                (cursor.due, cursor.alert) = (0, 0);
-            }
-        };
+        // Held apart from the rest of the run, their place can stay in a register.
+        let mut values = std::mem::take(&mut context.run.values);
+        let pause = self.perform_on(&mut values, context, cursor, heartbeat);
+        context.run.values = values;
+        pause
+    }
+
+    #[inline(always)]
+    fn perform_on(
+        &self,
+        values: &mut [f64],
+        context: &mut StepContext,
+        cursor: &mut Cursor,
+        heartbeat: &AtomicU64,
+    ) -> Result<Pause, RunError> {
         let mut actions = self.0[cursor.action..].iter();
         loop {
             let point = cursor.point;
             while let Some(action) = actions.next() {
-                match *action {
-                    Action::Time { slot, step } => values[slot] = point as f64 * step,
-                    Action::Latch { every, .. } if point % every != 0 => {}
-                    Action::Copy(wire) | Action::Latch { wire, .. } => {
-                        values[wire.to] = values[wire.from];
-                    }
-                    Action::Compute { fmu } => compute(model, &fmu_ports[fmu], values, point)?,
-                    Action::Feed { fmu } => feed(model, slots, &fmu_ports[fmu], values)?,
-                    Action::Distort { slot, stages: ref own } => {
-                        let mut value = values[slot];
-                        for stage in &mut stages[own.clone()] {
-                            let status = context.statuses[stage.fault];
-                            value = stage.apply(value, status, point.into(), values);
+                let is_watched = match *action {
+                    Action::Feed { fmu, ref wires } => {
+                        for wire in wires {
+                            let value = values[wire.from];
+                            values[wire.to] = value;
+                            if value.is_nan() {
+                                context.refuse_nan(fmu, values)?;
+                            }
                         }
-                        values[slot] = value;
+                        continue;
                     }
-                    Action::Narrow { slot, kind } => {
-                        let value = values[slot];
-                        let misfit = || misfit(name_at(model, slots, slot), kind, value);
-                        values[slot] = kind.narrow(value).ok_or_else(misfit)?;
+                    Action::DirectStep { fmu, ref calls, slots, step } => {
+                        let stepped = calls.perform(values, slots, (point as f64 * step, step))?;
+                        cursor.note_stop(context, fmu, stepped);
+                        continue;
                     }
                     Action::Monitor => {
-                        let is_over = watch.observe(values, point.into());
-                        if (is_over && cursor.ends_when_decided) || point >= cursor.alert {
-                            cursor.action = self.0.len() - actions.len();
-                            return Ok(Pause::Watched);
-                        }
+                        let watch = &mut context.run.watch;
+                        !watch.is_idle(values, point)
+                            && watch.observe_point(values, point)
+                            && cursor.ends_when_decided
                     }
-                    Action::WarmUp if point < cursor.alert => {}
-                    Action::WarmUp => {
-                        cursor.action = self.0.len() - actions.len();
-                        return Ok(Pause::Watched);
+                    Action::WarmUp => false,
+                    Action::Step { fmu } => {
+                        let stepped = context.step(fmu, values, point)?;
+                        cursor.note_stop(context, fmu, stepped);
+                        continue;
                     }
-                    Action::Step { fmu, step, feeds } => {
-                        let ports = &mut fmu_ports[fmu];
-                        if feeds {
-                            feed(model, slots, ports, values)?;
-                        }
-                        let lists = [
-                            (&mut ports.writes, ports.inputs.start),
-                            (&mut ports.reads, ports.newest.start),
-                        ];
-                        let interval = (point as f64 * step, step);
-                        stop(cursor, fmu, instances[fmu].exchange(lists, values, interval)?);
+                    Action::Signal(ref action) => {
+                        context.act(action, values, point)?;
+                        continue;
                     }
-                    Action::PacedStep { fmu } => {
-                        let (instance, ports) = (&mut instances[fmu], &mut fmu_ports[fmu]);
-                        let own = &model.fmus[fmu];
-                        stop(cursor, fmu, paced_step(own, instance, ports, values, point)?);
-                    }
+                };
+                if is_watched || point >= cursor.alert {
+                    cursor.action = self.0.len() - actions.len();
+                    return Ok(Pause::Watched);
                 }
             }
             cursor.point = point + 1;
@@ -252,99 +225,17 @@ impl ActionList {
     }
 }
 
-#[inline(always)]
-fn feed(
-    model: &Model,
-    slots: &[usize],
-    ports: &FmuPorts,
-    values: &mut [f64],
-) -> Result<(), RunError> {
-    for wire in &ports.feeds.wires {
-        let value = values[wire.from];
-        values[wire.to] = value;
-        if value.is_nan() {
-            refuse_nan(model, slots, ports, values)?;
+impl Cursor {
+    #[inline(always)]
+    fn note_stop(&mut self, context: &mut StepContext, fmu: usize, stepped: Stepped) {
+        if let Stepped::Stopped { at } = stepped {
+            context.run.stops.push((fmu, at));
+            (self.due, self.alert) = (0, 0);
         }
-    }
-    Ok(())
-}
-
-#[inline(never)]
-fn compute(
-    model: &Model,
-    ports: &FmuPorts,
-    values: &mut [f64],
-    point: i64,
-) -> Result<(), RunError> {
-    for input in &ports.computed {
-        values[input.slot] = input.source.at(model.clock.tick_of(point.into()), values);
-        if values[input.slot].is_nan() && matches!(input.source, InputSource::Program(_)) {
-            let name = &model.signals[input.signal].name;
-            return Err(format!("the expression that feeds `{name}` gives NaN").into());
-        }
-    }
-    Ok(())
-}
-
-#[inline(never)]
-fn paced_step(
-    fmu: &Fmu,
-    instance: &mut Instance,
-    ports: &mut FmuPorts,
-    values: &mut [f64],
-    point: i64,
-) -> Result<Stepped, FmiError> {
-    let steps = match fmu.pace {
-        Pace::Substeps(count) => point * i64::from(count)..(point + 1) * i64::from(count),
-        Pace::Every(points) if point % i64::from(points) != 0 => return Ok(Stepped::Done),
-        Pace::Every(points) => point / i64::from(points)..point / i64::from(points) + 1,
-    };
-    instance.set(&mut ports.writes, &values[ports.inputs.clone()])?;
-    for tunable in &mut ports.tunables {
-        if values[tunable.slot].to_bits() != values[tunable.written].to_bits() {
-            values[tunable.written] = values[tunable.slot];
-            instance.set(&mut tunable.ports, &[values[tunable.slot]])?;
-        }
-    }
-    let mut stepped = Stepped::Done;
-    for own in steps {
-        stepped = instance.step(own as f64 * fmu.step.0, fmu.step.0)?;
-        if stepped != Stepped::Done {
-            break;
-        }
-    }
-    instance.get(&mut ports.reads, &mut values[ports.newest.clone()])?;
-    Ok(stepped)
-}
-
-/// A NaN that one FMU passes to another may vanish there, and leave a verdict that means nothing.
-#[cold]
-fn refuse_nan(
-    model: &Model,
-    slots: &[usize],
-    ports: &FmuPorts,
-    values: &[f64],
-) -> Result<(), RunError> {
-    match ports.links.iter().find(|link| values[link.from].is_nan()) {
-        Some(link) => {
-            Err(format!("the output that feeds `{}` is NaN", name_at(model, slots, link.to)).into())
-        }
-        None => Ok(()),
     }
 }
 
 #[cold]
 fn called_off() -> RunError {
     String::from("the run was called off").into()
-}
-
-#[cold]
-fn misfit(name: &str, kind: Kind, value: f64) -> RunError {
-    format!("`{name}` ({kind}) cannot hold {value}").into()
-}
-
-#[cold]
-fn name_at<'a>(model: &'a Model, slots: &[usize], slot: usize) -> &'a str {
-    let signal = slots.iter().position(|&own| own == slot);
-    signal.map_or("a faulted output", |signal| &model.signals[signal].name)
 }

@@ -14,6 +14,7 @@ mod run_state;
 mod runner;
 mod samples;
 mod simulator;
+mod step_context;
 mod stepping;
 mod task;
 mod trace;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::actions::{ActionList, StepContext};
+use super::actions::ActionList;
 use super::detection::Detectors;
 use super::fmus::{Fmus, Renewal, RunError};
 use super::golden_samples::GoldenSamples;
@@ -13,6 +13,7 @@ use super::initialisation::Initialisation;
 use super::measure::Meters;
 use super::model::{Feed, Model, Origin, Setting};
 use super::run_state::RunState;
+use super::step_context::StepContext;
 use super::stepping::{Reach, Stepper};
 use super::task::{Failure, Outcome, Outputs, Record, Task};
 use super::trace::{Recorder, Trace};

@@ -2,11 +2,12 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::actions::{ActionList, Cursor, Pause, StepContext, Turns};
+use super::actions::{ActionList, Cursor, Pause, Turns};
 use super::detection::Detectors;
 use super::fmus::RunError;
 use super::golden_samples::GoldenSamples;
 use super::model::OnStop;
+use super::step_context::StepContext;
 use super::task::{Record, Task};
 use super::trace::Recorder;
 use crate::clock::{NEVER, Point};
@@ -46,6 +47,7 @@ impl Stepper<'_> {
             Some(step) if needs_every_point => self.point_by_point(step, reach, heartbeat),
             _ => self.event_by_event(heartbeat),
         };
+        self.actions.clear();
         if let Err(error) = result {
             self.context.run.fail(error, Some(self.context.run.point));
         }
@@ -68,6 +70,7 @@ impl Stepper<'_> {
         let is_recorded = matches!(self.task.record, Record::Digest | Record::Trace(_));
         let has_extras = is_recorded || !self.context.wiring.sampled.is_empty();
         let ends_when_decided = self.task.until.is_none();
+        let mut is_first = true;
         'run: loop {
             let point = narrow(self.context.run.point);
             heartbeat.store(point as u64 + 1, Ordering::Relaxed);
@@ -77,7 +80,7 @@ impl Stepper<'_> {
             let warmup = Some(self.context.model.warmup).filter(|&end| end > point.into());
             let pause = reach.before.min(reach.halt).min(warmup.unwrap_or(NEVER));
             let (next_event, early_end) = (self.follow_faults()?, self.early_end());
-            let due = narrow(next_event.min(pause).min(early_end));
+            let mut due = narrow(next_event.min(pause).min(early_end));
             if self.context.run.point >= early_end
                 || self.is_stopped_before(self.context.run.point)?
                 || (self.context.run.point >= reach.halt && turns.stepped_first > 0)
@@ -85,6 +88,9 @@ impl Stepper<'_> {
                 break;
             }
             self.actions.plan(&self.context, step, turns);
+            if std::mem::take(&mut is_first) && self.actions.has_general_step() {
+                due = due.min(point + 1);
+            }
             let alert = if has_extras || !self.context.run.stops.is_empty() { 0 } else { last };
             let mut cursor = Cursor { point, action: 0, due, alert, ends_when_decided };
             let detects = self.task.record.is_detecting() && warmup.is_none();

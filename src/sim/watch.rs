@@ -6,7 +6,7 @@ use super::measure::Meters;
 use super::model::Model;
 use super::task::{Judgement, Record, Task};
 use crate::clock::Point;
-use crate::logic::{Decision, Monitor, NotFinite, ViolationDistance};
+use crate::logic::{Band, Decision, Monitor, NotFinite, ViolationDistance};
 
 #[derive(Clone, Default)]
 pub struct Monitors {
@@ -17,6 +17,9 @@ pub struct Monitors {
     grader: Option<Grader>,
     /// The point of the run that is their first: the end of the warm-up.
     origin: Point,
+    /// Before this point of the run, none has anything to do while all these bands hold.
+    idle_until: i64,
+    bands: Vec<Band>,
 }
 
 /// What gives a run numbers beside its verdicts.
@@ -49,6 +52,8 @@ impl Monitors {
             open: Vec::new(),
             endings: vec![None; task.watch.len()],
             grader,
+            idle_until: 0,
+            bands: Vec::new(),
         }
     }
 
@@ -60,6 +65,7 @@ impl Monitors {
             None => {}
         }
         self.endings.fill(None);
+        self.idle_until = 0;
         self.open.clear();
         self.open.extend(0..self.monitors.len());
     }
@@ -67,14 +73,39 @@ impl Monitors {
     /// `clone_from`, reusing every buffer.
     pub fn copy(&mut self, other: &Self) {
         self.monitors.clone_from(&other.monitors);
-        self.origin = other.origin;
+        (self.origin, self.idle_until) = (other.origin, 0);
         self.open.clone_from(&other.open);
         self.endings.clone_from(&other.endings);
         self.grader.clone_from(&other.grader);
     }
 
-    /// Takes `values` to hold up to `last`, which is past the warm-up, and tells whether every monitor has ended.
+    /// Whether `point` can go by with no call of [`Self::observe_point`].
     #[inline(always)]
+    pub fn is_idle(&self, values: &[f64], point: i64) -> bool {
+        point < self.idle_until && self.bands.iter().all(|band| band.holds(values))
+    }
+
+    /// As [`Self::observe`], for a run that shows them every point that is not idle.
+    #[inline(never)]
+    pub fn observe_point(&mut self, values: &[f64], point: i64) -> bool {
+        let point = Point::from(point);
+        self.open.iter().for_each(|&own| self.monitors[own].skip_to(point - self.origin));
+        let is_over = self.observe(values, point);
+        self.idle_until = 0;
+        if self.grader.is_none() && !is_over {
+            self.bands.clear();
+            let dues = self.open.iter().map(|&own| {
+                let (due, bands) = self.monitors[own].idle_until();
+                self.bands.extend_from_slice(bands);
+                i64::try_from(self.origin + due).unwrap_or(i64::MAX)
+            });
+            self.idle_until = dues.min().unwrap_or(0);
+        }
+        is_over
+    }
+
+    /// Takes `values` to hold up to `last`, which is past the warm-up, and tells whether every monitor has ended.
+    #[inline]
     pub fn observe(&mut self, values: &[f64], last: Point) -> bool {
         let last = last - self.origin;
         match &mut self.grader {
@@ -82,14 +113,6 @@ impl Monitors {
             Some(Grader::Distance(distance)) => distance.observe(values, last),
             Some(Grader::Measures(meters)) => meters.observe(values, last),
         }
-        match self.open[..] {
-            [only] if self.monitors[only].passes_over(values, last) => false,
-            _ => self.observe_each(values, last),
-        }
-    }
-
-    #[inline(never)]
-    fn observe_each(&mut self, values: &[f64], last: Point) -> bool {
         let mut place = 0;
         while let Some(&index) = self.open.get(place) {
             match self.monitors[index].observe(values, last).transpose() {
