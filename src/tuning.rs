@@ -71,6 +71,12 @@ pub const FREE_MODES: usize = 12;
 pub const MAX_NEW_MODES: usize = 32;
 /// A run that weighs this many times the estimate is of a mode that the mixture neglects.
 pub const NEGLECTED: f64 = 40.0;
+/// The runs next to the known violations that check a mixture, and the share of the estimate that
+/// may flow into those which it neglects. Most changes lead nowhere, so what is lacking is many times more.
+pub const NEIGHBOURS: usize = 1000;
+pub const NEGLECTED_FLOW: f64 = 0.001;
+/// The final runs would meet violations that weigh less than this many times the estimate, if they mattered.
+pub const UNSEEN: f64 = 300.0;
 /// The effective sample sizes from which the weight of a mode, and that of all, is taken as known.
 pub const KNOWN_MODE: f64 = 15.0;
 pub const KNOWN_TOTAL: f64 = 400.0;
@@ -82,6 +88,13 @@ pub const PROMISING: f64 = 0.03;
 /// neglect those not yet seen; and that of modes of unknown weight, while learning.
 pub const DEFENSIVE_SHARE: f64 = 0.3;
 pub const OPEN_SHARE: f64 = 0.5;
+/// With FMUs, those are shares of the steps. A component gets fewer runs if less than this share of
+/// them violates, and they are more than so many times as long as a violation.
+pub const FRUITLESS: f64 = 0.05;
+pub const LONG_RUN: f64 = 2.0;
+/// The runs that tell this before the rounds of new modes, and the fewest that tell it of one component.
+pub const COSTING_RUNS: f64 = 100.0;
+pub const MIN_COSTED_RUNS: f64 = 4.0;
 /// A further round is made if the final runs would be so many times its violations.
 pub const REPAID: f64 = 12.0;
 /// In a fit, no run gets more than one part in so many of the weight of all, or of its mode.

@@ -57,11 +57,12 @@ impl Case<'_> {
         let experiment = &mut self.experiment(source, "proof");
         let mut pursue = || {
             proof.pursue(experiment, verdict, reach)?;
-            if !proof.pursue(experiment, aim, worth)? {
+            if worth > 0 && !proof.pursue(experiment, aim, worth)? {
                 // They tighten the bounds most, and a search could miss a single-point fault.
                 proof.exhaust_singles(experiment, worth / 4)?;
+                proof.pursue(experiment, aim, worth)?;
             }
-            let is_met = proof.pursue(experiment, aim, worth)?;
+            let is_met = proof.meets(aim);
             let _stopped = proof.glance(experiment);
             Ok::<_, Stopped>(is_met)
         };

@@ -7,6 +7,7 @@ mod falsifier;
 mod generate;
 mod inject;
 mod mutate;
+mod neighbours;
 mod occurrences;
 mod scales;
 mod shrink;

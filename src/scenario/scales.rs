@@ -189,6 +189,19 @@ impl TimeScales {
         }
     }
 
+    /// Takes out the arrivals that come after the chance of so many has fallen below e^`floor`.
+    pub fn keep_within(&self, scenario: &mut Scenario, floor: f64) {
+        let (mut counts, mut log_chance) = (vec![0.0; self.expected.len()], 0.0);
+        scenario.occurrences.retain(|own| {
+            let is_kept = log_chance > floor || !own.is_random(&self.laws);
+            if own.is_random(&self.laws) {
+                counts[own.fault] += 1.0;
+                log_chance += libm::log(self.expected[own.fault] / counts[own.fault]).min(0.0);
+            }
+            is_kept
+        });
+    }
+
     /// How long a run should go on after its faults, if it could violate like any of these.
     pub fn quiet_time<'a>(&self, violations: impl IntoIterator<Item = &'a SamplePath>) -> Tick {
         let delay = |path: &SamplePath| {

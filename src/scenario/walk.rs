@@ -188,6 +188,15 @@ fn propose(generator: &mut ScenarioGenerator, scenario: &mut Scenario, walker: &
         return true;
     }
     let pick = pick - scenario.parameters.len();
+    let pair = [pick, generator.chance.below(occurrences)];
+    if let [Some(one), Some(other)] = pair.map(|own| scenario.occurrences.get(own))
+        && [one, other].iter().all(|own| laws.processes[own.process].has_rate())
+        && one.fault != other.fault
+        && generator.chance.odds(0.25)
+    {
+        generator.exchange(scenario, pair);
+        return false;
+    }
     let first = scenario
         .occurrences
         .iter()

@@ -55,6 +55,22 @@ fn one_order_of_five_faults_is_found_beside_a_decoy() {
 }
 
 #[test]
+fn the_same_faults_are_found_in_either_order() {
+    // About half of it has `late` first, and half has it after the three have begun to mend. The
+    // truth is from the Markov chain of the two counts and the time since the three were seen.
+    let dir = study(
+        "step = 0.01
+         faults.three = { rate = 0.00200158, count = 3, duration.exponential = 0.0246932 }
+         faults.late = { rate = 0.170552, duration.exponential = 0.090699 }
+         properties.p.formula = 'G[0,2.9] (fault.three >= 3 -> G[0,0.1] !fault.late)'",
+    );
+    for seed in 1..=5 {
+        let command = format!("estimate study.toml --method ce {SURE} --seed {seed}");
+        assert_encloses(&result(&dir, &command, 0)["failure"], 7.624e-13);
+    }
+}
+
+#[test]
 fn a_brief_and_frequent_fault_is_aimed_at_the_points() {
     // Seen at points 0.1 s apart, it is a Markov chain. Ten in a row begin at one of the points 1 to 31.
     let (share, memory) = (2.0 / 32.0, (-3.2f64).exp());

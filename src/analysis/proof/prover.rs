@@ -238,6 +238,10 @@ impl Proof {
         Ok(())
     }
 
+    pub fn meets(&self, aim: Aim) -> bool {
+        aim.is_met(&self.bounds)
+    }
+
     /// About how many more runs `aim` would take.
     pub fn runs_to_meet(&self, aim: Aim) -> Option<u64> {
         aim.forecast(&self.bounds).map(|way| way.1)

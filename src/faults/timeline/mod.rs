@@ -105,6 +105,11 @@ impl Timeline {
         &self.events
     }
 
+    /// The part of its mixture that the run follows.
+    pub fn part(&self) -> usize {
+        self.choice
+    }
+
     /// Of the run so far, as [`Mixture::log_weight`], and for the runs that it has outlived.
     pub fn log_weight(&self, mixture: &Mixture, end: Tick) -> f64 {
         let played = mixture.roulette.as_ref().filter(|_| end >= self.early_end);

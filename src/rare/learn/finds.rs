@@ -1,5 +1,7 @@
 //! Turns the finds of the search into failure modes, each with its first components.
 
+use std::collections::HashSet;
+
 use indexmap::IndexSet;
 
 use super::history::WeightedRuns;
@@ -24,10 +26,15 @@ impl Learner {
                 > libm::log(NEGLECTED * self.estimate)
         };
         finds.sort_by(|a, b| bound(b).total_cmp(&bound(a)));
+        // The least likely cut sets are left alone only if they cannot matter even all together.
+        let (mut left_alone, mut mass) = (HashSet::new(), 0.0);
+        let mut is_negligible = |find: &mut Find| {
+            mass += if left_alone.insert(find.cut_set) { libm::exp(bound(find)) } else { 0.0 };
+            mass <= NEGLIGIBLE * self.estimate
+        };
+        while finds.pop_if(&mut is_negligible).is_some() {}
         let (mut chosen, mut later): (Vec<Vec<Find>>, _) = (Vec::new(), Vec::new());
-        for find in
-            finds.drain(..).filter(|find| bound(find) > libm::log(NEGLIGIBLE * self.estimate))
-        {
+        for find in finds.drain(..) {
             let is_alike = |other: &Find| events(other).keys().eq(events(&find).keys());
             let is_new = self.modes.len() + chosen.len() < FREE_MODES
                 && !self.modes.iter().any(|mode| is_alike(&mode.find));

@@ -5,7 +5,10 @@
 //! that estimate, until it finds nothing that matters. `docs/rare-events.md` has the reasons.
 
 mod arrivals;
+mod balance;
 mod blur;
+mod costs;
+mod exploration;
 mod features;
 mod finds;
 mod fit;
@@ -19,6 +22,7 @@ mod table;
 
 use std::ops::ControlFlow;
 
+use self::costs::Costs;
 use self::history::{History, Shares, WeightedRuns};
 use self::modes::{FailureMode, ModeStanding, attribute};
 use self::proposals::{effective_size, temper, total};
@@ -39,6 +43,7 @@ pub struct Learner {
     subject: Subject,
     falsifier: Falsifier,
     history: History,
+    costs: Costs,
     modes: Vec<FailureMode>,
     /// The latest of [`proposals::Fitter::overall`], if any.
     overall: Vec<usize>,
@@ -68,6 +73,7 @@ impl Learner {
             subject: subject.clone(),
             falsifier,
             history,
+            costs: Costs::default(),
             modes: Vec::new(),
             overall: Vec::new(),
             estimate: 0.0,
@@ -190,62 +196,12 @@ impl Learner {
         })
     }
 
-    /// Searches and learns by turns, until the search has nothing to add to the estimate.
-    fn explore(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
-        self.is_search_open = true;
-        let mut known = std::mem::take(&mut self.known);
-        known.extend(self.history.weighted().into_iter().map(|run| run.0.clone()));
-        if !self.modes.is_empty() {
-            self.settle(experiment)?;
-        }
-        experiment.announce("searching", None);
-        self.falsifier.examine(experiment, known)?;
-        for _ in 0..MAX_SEARCHES {
-            // The few violations of a pilot are no estimate to search beside.
-            let before = if self.modes.is_empty() { 0.0 } else { self.estimate };
-            experiment.announce("searching", None);
-            self.falsifier.search(experiment, before)?;
-            if before > 0.0 || self.falsifier.finds.is_empty() {
-                let would_pass = self.limit.is_some_and(|limit| before <= limit.0);
-                self.falsifier.try_orders(
-                    experiment,
-                    before,
-                    if would_pass { PASS_EFFORT } else { 1.0 },
-                )?;
-            }
-            let old = self.modes.len();
-            let is_new = self.take_up_finds(experiment)?;
-            if is_new {
-                self.settle(experiment)?;
-            }
-            // Without an estimate to go by, no search can tell what matters.
-            if self.estimate > 0.0
-                && effective_size(&self.history.weighted()) < KNOWN_MODE * self.effort
-            {
-                break;
-            }
-            if !is_new || (!self.has_grown(old, before) && self.falsifier.finds.is_empty()) {
-                self.is_search_open = false;
-                break;
-            }
-        }
-        self.unexplored = Some(self.falsifier.unexplored(self.estimate, &mut experiment.chance));
-        Ok(())
-    }
-
-    /// Whether a search has added much to the `old` modes and their estimate: by new cut sets, or by
-    /// more than chance would.
-    fn has_grown(&self, old: usize, before: f64) -> bool {
-        let (old, new) = self.modes.split_at(old);
-        let is_novel =
-            |mode: &&FailureMode| old.iter().all(|own| own.find.cut_set != mode.find.cut_set);
-        let added: f64 = new.iter().filter(is_novel).map(|mode| mode.standing.weight).sum();
-        self.estimate > before + 3.0 * before / KNOWN_TOTAL.sqrt()
-            || added.min(self.estimate - before) > PROMISING * before
-    }
-
     /// Goes on with rounds until the weights are no longer in the hands of a few runs.
     fn settle(&mut self, experiment: &mut Experiment) -> Result<(), Stopped> {
+        if !self.subject.model.fmus.is_empty() {
+            let runs = COSTING_RUNS * self.effort;
+            self.sample(experiment, &self.shares(true), runs, runs.ceil())?;
+        }
         for round in 1..=MAX_ROUNDS {
             let open = self
                 .modes
@@ -290,8 +246,10 @@ impl Learner {
     ) -> Result<usize, Stopped> {
         let series = experiment.series(Sampling::Tilted(self.mixture(shares)), Record::Judgements);
         let (mut made, mut events, mut found) = (0, 0, Vec::new());
+        let mut meter = self.costs.meter(&self.subject, (&series.task.sampling, shares));
         let ending = experiment.run(&series, 0..runs as u64, |run| {
             made += 1;
+            meter(&run);
             if run.violates {
                 events += run.path.events.len();
                 found.push((run.path, run.log_weight));
@@ -299,6 +257,7 @@ impl Learner {
             let is_full = found.len() as f64 >= violations || events > MAX_KEPT_EVENTS / 2;
             if is_full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
+        drop(meter);
         let seen = found.len();
         self.history.record(&self.subject.laws, shares, made, found);
         self.history.thin(&mut experiment.chance);
@@ -366,7 +325,8 @@ impl Learner {
         // The nominal law bounds every weight, which is worth something only if violations are common.
         let mut fixed = vec![(if self.estimate > 0.005 { 0.15 } else { 0.01 }, NOMINAL)];
         let mut spread = |share: f64, parts: Vec<usize>| {
-            fixed.extend(parts.iter().map(|&own| (share / parts.len() as f64, own)))
+            let each = share / parts.len() as f64;
+            fixed.extend(parts.iter().map(|&own| (each / self.costs.of(own), own)))
         };
         let is_open = |mode: &&FailureMode| {
             is_learning && mode.is_open(mode.standing, self.estimate, self.effort)

@@ -4,15 +4,12 @@
 //! it includes a cut set whose violations are already in the estimate, or if its faults are too
 //! unlikely to arrive together. All other sets are forced, the likely ones most often.
 
-use itertools::Itertools;
+mod examine;
 
-use super::bursts::weaken;
 use super::cut_sets::{BasicEvent, CutSets, EventCounts};
 use super::generate::ScenarioGenerator;
 use super::occurrences::Scenario;
 use super::scales::TimeScales;
-use super::shrink::{Grain, shrink};
-use super::substitutes::substitute;
 use super::walk;
 use crate::clock::Tick;
 use crate::experiment::{Experiment, JudgedRun, SamplePath, Stopped, Subject};
@@ -216,18 +213,21 @@ impl Falsifier {
     fn play(
         &mut self,
         experiment: &mut Experiment,
-        scenarios: Vec<(Scenario, bool)>,
+        mut scenarios: Vec<(Scenario, bool)>,
         record: Record,
     ) -> Result<(), Stopped> {
         let (laws, is_graded) = (self.scales.laws.clone(), record == Record::Distance);
-        let script = |(own, _): &(Scenario, bool)| {
+        let script = |(own, _): &mut (Scenario, bool)| {
             let tries = self.cut_sets.tries(&self.cut_sets.events_of(&self.scales, own));
             let time = self
                 .quiet_time
                 .filter(|_| tries >= WHOLE_TRIES && !experiment.chance.odds(WHOLE_SHARE));
+            if time.is_some() {
+                self.scales.keep_within(own, -self.reach);
+            }
             own.script(&laws, time.map_or(Background::Alone, Background::UntilQuiet))
         };
-        let scripts = scenarios.iter().map(script).collect();
+        let scripts = scenarios.iter_mut().map(script).collect();
         let runs = experiment.play(scripts, record)?;
         let mut found = Vec::new();
         for (JudgedRun { violates, path, distance, .. }, (scenario, is_strict)) in
@@ -249,90 +249,31 @@ impl Falsifier {
         self.examine(experiment, found)
     }
 
-    /// Shrinks those of some violating runs that promise most: any with no known cut set, and the
-    /// likeliest of the others.
-    pub fn examine(
-        &mut self,
+    /// Plays a neighbour of each parent. Returns those that violate, each with its parent's weight
+    /// times how much likelier it is.
+    pub fn neighbours(
+        &self,
         experiment: &mut Experiment,
-        found: Vec<SamplePath>,
-    ) -> Result<(), Stopped> {
-        let laws = self.scales.laws.clone();
-        if !found.is_empty() && !experiment.subject.model.fmus.is_empty() {
-            self.quiet_time = self.quiet_time.max(Some(self.scales.quiet_time(&found)));
-        }
-        let mut found =
-            Vec::from_iter(found.into_iter().map(|path| (self.scales.log_chance(&path), path)));
-        found.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut found =
-            Vec::from_iter(found.into_iter().map(|(_, path)| (Scenario::new(&laws, &path), path)));
-        let mut has_tried_known = self.cut_sets.known.is_empty();
-        for _ in 0..SHRINK_BATCHES {
-            let is_novel = |own: &Scenario| {
-                self.cut_sets.is_novel(&self.cut_sets.events_of(&self.scales, own))
-            };
-            let mut batch =
-                Vec::from_iter(found.extract_if(.., |own| is_novel(&own.0)).take(SHRINK_BATCH));
-            if batch.is_empty() && !std::mem::replace(&mut has_tried_known, true) {
-                // Those with more than a known cut set, since the rest could only show its timing.
-                let is_bare = |own: &Scenario| {
-                    let events = self.cut_sets.events_of(&self.scales, own);
-                    self.cut_sets.known.iter().any(|known| known.events.keys().eq(events.keys()))
-                };
-                // A further fault helps where it lets the others come further apart.
-                let chances = Vec::from_iter(found.iter().map(|(scenario, path)| {
-                    (!is_bare(scenario)).then(|| self.scales.log_chance_as_timed(path))
-                }));
-                let best =
-                    chances.iter().flatten().copied().k_largest_by(SHRINK_BATCH, f64::total_cmp);
-                let (least, mut chances) = (best.last(), chances.iter());
-                let is_among_best =
-                    |_: &mut _| chances.next().is_some_and(|own| own.is_some() && *own >= least);
-                batch.extend(found.extract_if(.., is_among_best).take(SHRINK_BATCH));
-                batch.extend(found.drain(..found.len().min(SHRINK_BATCH)));
-            }
-            let paths = batch.into_iter().map(|own| own.1).collect();
-            let mut shrunk = shrink(experiment, paths, Grain::Likeliest, SHRINK_TRIES)?;
-            shrunk.sort_by_key(|own| own.scenario.occurrences.len());
-            let fresh =
-                Vec::from_iter(shrunk.into_iter().map(|own| self.keep(experiment, own.path)));
-            for path in fresh.into_iter().filter_map(Result::transpose) {
-                let allowance = &mut self.substitutions_left;
-                let siblings =
-                    substitute(experiment, &self.scales, &mut self.cut_sets, &path?, allowance)?;
-                found.splice(
-                    ..0,
-                    siblings.into_iter().map(|path| (Scenario::new(&laws, &path), path)),
-                );
-            }
-        }
-        Ok(())
+        parents: &[(&SamplePath, f64)],
+    ) -> Result<Vec<(SamplePath, f64)>, Stopped> {
+        let (scales, background) = (&self.scales, self.background());
+        let mut generator = self.generator(&mut experiment.chance, &EventCounts::new());
+        let neighbour = |&(parent, weight): &(&SamplePath, f64)| {
+            let script = generator.neighbour(parent)?.script(&scales.laws, background);
+            Some((script, libm::log(weight) - scales.log_chance(parent)))
+        };
+        let (scripts, log_scales): (_, Vec<f64>) = parents.iter().filter_map(neighbour).unzip();
+        let runs = experiment.play(scripts, Record::Judgements)?.into_iter().zip(log_scales);
+        let weighted = |(JudgedRun { path, .. }, log_scale): (_, f64)| {
+            let weight = libm::exp(log_scale + scales.log_chance(&path));
+            (path, weight)
+        };
+        Ok(runs.filter(|own| own.0.violates).map(weighted).collect())
     }
 
-    /// Adds a shrunk run to the finds, and returns it if its cut set is new.
-    fn keep(
-        &mut self,
-        experiment: &mut Experiment,
-        mut path: SamplePath,
-    ) -> Result<Option<SamplePath>, Stopped> {
-        let mut scenario = self.scales.editable(&path);
-        if !scenario.bursts.is_empty() {
-            // That takes many runs, so a cut set gets it once in a search.
-            let events = self.cut_sets.events_of(&self.scales, &scenario);
-            if self.finds.iter().any(|find| self.cut_sets.known[find.cut_set].events == events) {
-                return Ok(None);
-            }
-            path = weaken(experiment, &self.scales, path)?;
-            scenario = self.scales.editable(&path);
-        }
-        let known = self.cut_sets.known.len();
-        let cut_set = self.cut_sets.place(self.cut_sets.events_of(&self.scales, &scenario));
-        self.finds.push(Find { path: path.clone(), cut_set });
-        if cut_set < known {
-            return Ok(None);
-        }
-        self.parents.clear();
-        self.minimal.push(scenario);
-        Ok(Some(path))
+    /// For scenarios that differ little from known violations.
+    fn background(&self) -> Background {
+        self.quiet_time.map_or(Background::Alone, Background::UntilQuiet)
     }
 
     /// For each start, likely violating runs like it, from so many walkers.
@@ -346,9 +287,8 @@ impl Falsifier {
             .iter()
             .flat_map(|paths| paths.iter().cycle().take(walkers))
             .map(|&path| path.clone());
-        let background = self.quiet_time.map_or(Background::Alone, Background::UntilQuiet);
         let visited =
-            walk::spread(experiment, &self.scales, each.collect(), self.reach, background)?;
+            walk::spread(experiment, &self.scales, each.collect(), self.reach, self.background())?;
         Ok(visited.chunks(walkers).map(<[_]>::concat).collect())
     }
 }
