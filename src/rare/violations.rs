@@ -176,7 +176,7 @@ impl Violations {
 }
 
 /// For each fault, the count and the cumulative hazard of its random arrivals.
-fn arrival_statistics(laws: &Laws, path: &SamplePath) -> Vec<SufficientStatistics> {
+pub(super) fn arrival_statistics(laws: &Laws, path: &SamplePath) -> Vec<SufficientStatistics> {
     let mut sums = vec![SufficientStatistics::default(); laws.faults.len()];
     for (process, own) in laws.processes.iter().zip(laws.statistics(&path.events, path.end)) {
         if let (Role::Arrival, Some(fault)) = (process.role, process.fault) {

@@ -30,6 +30,9 @@ pub struct KnownCutSet {
     pub events: EventCounts,
     /// Whether nothing that includes it can add much to the estimate.
     pub is_accounted: bool,
+    /// Whether it violates only if frequent faults also stay away. Then it explains no violation among
+    /// the faults that come by themselves.
+    pub needs_absence: bool,
 }
 
 #[derive(Clone, Default)]
@@ -105,15 +108,25 @@ impl CutSets {
         counts
     }
 
+    /// Those that need nothing to stay away.
+    fn sufficient(&self) -> impl Iterator<Item = &KnownCutSet> {
+        self.known.iter().filter(|known| !known.needs_absence)
+    }
+
+    /// Whether scenarios must be played among the faults that come by themselves.
+    pub fn need_background(&self) -> bool {
+        self.known.iter().any(|known| known.needs_absence)
+    }
+
     /// Whether `events` has no known cut set in it.
     pub fn is_novel(&self, events: &EventCounts) -> bool {
-        !self.known.iter().any(|known| includes(events, &known.events))
+        !self.sufficient().any(|known| includes(events, &known.events))
     }
 
     /// The place of this cut set among the known ones, to which it is added if it is new.
     pub fn place(&mut self, events: EventCounts) -> usize {
         self.known.iter().position(|known| known.events == events).unwrap_or_else(|| {
-            self.known.push(KnownCutSet { events, is_accounted: false });
+            self.known.push(KnownCutSet { events, is_accounted: false, needs_absence: false });
             self.known.len() - 1
         })
     }
@@ -142,7 +155,7 @@ impl CutSets {
         chance: &mut Stream,
         is_barred: impl Fn(&KnownCutSet) -> bool,
     ) -> EventCounts {
-        let mut barred = Vec::from_iter(self.known.iter().filter(|known| is_barred(known)));
+        let mut barred = Vec::from_iter(self.sufficient().filter(|known| is_barred(known)));
         chance.shuffle(&mut barred);
         let mut caps = EventCounts::new();
         for KnownCutSet { events, .. } in barred {

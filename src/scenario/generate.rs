@@ -23,9 +23,9 @@ pub(super) struct Style {
     pub processes: Vec<usize>,
     /// The time between related occurrences.
     scale: f64,
-    /// The share of occurrences that come at the very point of another event.
+    /// The share of occurrences that come at the very point of another event, or a window after it.
     coincident: f64,
-    /// The share of occurrences that last unusually long, and of draws that lie far out.
+    /// The share of occurrences that are unusually long or short, and of draws that lie far out.
     unusual: f64,
 }
 
@@ -252,7 +252,7 @@ impl ScenarioGenerator<'_> {
         Style {
             processes,
             scale: self.scale(),
-            coincident: [0.0, 0.3, 0.7][self.chance.below(3)],
+            coincident: [0.0, 0.3, 0.7, 1.0][self.chance.below(4)],
             unusual: [0.0, 0.0, 0.3, 1.0][self.chance.below(4)],
         }
     }
@@ -296,6 +296,11 @@ impl ScenarioGenerator<'_> {
             let sign = if end.is_some() && self.chance.odds(0.5) { -1.0 } else { 1.0 };
             return anchor + laws.ticks(sign * share * scale);
         }
+        // The bounds of an inner window count from an event.
+        let bound = self.scales.landmarks.get(self.chance.below(2 * self.scales.landmarks.len()));
+        let later = bound.map(|&bound| anchor + laws.ticks(bound));
+        let last = laws.warmup + laws.ticks(self.scales.horizon);
+        let anchor = later.filter(|&later| later < last).unwrap_or(anchor);
         let room = match laws.clock.step() {
             Some(_) => laws.span(laws.clock.first_seen(anchor) - anchor),
             None => finest,
@@ -321,6 +326,8 @@ impl ScenarioGenerator<'_> {
         let Some(mean) = self.scales.mean_length(occurrence.fault) else { return };
         let length = if !self.chance.odds(unusual) {
             Some(mean * self.chance.exponential())
+        } else if self.chance.odds(0.25) {
+            Some(mean.min(self.scales.horizon) * self.chance.log_uniform(0.01, 1.0))
         } else {
             let longest = self.scales.horizon.max(mean);
             self.chance.odds(0.5).then(|| self.chance.log_uniform(mean, 2.0 * longest))

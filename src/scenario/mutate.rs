@@ -23,6 +23,19 @@ impl ScenarioGenerator<'_> {
         scenario
     }
 
+    /// A variation of `parent`, or the same with its draws on the line through those of `mate`. Such
+    /// steps shrink as near misses close in on a narrow target.
+    pub fn offspring(&mut self, parent: &Scenario, mate: &Scenario) -> Scenario {
+        if parent.parameters == mate.parameters || self.chance.odds(0.4) {
+            return self.variation(parent);
+        }
+        let (mut scenario, share) = (parent.clone(), 2.0 * self.chance.uniform() - 1.0);
+        for (own, other) in scenario.parameters.iter_mut().zip(&mate.parameters) {
+            *own = self.within_reach(*own * libm::pow(other / *own, share));
+        }
+        scenario
+    }
+
     fn change(&mut self, scenario: &mut Scenario, style: &Style) {
         let laws = &self.scales.laws;
         if laws.noises().next().is_some() && self.chance.odds(0.3) {

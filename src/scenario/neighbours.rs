@@ -17,7 +17,10 @@ impl ScenarioGenerator<'_> {
                 self.scales.laws.processes[scenario.occurrences[own].process].has_rate()
             };
             let timed = Vec::from_iter((0..scenario.occurrences.len()).filter(has_rate));
-            let choices = timed.len() + scenario.parameters.len();
+            let drawn = scenario.occurrences.iter_mut().flat_map(|own| &mut own.draws);
+            let variates =
+                Vec::from_iter(scenario.parameters.iter_mut().chain(drawn.map(|own| &mut own.1)));
+            let choices = timed.len() + variates.len();
             if choices == 0 {
                 return None;
             }
@@ -26,7 +29,7 @@ impl ScenarioGenerator<'_> {
                     let other = timed[self.chance.below(timed.len())];
                     self.change_occurrence(&mut scenario, one, other);
                 }
-                None => self.change_parameter(&mut scenario.parameters),
+                None => self.change_draw(variates),
             }
             self.scales.tidy(&mut scenario);
         }
@@ -92,24 +95,26 @@ impl ScenarioGenerator<'_> {
         recast
     }
 
-    /// A time of any of the study's scales, forward or back.
+    /// A time of any of the study's scales, forward or back, or that between two of its windows.
     fn offset(&mut self) -> Tick {
+        let landmarks = &self.scales.landmarks;
+        let [from, to] = [(); 2].map(|()| landmarks.get(self.chance.below(landmarks.len())));
+        if let Some((from, to)) = from.zip(to).filter(|_| from != to && self.chance.odds(0.3)) {
+            return self.scales.laws.ticks(to - from);
+        }
         let reach = 2.0 * self.scale();
         self.scales.laws.ticks(reach * (2.0 * self.chance.uniform() - 1.0))
     }
 
-    fn change_parameter(&mut self, variates: &mut [f64]) {
+    fn change_draw(&mut self, mut variates: Vec<&mut f64>) {
         let [one, other] = [(); 2].map(|()| self.chance.below(variates.len()));
-        match self.chance.below(4) {
-            0 if one != other => variates.swap(one, other),
+        let (first, second) = (*variates[one], *variates[other]);
+        [*variates[other], *variates[one]] = match self.chance.below(4) {
+            0 if one != other => [first, second],
             // The same chance, in the other tail.
-            1 if variates[one] > MEDIAN => variates[one] = -libm::log1p(-libm::exp(-variates[one])),
-            1 => variates[one] = -libm::log(-libm::expm1(-variates[one])),
-            _ => {
-                for own in [one, other] {
-                    variates[own] = self.nudged(variates[own]);
-                }
-            }
-        }
+            1 if first > MEDIAN => [second, -libm::log1p(-libm::exp(-first))],
+            1 => [second, -libm::log(-libm::expm1(-first))],
+            _ => [self.nudged(second), self.nudged(first)],
+        };
     }
 }

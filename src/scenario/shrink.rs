@@ -19,6 +19,9 @@ pub enum Grain {
     Occurrences,
     /// As `Occurrences`, but scheduled ones stay, and so does whatever makes the run much likelier.
     Likeliest,
+    /// As `Occurrences`, but scheduled ones stay, and each try is among the faults that come by
+    /// themselves. The path then has more in it than the scenario.
+    AmongOthers,
 }
 
 /// A violating run, and how far it has been shrunk.
@@ -64,8 +67,12 @@ pub fn shrink(
         if open.is_empty() {
             break;
         }
-        let scripts = open.iter().map(|run| run.candidate().script(&laws, background));
-        let results = experiment.play(scripts.collect(), Record::Judgements)?;
+        let script = |run: &&mut Shrunk| {
+            let natural = (grain == Grain::AmongOthers).then(|| experiment.chance.bits());
+            run.candidate().script(&laws, natural.map_or(background, Background::Natural))
+        };
+        let scripts = open.iter().map(script).collect();
+        let results = experiment.play(scripts, Record::Judgements)?;
         for (run, result) in open.into_iter().zip(results) {
             let is_likely =
                 || scales.log_chance(&result.path) > scales.log_chance(&run.path) - HELP;
@@ -113,7 +120,10 @@ impl Shrunk {
     }
 
     fn accept(&mut self, laws: &Laws, path: SamplePath, grain: Grain) {
-        self.scenario = Scenario::new(laws, &path);
+        self.scenario = match grain {
+            Grain::AmongOthers => self.candidate(),
+            _ => Scenario::new(laws, &path),
+        };
         self.path = path;
         let left = parts(laws, &self.scenario, grain);
         if grain == Grain::Faults {

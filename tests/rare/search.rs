@@ -70,6 +70,48 @@ fn the_same_faults_are_found_in_either_order() {
     }
 }
 
+/// Beside a fault that violates at once, and adds a tenth to `truth`.
+#[track_caller]
+fn estimates_beside_a_decoy(text: &str, formula: &str, truth: f64) {
+    let decoy = format!("faults.decoy.rate = {:e}", truth / 100.0);
+    let both = format!("properties.p.formula = '({formula}) && (G[0,10] !fault.decoy)'");
+    estimates(&[text, &decoy, &both].join("\n"), 1.1 * truth);
+}
+
+#[test]
+fn a_violation_by_faults_that_stay_away_hides_no_other() {
+    for rate in [2.2, 2.8] {
+        let text = format!(
+            "faults.signal = {{ rate = {rate}, duration = 0.01 }}
+             faults.a.rate = 3e-6
+             faults.b.rate = 3e-6
+             properties.p.formula = '(F[0,10] fault.signal) && (G[0,10] !(fault.a && fault.b))'"
+        );
+        estimates(&text, f64::exp(-10.0 * rate) + within(3e-6, 10.0).powi(2));
+    }
+}
+
+#[test]
+fn an_unusually_quick_repair_is_found() {
+    let text = "faults.a = { rate = 1e-5, repair.rate = 1e-5 }";
+    estimates_beside_a_decoy(text, "!((F[0,10] fault.a) && (G[10,10] !fault.a))", 5e-9);
+}
+
+#[test]
+fn a_narrow_band_of_a_draw_is_found_beside_a_decoy() {
+    let text = "random.x = { uniform = [0, 1] }\nfaults.a.rate = 1e-5";
+    let formula = "G[0,10] !(fault.a && random.x > 0.3 && random.x < 0.3001)";
+    estimates_beside_a_decoy(text, formula, 1e-4 * within(1e-5, 10.0));
+}
+
+#[test]
+fn the_size_of_a_fault_is_found_in_both_tails() {
+    let text = "fmus.m.file = 'm.fmu'
+         faults.a = { target = 'm.u', effect.offset.normal = [0, 1], rate = 1e-3 }";
+    let truth = within(1e-3, 9.9) * (beyond(5.0) + beyond(5.2));
+    estimates_beside_a_decoy(text, "G[0,10] (m.y < 5 && m.y > -5.2)", truth);
+}
+
 #[test]
 fn a_brief_and_frequent_fault_is_aimed_at_the_points() {
     // Seen at points 0.1 s apart, it is a Markov chain. Ten in a row begin at one of the points 1 to 31.

@@ -24,7 +24,7 @@ use std::ops::ControlFlow;
 
 use self::costs::Costs;
 use self::history::{History, Shares, WeightedRuns};
-use self::modes::{FailureMode, ModeStanding, attribute};
+use self::modes::{FailureMode, ModeStanding, attribute, needs_absence};
 use self::proposals::{effective_size, temper, total};
 use super::round::Round;
 use super::violations::{Violations, log_rate_ratio};
@@ -271,6 +271,10 @@ impl Learner {
         let needed = Vec::from_iter(self.modes.iter().map(|mode| self.faults_of(&mode.find)));
         let own_runs = attribute(&laws, &self.history, &self.modes, &needed);
         let standings = Vec::from_iter(own_runs.iter().map(ModeStanding::of));
+        for (mode, runs) in self.modes.iter().zip(&own_runs) {
+            let Falsifier { scales, cut_sets, .. } = &mut self.falsifier;
+            cut_sets.known[mode.find.cut_set].needs_absence |= needs_absence(scales, runs);
+        }
         let mut quiet = self.history.weighted();
         let (mut refitted, mut components) = (Vec::new(), Vec::new());
         for (place, (mode, mut runs)) in self.modes.iter().zip(own_runs).enumerate() {

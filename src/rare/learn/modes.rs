@@ -8,9 +8,12 @@ use std::ops::Range;
 use super::history::{History, WeightedRuns};
 use super::proposals::{effective_size, total};
 use crate::experiment::SamplePath;
-use crate::faults::{Change, Laws};
-use crate::scenario::Find;
-use crate::tuning::{KNOWN_MODE, KNOWN_TOTAL, PROMISING, ROUNDS_FOR_MODE, ROUNDS_FOR_PROMISE};
+use crate::faults::{Change, Laws, SufficientStatistics};
+use crate::rare::violations::arrival_statistics;
+use crate::scenario::{Find, TimeScales};
+use crate::tuning::{
+    KNOWN_MODE, KNOWN_TOTAL, MISSING_ARRIVALS, PROMISING, ROUNDS_FOR_MODE, ROUNDS_FOR_PROMISE,
+};
 
 /// A run belongs to each mode under which it is within e^this of being likeliest.
 const OVERLAP: f64 = 2.0;
@@ -87,6 +90,27 @@ impl FailureMode {
         effective_size < needed * effort
             && self.rounds < if is_promising { ROUNDS_FOR_PROMISE } else { ROUNDS_FOR_MODE }
     }
+}
+
+/// Whether clearly fewer faults arrive in these runs than would by chance: of one kind, or of all.
+pub fn needs_absence(scales: &TimeScales, runs: &WeightedRuns) -> bool {
+    let (laws, weight, size) = (&*scales.laws, total(runs), effective_size(runs));
+    if scales.usual_arrivals() <= MISSING_ARRIVALS || size < KNOWN_MODE {
+        return false;
+    }
+    // The last is for all faults together.
+    let mut means = vec![SufficientStatistics::default(); laws.faults.len() + 1];
+    for (path, own) in runs {
+        for (fault, statistics) in arrival_statistics(laws, path).into_iter().enumerate() {
+            for place in [fault, laws.faults.len()] {
+                means[place].count += own / weight * statistics.count;
+                means[place].cumulative_hazard += own / weight * statistics.cumulative_hazard;
+            }
+        }
+    }
+    means.into_iter().any(|SufficientStatistics { count, cumulative_hazard: usual }| {
+        usual - count > MISSING_ARRIVALS + 4.0 * (usual / size).sqrt()
+    })
 }
 
 /// The runs of each mode. `faults` has, for each mode, the sets of which a run must have one fault each.

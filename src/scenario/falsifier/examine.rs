@@ -6,7 +6,7 @@ use super::{Falsifier, Find};
 use crate::experiment::{Experiment, SamplePath, Stopped};
 use crate::scenario::bursts::weaken;
 use crate::scenario::occurrences::Scenario;
-use crate::scenario::shrink::{Grain, shrink};
+use crate::scenario::shrink::{Grain, Shrunk, shrink};
 use crate::scenario::substitutes::substitute;
 use crate::tuning::{SHRINK_BATCH, SHRINK_BATCHES, SHRINK_TRIES};
 
@@ -70,12 +70,20 @@ impl Falsifier {
         experiment: &mut Experiment,
         paths: Vec<SamplePath>,
     ) -> Result<Vec<Vec<SamplePath>>, Stopped> {
-        let mut shrunk = shrink(experiment, paths, Grain::Likeliest, SHRINK_TRIES)?;
+        let has_background = self.cut_sets.need_background();
+        let grain = if has_background { Grain::AmongOthers } else { Grain::Likeliest };
+        let mut shrunk = shrink(experiment, paths, grain, SHRINK_TRIES)?;
         shrunk.sort_by_key(|own| own.scenario.occurrences.len());
-        let fresh = Vec::from_iter(shrunk.into_iter().map(|own| self.keep(experiment, own.path)));
+        let mut keep = |Shrunk { mut scenario, path, .. }| {
+            self.scales.open_up(&mut scenario);
+            self.keep(experiment, scenario, path)
+        };
+        let fresh = Vec::from_iter(shrunk.into_iter().map(&mut keep));
         let Self { scales, cut_sets, substitutions_left, .. } = self;
-        let siblings = |path: Result<SamplePath, Stopped>| {
-            substitute(experiment, scales, cut_sets, &path?, substitutions_left)
+        let siblings = |path: Result<SamplePath, Stopped>| match path? {
+            // A substitute is played alone, and any would then violate.
+            _ if has_background => Ok(Vec::new()),
+            path => substitute(experiment, scales, cut_sets, &path, substitutions_left),
         };
         fresh.into_iter().filter_map(Result::transpose).map(siblings).collect()
     }
@@ -84,9 +92,9 @@ impl Falsifier {
     fn keep(
         &mut self,
         experiment: &mut Experiment,
+        mut scenario: Scenario,
         mut path: SamplePath,
     ) -> Result<Option<SamplePath>, Stopped> {
-        let mut scenario = self.scales.editable(&path);
         if !scenario.bursts.is_empty() {
             // That takes many runs, so a cut set gets it once in a search.
             let events = self.cut_sets.events_of(&self.scales, &scenario);

@@ -105,7 +105,7 @@ impl Falsifier {
             let is_patient = match (self.cut_sets.known.is_empty(), estimate > 0.0) {
                 (true, _) => stalled < 3 * PATIENCE,
                 (false, has_estimate) => {
-                    has_estimate && stalled < PATIENCE / 2 && self.finds.len() < MAX_NEW_MODES
+                    has_estimate && stalled < PATIENCE && self.finds.len() < MAX_NEW_MODES
                 }
             };
             if generation >= GENERATIONS && !is_patient {
@@ -202,8 +202,12 @@ impl Falsifier {
             (_, 0..3) if !self.minimal.is_empty() && !is_strict => {
                 generator.variation(&self.minimal[(rank * self.minimal.len() as f64) as usize])
             }
-            (_, 0..4) if !self.parents.is_empty() => generator
-                .variation(&self.parents[(rank * rank * self.parents.len() as f64) as usize].1),
+            (_, 0..4) if !self.parents.is_empty() => {
+                let nearest =
+                    |rank: f64| &self.parents[(rank * rank * self.parents.len() as f64) as usize].1;
+                let mate = nearest(generator.chance.uniform());
+                generator.offspring(nearest(rank), mate)
+            }
             _ => generator.scenario(),
         };
         self.cut_sets.enforce(&self.scales, &caps, &mut scenario);
@@ -218,6 +222,9 @@ impl Falsifier {
     ) -> Result<(), Stopped> {
         let (laws, is_graded) = (self.scales.laws.clone(), record == Record::Distance);
         let script = |(own, _): &mut (Scenario, bool)| {
+            if self.cut_sets.need_background() {
+                return own.script(&laws, Background::Natural(experiment.chance.bits()));
+            }
             let tries = self.cut_sets.tries(&self.cut_sets.events_of(&self.scales, own));
             let time = self
                 .quiet_time
