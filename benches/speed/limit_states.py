@@ -5,7 +5,8 @@ Each method gets about the same number of evaluations. Its true error comes from
 
 import math
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,12 @@ class LimitState:
         algorithm.run()
         return algorithm.getResult().getProbabilityEstimate(), margin.getEvaluationCallsNumber()
 
+    def peer_trials(self, method: Callable[[Any], Any], size: int) -> Iterator[Trial]:
+        """A seed on which the peer gives up is not held against it."""
+        for seed in SEEDS:
+            with suppress(TypeError):
+                yield self.by_peer(method, size, seed)
+
     def cost(self, trials: Sequence[Trial]) -> float:
         """The evaluations for a true error of `ERROR`, if the error falls with their root."""
         squared_error = statistics.mean((own / self.truth - 1) ** 2 for own, _ in trials)
@@ -75,8 +82,8 @@ class LimitState:
         all_trials = [[self.by_rarefault(program, study, seed) for seed in SEEDS]]
         budget = statistics.mean(count for _, count in all_trials[0])
         for method in (ot.SubsetSampling, ot.StandardSpaceCrossEntropyImportanceSampling):
-            size = int(budget * 2000 / self.by_peer(method, 2000, seed=0)[1])
-            all_trials.append([self.by_peer(method, size, seed) for seed in SEEDS])
+            size = int(budget * 2000 / next(self.peer_trials(method, 2000))[1])
+            all_trials.append(list(self.peer_trials(method, size)))
         return [self.cost(trials) for trials in all_trials]
 
 
