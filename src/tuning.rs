@@ -23,6 +23,8 @@ pub const NEGLIGIBLE: f64 = 0.005;
 /// A cut set whose violations have this share of the probability that its faults arrive can hide
 /// little behind it, so no scenario includes it.
 pub const ACCOUNTED: f64 = 0.2;
+/// A fault that is expected so often in a run is all but sure to come.
+pub const FREQUENT: f64 = 3.0;
 /// Violations that lack so many of the usual arrivals need frequent faults to stay away.
 pub const MISSING_ARRIVALS: f64 = 2.0;
 /// Draws go out to tails of e^(−reach): no further than is needed, since FMUs may not take absurd

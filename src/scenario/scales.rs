@@ -239,10 +239,13 @@ impl TimeScales {
         total
     }
 
-    /// As [`Self::log_chance`], but with the arrivals as close together as they are in this run.
-    pub fn log_chance_as_timed(&self, path: &SamplePath) -> f64 {
+    /// As [`Self::log_chance`], but with the arrivals as close together as they are in this run: those
+    /// of the faults that are expected at least so often.
+    pub fn log_chance_as_timed(&self, path: &SamplePath, least_expected: f64) -> f64 {
         let scenario = Scenario::new(&self.laws, path);
-        let random = scenario.occurrences.iter().filter(|own| own.is_random(&self.laws));
+        let random = scenario.occurrences.iter().filter(|own| {
+            own.is_random(&self.laws) && self.expected_of(own.fault) >= least_expected
+        });
         let closeness = |(before, own): (&Occurrence, &Occurrence)| {
             let share = self.laws.span((own.at - before.at).max(1)) / self.horizon;
             libm::log((share * self.expected_of(own.fault).max(1.0)).min(1.0))

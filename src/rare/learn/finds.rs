@@ -94,9 +94,14 @@ impl Learner {
             guides.push(arrivals::given_arrivals(scales, fitter.groups, &needed));
         }
         let log_bound = cut_sets.log_bound(scales, events);
+        // Beside a mode of the same faults, only the timing can be new. For frequent faults, which
+        // are sure to come, all the chance lies in that.
+        let is_alike =
+            |own: &FailureMode| cut_sets.known[own.find.cut_set].events.keys().eq(events.keys());
+        let least_timed = if self.modes.iter().any(is_alike) { FREQUENT } else { f64::INFINITY };
         let log_chance = cloud
             .iter()
-            .map(|path| self.falsifier.scales.log_chance(path))
+            .map(|path| scales.log_chance_as_timed(path, least_timed))
             .fold(f64::NEG_INFINITY, f64::max);
         let (guides, standing) = (self.history.enlist(laws, guides), ModeStanding::default());
         self.modes.push(FailureMode {

@@ -42,7 +42,7 @@ impl Falsifier {
                 };
                 // A further fault helps where it lets the others come further apart.
                 let chances = Vec::from_iter(found.iter().map(|(scenario, path)| {
-                    (!is_bare(scenario)).then(|| self.scales.log_chance_as_timed(path))
+                    (!is_bare(scenario)).then(|| self.scales.log_chance_as_timed(path, 0.0))
                 }));
                 let best =
                     chances.iter().flatten().copied().k_largest_by(SHRINK_BATCH, f64::total_cmp);
