@@ -99,8 +99,10 @@ pub const LONG_RUN: f64 = 2.0;
 /// The runs that tell this before the rounds of new modes, and the fewest that tell it of one component.
 pub const COSTING_RUNS: f64 = 100.0;
 pub const MIN_COSTED_RUNS: f64 = 4.0;
-/// A further round is made if the final runs would be so many times its violations.
+/// A further round is made if the final runs would be so many times its violations, or so many that
+/// starting them anew would cost more than all such rounds.
 pub const REPAID: f64 = 12.0;
+pub const MANY_FINAL_RUNS: f64 = 20_000.0;
 /// In a fit, no run gets more than one part in so many of the weight of all, or of its mode.
 pub const MIN_LEADERS: f64 = 30.0;
 pub const MIN_MODE_LEADERS: f64 = 12.0;

@@ -124,10 +124,17 @@ impl Learner {
             self.explore(experiment)?;
         }
         // The more final runs there will be, the more a better mixture saves.
-        for size in [2.0, 4.0, 8.0].map(|times| times * ROUND * self.effort) {
+        for (round, size) in
+            [2.0, 4.0, 8.0].map(|own| own * ROUND * self.effort).into_iter().enumerate()
+        {
             let variance = self.history.relative_variance(&self.shares(false)) + 1.0;
-            if self.estimate == 0.0 || variance < REPAID * size * relative_error.powi(2) {
+            let least_runs = MANY_FINAL_RUNS.min(REPAID * size);
+            if self.estimate == 0.0 || variance < least_runs * relative_error.powi(2) {
                 break;
+            }
+            // So many final runs would meet a small flaw, and then start anew.
+            if round == 1 && !self.modes.is_empty() {
+                self.is_search_open |= !self.balance(experiment)?;
             }
             self.round(experiment, size)?;
         }
