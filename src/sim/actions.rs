@@ -15,31 +15,37 @@ use crate::quantity::Seconds;
 pub const CALLED_OFF: u64 = u64::MAX;
 
 #[derive(Default)]
-pub struct ActionList(Vec<Action>);
+pub struct ActionList(Vec<ActionGroup>);
 
-/// The first three are all that most points of most studies have.
-#[repr(u8)]
-enum Action {
-    /// Copies an FMU's inputs.
-    Feed {
-        fmu: usize,
-        wires: Box<[Transfer]>,
-    },
-    /// Sets an FMU's inputs, steps it once and reads it. Its inputs and outputs begin at `slots`.
-    DirectStep {
-        fmu: usize,
-        calls: DirectStep,
-        slots: [usize; 2],
-        step: f64,
-    },
-    Monitor,
+/// Actions in the order in which they mostly come. Skipping those that it lacks is quicker than a
+/// jump to each by its kind.
+#[derive(Default)]
+struct ActionGroup {
+    /// Copies to the inputs of the FMU `fed`.
+    wires: Box<[Transfer]>,
+    fed: usize,
+    signals: Vec<SignalAction>,
+    watch: Watch,
+    step: Step,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Watch {
+    #[default]
+    None,
     /// Stands in for the monitors during the warm-up.
     WarmUp,
+    Monitors,
+}
+
+#[derive(Default)]
+enum Step {
+    #[default]
+    None,
+    /// Sets an FMU's inputs, steps it once and reads it. Its inputs and outputs begin at `slots`.
+    Direct { fmu: usize, calls: DirectStep, slots: [usize; 2], step: f64 },
     /// The step of any other FMU.
-    Step {
-        fmu: usize,
-    },
-    Signal(SignalAction),
+    General { fmu: usize },
 }
 
 /// How many FMUs step, and how many get their inputs, before the monitors look.
@@ -52,7 +58,8 @@ pub struct Turns {
 /// Where a run stands in its actions, and how far it may go unattended.
 pub struct Cursor {
     pub point: i64,
-    pub action: usize,
+    /// The group whose monitors have just looked, if it has paused there.
+    pub watched: Option<usize>,
     /// Pause on coming to this point.
     pub due: i64,
     /// From this point on, pause whenever the monitors have looked.
@@ -87,7 +94,7 @@ impl ActionList {
             }
         }
         let is_warm = context.run.point >= context.model.warmup;
-        self.0.push(if is_warm { Action::Monitor } else { Action::WarmUp });
+        self.group(|_| true).watch = if is_warm { Watch::Monitors } else { Watch::WarmUp };
         for fmu in turns.stepped_first..count {
             if fmu >= turns.fed_first {
                 self.feed(context, fmu);
@@ -103,19 +110,31 @@ impl ActionList {
 
     /// Whether an FMU steps in the general way, as each does the first time.
     pub fn has_general_step(&self) -> bool {
-        self.0.iter().any(|action| matches!(action, Action::Step { .. }))
+        self.0.iter().any(|group| matches!(group.step, Step::General { .. }))
+    }
+
+    /// The last group if it `has_room`, or else a new one.
+    fn group(&mut self, has_room: impl Fn(&ActionGroup) -> bool) -> &mut ActionGroup {
+        if !self.0.last().is_some_and(|last| matches!(last.step, Step::None) && has_room(last)) {
+            self.0.push(ActionGroup::default());
+        }
+        self.0.last_mut().expect("one was pushed if there was none")
     }
 
     fn add(&mut self, actions: impl IntoIterator<Item = SignalAction>) {
-        self.0.extend(actions.into_iter().map(Action::Signal));
+        for action in actions {
+            self.group(|last| last.watch == Watch::None).signals.push(action);
+        }
     }
 
     fn feed(&mut self, context: &StepContext, fmu: usize) {
         let ports = &context.wiring.fmu_ports[fmu];
         self.follow(context, &ports.fresh);
         self.add((!ports.computed.is_empty()).then_some(SignalAction::Compute { fmu }));
-        let wires = &ports.feeds.wires[..];
-        self.0.extend((!wires.is_empty()).then(|| Action::Feed { fmu, wires: wires.into() }));
+        if !ports.feeds.wires.is_empty() {
+            let wires = ports.feeds.wires[..].into();
+            self.0.push(ActionGroup { wires, fed: fmu, ..ActionGroup::default() });
+        }
         self.distort(context, &ports.feeds);
     }
 
@@ -141,8 +160,8 @@ impl ActionList {
             let calls = (pace == Pace::Substeps(1) && ports.tunables.is_empty())
                 .then(|| context.instances[fmu].direct_step(&ports.writes, &ports.reads));
             let slots = [ports.inputs.start, ports.newest.start];
-            let direct = |calls| Action::DirectStep { fmu, calls, slots, step };
-            self.0.push(calls.flatten().map_or(Action::Step { fmu }, direct));
+            let direct = |calls| Step::Direct { fmu, calls, slots, step };
+            self.group(|_| true).step = calls.flatten().map_or(Step::General { fmu }, direct);
         }
     }
 
@@ -170,47 +189,34 @@ impl ActionList {
         cursor: &mut Cursor,
         heartbeat: &AtomicU64,
     ) -> Result<Pause, RunError> {
-        let mut actions = self.0[cursor.action..].iter();
+        let mut groups = self.0.iter();
+        if let Some(paused) = cursor.watched.take().and_then(|place| groups.nth(place)) {
+            paused.step.perform(values, context, cursor)?;
+        }
         loop {
             let point = cursor.point;
-            while let Some(action) = actions.next() {
-                let is_watched = match *action {
-                    Action::Feed { fmu, ref wires } => {
-                        for wire in wires {
-                            let value = values[wire.from];
-                            values[wire.to] = value;
-                            if value.is_nan() {
-                                context.refuse_nan(fmu, values)?;
-                            }
-                        }
-                        continue;
+            while let Some(group) = groups.next() {
+                for wire in &group.wires {
+                    let value = values[wire.from];
+                    values[wire.to] = value;
+                    if value.is_nan() {
+                        context.refuse_nan(group.fed, values)?;
                     }
-                    Action::DirectStep { fmu, ref calls, slots, step } => {
-                        let stepped = calls.perform(values, slots, (point as f64 * step, step))?;
-                        cursor.note_stop(context, fmu, stepped);
-                        continue;
-                    }
-                    Action::Monitor => {
-                        let watch = &mut context.run.watch;
-                        !watch.is_idle(values, point)
-                            && watch.observe_point(values, point)
-                            && cursor.ends_when_decided
-                    }
-                    Action::WarmUp => false,
-                    Action::Step { fmu } => {
-                        let stepped = context.step(fmu, values, point)?;
-                        cursor.note_stop(context, fmu, stepped);
-                        continue;
-                    }
-                    Action::Signal(ref action) => {
-                        context.act(action, values, point)?;
-                        continue;
-                    }
-                };
-                if is_watched || point >= cursor.alert {
-                    cursor.action = self.0.len() - actions.len();
-                    return Ok(Pause::Watched);
                 }
+                if !group.signals.is_empty() {
+                    context.act(&group.signals, values, point)?;
+                }
+                if group.watch != Watch::None {
+                    let watch = &mut context.run.watch;
+                    let is_over = group.watch == Watch::Monitors
+                        && !watch.is_idle(values, point)
+                        && watch.observe_point(values, point);
+                    if (is_over && cursor.ends_when_decided) || point >= cursor.alert {
+                        cursor.watched = Some(self.0.len() - groups.len() - 1);
+                        return Ok(Pause::Watched);
+                    }
+                }
+                group.step.perform(values, context, cursor)?;
             }
             cursor.point = point + 1;
             if cursor.point >= cursor.due {
@@ -220,18 +226,31 @@ impl ActionList {
                 return Err(called_off());
             }
             heartbeat.store(cursor.point as u64 + 1, Ordering::Relaxed);
-            actions = self.0.iter();
+            groups = self.0.iter();
         }
     }
 }
 
-impl Cursor {
+impl Step {
     #[inline(always)]
-    fn note_stop(&mut self, context: &mut StepContext, fmu: usize, stepped: Stepped) {
+    fn perform(
+        &self,
+        values: &mut [f64],
+        context: &mut StepContext,
+        cursor: &mut Cursor,
+    ) -> Result<(), RunError> {
+        let (fmu, stepped) = match *self {
+            Self::Direct { fmu, ref calls, slots, step } => {
+                (fmu, calls.perform(values, slots, (cursor.point as f64 * step, step))?)
+            }
+            Self::General { fmu } => (fmu, context.step(fmu, values, cursor.point)?),
+            Self::None => return Ok(()),
+        };
         if let Stepped::Stopped { at } = stepped {
             context.run.stops.push((fmu, at));
-            (self.due, self.alert) = (0, 0);
+            (cursor.due, cursor.alert) = (0, 0);
         }
+        Ok(())
     }
 }
 

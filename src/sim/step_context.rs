@@ -47,6 +47,16 @@ impl StepContext<'_> {
     #[inline(never)]
     pub fn act(
         &mut self,
+        actions: &[SignalAction],
+        values: &mut [f64],
+        point: i64,
+    ) -> Result<(), RunError> {
+        actions.iter().try_for_each(|action| self.act_on_signal(action, values, point))
+    }
+
+    #[inline(always)]
+    fn act_on_signal(
+        &mut self,
         action: &SignalAction,
         values: &mut [f64],
         point: i64,

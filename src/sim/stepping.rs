@@ -92,7 +92,7 @@ impl Stepper<'_> {
                 due = due.min(point + 1);
             }
             let alert = if has_extras || !self.context.run.stops.is_empty() { 0 } else { last };
-            let mut cursor = Cursor { point, action: 0, due, alert, ends_when_decided };
+            let mut cursor = Cursor { point, watched: None, due, alert, ends_when_decided };
             let detects = self.task.record.is_detecting() && warmup.is_none();
             if detects {
                 cursor.alert = 0;
