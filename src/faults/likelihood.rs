@@ -5,7 +5,7 @@ use super::groups::Groups;
 use super::hazard::Hazard;
 use super::laws::Laws;
 use super::process::Role;
-use super::proposal::Proposal;
+use super::proposal::{Multipliers, Proposal};
 use super::pulse::{NoiseSums, Pulse};
 use super::state::{Change, Event, State};
 use super::streams::RunId;
@@ -209,11 +209,9 @@ impl Laws {
                     Proposal::ByState { .. } => all,
                 };
                 let view = &mut readings.of(self, state);
-                let pace = proposal.pace(view);
-                *ratio += waits
-                    .iter()
-                    .map(|wait| Self::log_ratio(proposal, pace, view, wait))
-                    .sum::<f64>();
+                let multipliers = proposal.multipliers(view);
+                *ratio +=
+                    waits.iter().map(|wait| Self::log_ratio(multipliers, view, wait)).sum::<f64>();
             }
         });
         for (ratio, proposal) in ratios.iter_mut().zip(proposals) {
@@ -223,14 +221,15 @@ impl Laws {
         ratios
     }
 
-    fn log_ratio(proposal: &Proposal, pace: f64, view: &mut View, wait: &Wait) -> f64 {
+    #[inline(always)]
+    fn log_ratio(multipliers: Multipliers, view: &mut View, wait: &Wait) -> f64 {
         if let (Hazard::Instant(mass), true) = (wait.hazard, wait.fired) {
-            let (multiplier, _) = proposal.piece(view, pace, wait.process, 0.0);
+            let (multiplier, _) = multipliers.piece(view, wait.process, 0.0);
             return libm::log(libm::expm1(-multiplier * mass) / libm::expm1(-mass));
         }
         let (mut offset, mut ratio) = (0.0, 0.0);
         loop {
-            let (multiplier, until) = proposal.piece(view, pace, wait.process, offset);
+            let (multiplier, until) = multipliers.piece(view, wait.process, offset);
             let until = if let Hazard::Instant(_) = wait.hazard { wait.length } else { until };
             let is_last = until >= wait.length;
             let count = f64::from(u8::from(is_last && wait.fired));

@@ -50,40 +50,50 @@ impl Proposal {
         if let Self::Trees { max_lead_in, .. } = self { *max_lead_in } else { 0 }
     }
 
-    /// What the multipliers of all processes have in common in a state.
-    #[inline]
-    pub(super) fn pace(&self, view: &mut View) -> f64 {
+    #[inline(always)]
+    pub(super) fn multipliers(&self, view: &mut View) -> Multipliers<'_> {
         let (laws, state) = (view.laws, view.state);
         match self {
-            Self::Trees { trees, .. } if trees.iter().all(|own| own.1 == 0.0) => 1.0,
-            Self::Trees { pace, groups, .. } => pace.read(view, groups, Role::Draw, 0.0).0,
-            Self::ByState { table, elsewhere, jumps_only: true } if state.next_end == NEVER => {
-                holding_scale(laws, state, table.get(&state.down).unwrap_or(elsewhere))
+            Self::Trees { groups, trees, pace, patience, .. }
+                if state.overall.arrivals < *patience =>
+            {
+                let is_paced = trees.iter().any(|own| own.1 != 0.0);
+                let pace = if is_paced { pace.read(view, groups, Role::Draw, 0.0).0 } else { 1.0 };
+                Multipliers::Trees { groups, trees, pace }
             }
-            _ => 1.0,
+            Self::Nominal | Self::Trees { .. } => Multipliers::Nominal,
+            Self::ByState { table, elsewhere, jumps_only } => {
+                let row = table.get(&state.down).unwrap_or(elsewhere);
+                let is_scaled = *jumps_only && state.next_end == NEVER;
+                let scale = if is_scaled { holding_scale(laws, state, row) } else { 1.0 };
+                Multipliers::Row { row, scale }
+            }
         }
     }
+}
 
-    /// The multiplier of `process` just after `offset`, and the offset up to which it holds.
+/// A proposal in one state.
+#[derive(Clone, Copy)]
+pub(super) enum Multipliers<'a> {
+    Nominal,
+    Trees { groups: &'a Groups, trees: &'a [(Tree, f64)], pace: f64 },
+    Row { row: &'a [f64], scale: f64 },
+}
+
+impl Multipliers<'_> {
+    /// That of `process` just after `offset`, and the offset up to which it holds.
     #[inline(always)]
-    pub(super) fn piece(
-        &self,
-        view: &mut View,
-        pace: f64,
-        process: usize,
-        offset: f64,
-    ) -> (f64, f64) {
-        let (role, state) = (view.laws.processes[process].role, view.state);
+    pub fn piece(self, view: &mut View, process: usize, offset: f64) -> (f64, f64) {
+        let role = view.laws.processes[process].role;
         match self {
-            Self::Trees { groups, trees, patience, .. } if state.overall.arrivals < *patience => {
+            Self::Trees { groups, trees, pace } => {
                 let (tree, share) = &trees[groups.of[process]];
                 let (own, until) = tree.read(view, groups, role, offset);
                 (own + share * pace, until)
             }
-            Self::Nominal | Self::Trees { .. } => (1.0, f64::INFINITY),
-            Self::ByState { table, elsewhere, .. } => {
-                let own = table.get(&state.down).unwrap_or(elsewhere)[process];
-                (if role == Role::Draw { own } else { own * pace }, f64::INFINITY)
+            Self::Nominal => (1.0, f64::INFINITY),
+            Self::Row { row, scale } => {
+                (row[process] * if role == Role::Draw { 1.0 } else { scale }, f64::INFINITY)
             }
         }
     }

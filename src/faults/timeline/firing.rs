@@ -76,10 +76,9 @@ impl Timeline {
             return;
         }
         while let Some(hazard) = self.state.initial_hazard(&self.laws, process) {
-            let proposal = self.proposal(sampling);
-            let pace = self.read_state(proposal);
+            let multipliers = self.read_state(self.proposal(sampling));
             let view = &mut self.readings.of(&self.laws, &self.state);
-            let (multiplier, _) = proposal.piece(view, pace, process, 0.0);
+            let (multiplier, _) = multipliers.piece(view, process, 0.0);
             if self.streams[process].exponential() >= multiplier * hazard {
                 return;
             }
@@ -145,9 +144,8 @@ impl Timeline {
             then.filter(|event| event.process == process).take(made + 1).last().map(|it| it.change)
         });
         let change = scripted.unwrap_or_else(|| {
-            let proposal = self.proposal(sampling);
-            let paced = (proposal, self.read_state(proposal));
-            Change::Drawn(self.wait(paced, process, Hazard::Constant(1.0), f64::INFINITY))
+            let multipliers = self.read_state(self.proposal(sampling));
+            Change::Drawn(self.wait(multipliers, process, Hazard::Constant(1.0), f64::INFINITY))
         });
         self.record(Event { at, process, change });
     }

@@ -3,22 +3,23 @@
 use super::{PlannedFiring, Timeline};
 use crate::clock::{NEVER, Tick};
 use crate::faults::process::Intensity;
+use crate::faults::proposal::Multipliers;
 use crate::faults::{Background, Change, Event, Hazard, Proposal, Role, Sampling, Script};
 use crate::quantity::Seconds;
 
 impl Timeline {
-    /// Has `proposal` look at the state anew, and returns its pace there.
-    pub(super) fn read_state(&mut self, proposal: &Proposal) -> f64 {
+    /// Has `proposal` look at the state anew.
+    pub(super) fn read_state<'a>(&mut self, proposal: &'a Proposal) -> Multipliers<'a> {
         if matches!(proposal, Proposal::Trees { .. }) {
             self.readings.forget();
         }
-        proposal.pace(&mut self.readings.of(&self.laws, &self.state))
+        proposal.multipliers(&mut self.readings.of(&self.laws, &self.state))
     }
 
     /// The offset at which `process` fires; any offset past `limit` if it does not by then.
     pub(super) fn wait(
         &mut self,
-        (proposal, pace): (&Proposal, f64),
+        multipliers: Multipliers,
         process: usize,
         hazard: Hazard,
         limit: f64,
@@ -26,7 +27,7 @@ impl Timeline {
         let (mut budget, mut offset) = (self.streams[process].exponential(), 0.0);
         let view = &mut self.readings.of(&self.laws, &self.state);
         loop {
-            let (multiplier, until) = proposal.piece(view, pace, process, offset);
+            let (multiplier, until) = multipliers.piece(view, process, offset);
             let reached = hazard.reach(offset, budget / multiplier);
             if reached <= until {
                 return reached;
@@ -59,7 +60,8 @@ impl Timeline {
         }
         self.next = self.next.min(self.candidates.last().map_or(NEVER, |own| own.at));
         self.next = self.next.min(self.shifts.last().map_or(NEVER, |own| own.at));
-        let (is_tilted, pace) = (!matches!(proposal, Proposal::Nominal), self.read_state(proposal));
+        let is_tilted = !matches!(proposal, Proposal::Nominal);
+        let multipliers = self.read_state(proposal);
         for index in 0..self.firings.len() {
             let free_from = match script {
                 Some(script) => self.free_from(script, index),
@@ -89,7 +91,7 @@ impl Timeline {
                 (_, Some(hazard)) => {
                     // Any event makes a tilted process plan anew, so it need not look past the next.
                     let limit = self.laws.span(self.next - now);
-                    let wait = self.wait((proposal, pace), index, hazard, limit);
+                    let wait = self.wait(multipliers, index, hazard, limit);
                     self.laws.after(now.max(free_from), wait)
                 }
             };
