@@ -5,7 +5,8 @@ pub const BUILTIN: &str = "builtin:";
 
 /// An FMI 2.0 co-simulation FMU for this platform.
 pub struct BundledFmu {
-    /// A study uses it as `file = "builtin:NAME"`.
+    /// A study uses it as `file = "builtin:NAME"`. Checkpoints know it by this name in every
+    /// release, so a model that behaves differently needs another.
     pub name: &'static str,
     /// The model identifier, which names the library's file.
     pub identifier: &'static str,

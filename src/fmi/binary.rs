@@ -28,7 +28,7 @@ pub struct Binary {
     /// Its structural parameters, which are set before anything else.
     pub(super) structure: Vec<(Port, Value)>,
     /// Of the FMU that it comes from, and of that structure: a checkpoint knows it by this alone.
-    pub(super) sha256: String,
+    pub(crate) sha256: String,
     /// The folder that holds all its files.
     pub folder: PathBuf,
     pub(super) library: PathBuf,

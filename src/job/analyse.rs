@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::baseline::Earlier;
+use super::fingerprint::{earlier_builds, fingerprint};
 use super::folder::Folder;
 use super::inquiry::Inquiry;
 use super::run_table::RunTable;
@@ -65,8 +66,8 @@ pub fn analyse(
 ) -> Result<Conclusion, JobError> {
     let (began, mut session) = (Instant::now(), execution.start()?);
     let JobOrder { inquiry, out, resume, .. } = order;
-    let resumed = out.as_deref().filter(|_| *resume).map(Folder::checkpoint);
-    let stored_seed = resumed.as_deref().and_then(Checkpoint::stored_seed);
+    let stored = out.as_deref().and_then(|out| Checkpoint::header(&Folder::checkpoint(out)));
+    let stored_seed = stored.as_ref().filter(|_| *resume).map(|header| header.seed);
     let seed = stored_seed.unwrap_or_else(selection::random_seed);
     let mut loader = Loader::new(session.scratch.path(), seed);
     let mut chosen = inquiry.choose(&order.studies, &order.selection, &mut loader)?;
@@ -88,8 +89,12 @@ pub fn analyse(
 
     let folder = out.as_deref().map(|out| Folder::open(out, baseline)).transpose()?;
     if let Some(out) = out {
-        let fingerprint = fingerprint(inquiry, &chosen);
-        let checkpoint = Checkpoint::open(&Folder::checkpoint(out), &fingerprint, seed, *resume)?;
+        let aliases =
+            stored.map(|header| earlier_builds(&chosen, &header.fingerprint)).unwrap_or_default();
+        let fingerprint = fingerprint(inquiry, &chosen, &aliases);
+        let mut checkpoint =
+            Checkpoint::open(&Folder::checkpoint(out), &fingerprint, seed, *resume)?;
+        checkpoint.aliases = aliases;
         if checkpoint.has_unused_runs {
             listener(Message::Note(
                 "this job starts afresh; `--resume` would go on from its checkpoint",
@@ -142,16 +147,6 @@ fn empty_report(order: &JobOrder, chosen: &[Chosen]) -> Report {
         designs: chosen.iter().map(|one| one.record.clone()).collect(),
         timing: Timing { seconds: 0.0, steps: 0, resumed_runs: 0, date: date::now() },
     }
-}
-
-/// All that the results depend on. Stored checkpoints hold this text, so it must not change.
-fn fingerprint(inquiry: &Inquiry, chosen: &[Chosen]) -> String {
-    let request = |Chosen { request: Request { design, properties, .. }, .. }: &Chosen| {
-        let factor = design.analysis.regression_factor;
-        serde_json::json!([design.name, design.resolved, design.files, properties, factor])
-    };
-    let requests: Vec<_> = chosen.iter().map(request).collect();
-    serde_json::json!([inquiry.question(), inquiry.terms(), requests]).to_string()
 }
 
 struct Driver<'a> {

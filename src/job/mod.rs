@@ -5,6 +5,7 @@ mod baseline;
 mod campaign;
 mod changes;
 mod date;
+mod fingerprint;
 mod folder;
 mod inquiry;
 mod inspect;

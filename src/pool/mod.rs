@@ -22,7 +22,7 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use checkpoint::Checkpoint;
+pub use checkpoint::{Checkpoint, DigestAliases};
 pub use launch::Launch;
 pub use reuse::Reuse;
 pub use worker::serve;
@@ -248,9 +248,9 @@ impl Pool {
         let few = is_trace || runs.end - runs.start <= FEW_RUNS;
         let (way, repeatable) = self.choose(series, active, few)?;
         let mut stored = self.checkpoint.as_mut().filter(|_| !is_trace).map(|checkpoint| {
-            let of_model = active
-                .keys
-                .get_or_insert_with(|| Keys::of_model(&series.model, checkpoint.has_format_1()));
+            let of_model = active.keys.get_or_insert_with(|| {
+                Keys::of_model(&series.model, &checkpoint.aliases, checkpoint.has_format_1())
+            });
             let keys = of_model.with(&series.task, checkpoint.has_format_1());
             if of_model.format1.is_none() {
                 checkpoint.distrust_format_1();

@@ -1,4 +1,4 @@
-//! Files that release 0.1.0 wrote still open. Their FMU is source code, so its hash is the same everywhere.
+//! Files that release 0.1.0 wrote still open. `lag` is source code, so its hash is the same everywhere.
 
 use std::fs;
 
@@ -21,6 +21,7 @@ fn checkpoints_of_format_1_still_resume() {
     for (study, checkpoint, stored_runs) in [
         ("checkpoint-1.toml", "checkpoint-1", 10_000),
         ("with-fmu.toml", "with-fmu.checkpoint", 100),
+        ("bundled.toml", "bundled.checkpoint", 100),
     ] {
         let dir = with_fmu();
         dir.write("study.toml", fixture(study));
@@ -31,6 +32,15 @@ fn checkpoints_of_format_1_still_resume() {
         assert!(timing["resumed_runs"].as_u64() > Some(stored_runs), "{study}: {timing}");
         assert_eq!(resumed["results"], dir.run(&format!("{job} again")).json()["results"]);
     }
+}
+
+#[test]
+fn a_checkpoint_is_refused_after_a_change_of_the_users_own_fmu() {
+    let dir = with_fmu();
+    dir.write("study.toml", fixture("with-fmu.toml"));
+    dir.write("out/checkpoint", fixture("with-fmu.checkpoint"));
+    dir.write("lag/sources/all.c", [fixture("lag/sources/all.c"), b"\n".into()].concat());
+    dir.run("estimate study.toml --out out --resume").exits(2).says("has changed");
 }
 
 #[test]

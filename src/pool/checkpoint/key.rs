@@ -3,12 +3,26 @@
 //! It is a digest of the series' fields by name, without those that are `None`, false or empty. So a
 //! field can be added anywhere in [`Model`] or `Task`, if such a value means "as before".
 
+use std::collections::BTreeMap;
+
 use ciborium::Value;
 use serde::Serialize;
 
 use super::format1;
 use crate::pool::keys::{ContentKey, horizon, key_of};
 use crate::sim::{Model, Task};
+
+/// From the SHA-256 of an FMU to the one by which a checkpoint knows the same model.
+#[derive(Default)]
+pub struct DigestAliases(pub BTreeMap<String, String>);
+
+impl DigestAliases {
+    pub fn apply(&self, sha256: &mut String) {
+        if let Some(alias) = self.0.get(sha256) {
+            sha256.clone_from(alias);
+        }
+    }
+}
 
 /// The keys of a model or of a series, in both formats.
 #[derive(Clone, Copy)]
@@ -20,8 +34,10 @@ pub struct Keys {
 
 impl Keys {
     /// Format 1's is worked out only if it is `wanted`.
-    pub fn of_model(model: &Model, wanted: bool) -> Self {
-        let tree = tree_of(model);
+    pub fn of_model(model: &Model, aliases: &DigestAliases, wanted: bool) -> Self {
+        let mut named = model.clone();
+        named.fmus.iter_mut().for_each(|fmu| aliases.apply(&mut fmu.binary.sha256));
+        let tree = tree_of(&named);
         Self {
             format1: wanted.then(|| format1::model_key(&tree, horizon(model))).flatten(),
             current: digest(tree),

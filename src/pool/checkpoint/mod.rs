@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-pub use self::key::Keys;
+pub use self::key::{DigestAliases, Keys};
 use super::keys::{ContentKey, key_of};
 use super::packed::Packed;
 use crate::diagnostic::Diagnostic;
@@ -33,9 +33,9 @@ const FLUSH_EVERY: Duration = Duration::from_millis(500);
 const FLUSH_BYTES: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
-struct Header {
-    fingerprint: String,
-    seed: u64,
+pub struct Header {
+    pub fingerprint: String,
+    pub seed: u64,
 }
 
 pub struct Checkpoint {
@@ -53,6 +53,8 @@ pub struct Checkpoint {
     distrusts_format_1: bool,
     /// Whether it holds runs of this very job that `resume` would have taken.
     pub has_unused_runs: bool,
+    /// Those that its fingerprint was made with, which its keys must share.
+    pub aliases: DigestAliases,
 }
 
 /// Gives up its lock when it is dropped.
@@ -119,6 +121,7 @@ impl Checkpoint {
             has_format_1: false,
             distrusts_format_1: false,
             has_unused_runs: false,
+            aliases: DigestAliases::default(),
         };
         checkpoint.read_index().map_err(unusable)?;
         if !resume {
@@ -127,9 +130,9 @@ impl Checkpoint {
         Ok(checkpoint)
     }
 
-    /// The seed of the job that the checkpoint at `path` belongs to.
-    pub fn stored_seed(path: &Path) -> Option<u64> {
-        read_header(&mut File::open(path).ok()?).map(|header| header.seed)
+    /// Which job the checkpoint at `path` belongs to.
+    pub fn header(path: &Path) -> Option<Header> {
+        read_header(&mut File::open(path).ok()?)
     }
 
     fn read_index(&mut self) -> io::Result<()> {
@@ -311,7 +314,7 @@ mod tests {
         assert!(refusal("study", false).contains("another job"));
         drop(checkpoint);
         assert!(refusal("other", true).contains("has changed"));
-        assert_eq!(Checkpoint::stored_seed(&path), Some(7));
+        assert_eq!(Checkpoint::header(&path).unwrap().seed, 7);
         assert_eq!(served(&mut Checkpoint::open(&path, "study", 7, true).unwrap(), JOBS[0]), 1);
         let mut afresh = Checkpoint::open(&path, "study", 8, false).unwrap();
         assert!(afresh.has_unused_runs);
