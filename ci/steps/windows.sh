@@ -17,15 +17,18 @@ done
 
 export WINEPREFIX=$scratch/prefix WINEDEBUG=-all WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe,winedbg.exe=d
 trap 'TMPDIR=$scratch wineserver --kill --wait || true; rm -rf "$scratch"' EXIT
+# Debian's Wine now and then fails to start if memory is placed at random. Some containers allow nothing else.
+wine='setarch --addr-no-randomize wine'
+setarch --addr-no-randomize true 2>/dev/null || wine=wine
 # Debian's Wine looks for its server in TMPDIR, which each test sets. The tests know their processes by that value.
 cat >"$scratch/rarefault" <<END
 #!/bin/sh
-TEST_TMPDIR=\$TMPDIR TMPDIR='$scratch' LC_ALL=C.UTF-8 exec wine '$CARGO_TARGET_DIR/debug/rarefault.exe' "\$@"
+TEST_TMPDIR=\$TMPDIR TMPDIR='$scratch' LC_ALL=C.UTF-8 exec $wine '$CARGO_TARGET_DIR/debug/rarefault.exe' "\$@"
 END
 chmod +x "$scratch/rarefault"
 mkdir "$WINEPREFIX"
 TMPDIR=$scratch wineserver --persistent
-TMPDIR=$scratch wine wineboot --init 2>/dev/null
+TMPDIR=$scratch $wine wineboot --init 2>/dev/null
 
 results() {
     python -c 'import json, sys; print(json.dumps(json.load(sys.stdin)["results"], indent=1))'

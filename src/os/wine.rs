@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use sha2::{Digest, Sha256};
 
 use super::files::cache_folder;
-use super::system::process::{end_orphans, has_children, keep_children};
+use super::system::process::{end_orphans, fix_address_layout, has_children, keep_children};
 
 pub const PROGRAM: &str = "rarefault.exe";
 const PROGRAM_VARIABLE: &str = "RAREFAULT_WINDOWS_EXE";
@@ -91,6 +91,8 @@ fn in_prefix(loader: &Path, prefix: &Path) -> Command {
     // Debian's Wine keeps its socket in one of these. In another locale, some paths have no name.
     let folder = prefix.parent().unwrap_or(prefix);
     command.env("TMPDIR", folder).env("XDG_RUNTIME_DIR", folder).env("LC_ALL", "C.UTF-8");
+    // A Wine without its preloader, such as Debian's, gives up if the heap lands on 0x7ffe0000.
+    fix_address_layout(&mut command);
     command
 }
 
@@ -121,7 +123,7 @@ impl WineServer {
             let mut anchor = anchor.stderr(Stdio::null()).spawn()?;
             Ok((anchor.stdout.take().and_then(|out| BufReader::new(out).lines().next()), anchor))
         };
-        // Now and then Wine gives up before the program has started.
+        // Where the layout cannot be fixed, as in some containers, Wine now and then gives up.
         let (first_line, anchor) = match attempt()? {
             (None, _) => attempt()?,
             started => started,
@@ -238,3 +240,20 @@ fn link(_: &Path, _: &Path) -> io::Result<()> {
 
 #[cfg(windows)]
 fn remove_socket(_: &Path) {}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wine_gets_the_address_layout_that_setarch_fixes() {
+        let persona = |command: &mut Command| {
+            let output = command.arg("/proc/self/personality").output().ok()?;
+            output.status.success().then_some(output.stdout)
+        };
+        let fixed = persona(Command::new("setarch").args(["--addr-no-randomize", "cat"]));
+        let ours = persona(&mut in_prefix("cat".as_ref(), "prefix".as_ref()));
+        // Where `setarch` is missing or refused, the command must still start.
+        assert!(ours.is_some() && (fixed.is_none() || ours == fixed), "{ours:?}, not {fixed:?}");
+    }
+}

@@ -191,6 +191,24 @@ fn sweep() {
     while children().into_iter().filter(is_orphan).filter_map(kill).count() > 0 {}
 }
 
+/// Turns off the random placing of memory for `command` and all that it starts, where that is allowed.
+#[cfg(target_os = "linux")]
+pub fn fix_address_layout(command: &mut Command) {
+    const QUERY: libc::c_ulong = 0xffff_ffff;
+    // SAFETY: the closure makes only system calls that take plain numbers.
+    unsafe {
+        command.pre_exec(|| {
+            if let present @ 0.. = libc::personality(QUERY) {
+                libc::personality((present | libc::ADDR_NO_RANDOMIZE) as libc::c_ulong);
+            }
+            Ok(())
+        })
+    };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn fix_address_layout(_: &mut Command) {}
+
 /// Spares the present children until [`end_orphans`].
 pub fn keep_children() {
     KEPT.set(children());

@@ -115,6 +115,7 @@ fn terminate(status: u32) -> ! {
 pub fn adopt_orphans() {}
 pub fn end_orphans() {}
 pub fn keep_children() {}
+pub fn fix_address_layout(_: &mut Command) {}
 
 pub fn has_children() -> bool {
     false
